@@ -1,0 +1,1 @@
+"""The Beaufort Assessment Model as one configurable PyMC model."""
