@@ -1,0 +1,109 @@
+"""A stock's tables together: read from disk, changed, and written in canonical form."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from numbers import Real
+from pathlib import Path
+
+import pandas as pd
+
+from bam_pymc.errors import InputError
+from bam_pymc.tables.cells import as_text, spell
+from bam_pymc.tables.delimited import read_text
+from bam_pymc.tables.grid import Grid
+from bam_pymc.tables.kinds import kind_of, table_key
+from bam_pymc.tables.locate import Location
+
+_NOT_A_FILE_NAME = re.compile(r'[<>:"/\\|?*\x00-\x1f]|^\.|^~\$|^\s*$')
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    """Validated tables by name. Each frame's index is the row's line number in its file."""
+
+    frames: dict[str, pd.DataFrame]
+    sources: dict[str, str]
+    notes: tuple[str, ...] = ()
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        return self.frames[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.frames
+
+    def error(self, name: str, line: int | None, cause: str) -> InputError:
+        """An error that names a table's file and, if given, a line of it."""
+        place = "" if line is None else f"line {line}"
+        return InputError(self.sources.get(name, name), place, cause)
+
+    def with_frame(self, name: str, frame: pd.DataFrame) -> "Tables":
+        """A copy with one table replaced or added. The frame is not validated."""
+        sources = {**self.sources, name: self.sources.get(name, name)}
+        return replace(self, frames={**self.frames, name: frame}, sources=sources)
+
+    def to_text(self) -> dict[str, str]:
+        """Each table as canonical CSV, which depends on its values and on nothing else."""
+        return {name: _csv(name, self.frames[name]) for name in sorted(self.frames)}
+
+    @classmethod
+    def from_text(cls, texts: Mapping[str, str]) -> "Tables":
+        """Validate tables given as CSV text. This is the inverse of `to_text`."""
+        return _validate(
+            (name, read_text(f"{name}.csv", text, kind_of(name).columns))
+            for name, text in texts.items()
+        )
+
+    def write(self, folder: Path) -> None:
+        """Write each table as canonical CSV to NAME.csv in a folder, which is made if need be."""
+        folder, texts = Path(folder), self.to_text()
+        seen: dict[str, str] = {}
+        for name in texts:
+            if _NOT_A_FILE_NAME.search(name):
+                raise InputError(folder, "", f"{name!r} cannot name a file. Rename the table.")
+            if (other := seen.setdefault(table_key(name), name)) != name:
+                raise InputError(folder, "", f"{other!r} and {name!r} name one file. Rename one.")
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            for name, text in texts.items():
+                (folder / f"{name}.csv").write_text(text, encoding="utf-8", newline="")
+        except OSError as error:
+            where = error.filename or folder
+            raise InputError(where, "", f"cannot be written: {error.strerror}.") from error
+
+
+def read_tables(path: Path, required: Iterable[str], optional: Iterable[str] = ()) -> Tables:
+    """Read and validate the named tables from a folder or an .xlsx workbook.
+
+    Names match files or sheets whatever their letter case, and key the result as given.
+    """
+    location = Location(path)
+    names = dict.fromkeys([*required, *(name for name in optional if name in location)])
+    grids = ((name, location.read(name, kind_of(name).columns)) for name in names)
+    return _validate(grids, location.notes)
+
+
+def _validate(grids: Iterable[tuple[str, Grid]], notes: Iterable[str] = ()) -> Tables:
+    frames, sources, all_notes = {}, {}, list(notes)
+    for name, grid in grids:
+        frames[name], sources[name] = kind_of(name).frame(grid), grid.source
+        all_notes += grid.notes
+    return Tables(frames, sources, tuple(all_notes))
+
+
+def _csv(name: str, frame: pd.DataFrame) -> str:
+    keys = [key for key in kind_of(name).keys if key in frame.columns]
+    rows = frame.reset_index(drop=True).sort_values(keys, kind="stable")
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_csv_cell, frame.columns))
+    writer.writerows(map(_csv_cell, row) for row in rows.itertuples(index=False, name=None))
+    return text.getvalue()
+
+
+def _csv_cell(value: object) -> str:
+    if pd.isna(value):
+        return ""
+    return spell(float(value) + 0.0) if isinstance(value, Real) else as_text(str(value))

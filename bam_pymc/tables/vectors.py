@@ -1,0 +1,59 @@
+"""Tables of freely named numeric columns, by age (life history) or by year."""
+
+import math
+import re
+
+import pandas as pd
+
+from bam_pymc.tables.cells import column_name, quote, spell, squash
+from bam_pymc.tables.grid import Grid
+from bam_pymc.tables.numerals import is_missing_word, is_number
+
+_STANDARD = {
+    squash(name): name
+    for name in ("natural_mortality", "female_maturity", "male_maturity", "proportion_female")
+}
+_FRACTION = re.compile(r"(^|_)(maturity|proportion)(_|$)")
+_NOT_FRACTION = re.compile(r"(^|_)(at|age|length|size|weight)_(\w+_)?maturity")
+_REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "source", "reference"}
+
+
+def read_vectors(grid: Grid, keys: tuple[str, ...]) -> pd.DataFrame:
+    """The key column, then every numeric column in alphabetical order."""
+    (key,) = keys
+    key_column = grid.at(key)
+    positions: dict[str, int] = {}
+    for column, header in enumerate(grid.header.cells):
+        name = _STANDARD.get(squash(header), column_name(spell(header)))
+        if name and column != key_column and _is_numeric(grid, column, name):
+            if name in positions:
+                raise grid.repeated_column(column)
+            positions[name] = column
+    grid.settle_mark([key_column, *positions.values()])
+    keys_read = grid.integers(key)
+    vectors = {name: _values(grid, positions[name], name) for name in sorted(positions)}
+    filled = {name: values for name, values in vectors.items() if not all(map(math.isnan, values))}
+    return grid.frame({key: keys_read, **filled}, keys)
+
+
+def _is_numeric(grid: Grid, column: int, name: str) -> bool:
+    """Whether a column is meant to hold numbers: it is standard, or half its cells are numbers."""
+    if name in _STANDARD.values():
+        return True
+    cells = [cell for _, cell in grid.cells(column) if not is_missing_word(cell)]
+    numbers = sum(map(is_number, cells))
+    if name in _REMARKS and numbers < len(cells):
+        return False
+    if 0 < numbers < len(cells) / 2:
+        grid.note(f"column {quote(name)} is mostly text, and was left out.")
+    return numbers > 0 and numbers >= len(cells) / 2
+
+
+def _values(grid: Grid, column: int, name: str) -> list[float]:
+    is_fraction = bool(_FRACTION.search(name)) and not _NOT_FRACTION.search(name)
+    values = grid.amounts(column, percent=is_fraction or "cv" in name.split("_"))
+    for row, value in zip(grid.rows, values, strict=True):
+        if is_fraction and value > 1:
+            cause = f"{spell(value)} is outside 0-1. Give a proportion, not a percentage."
+            raise grid.error(row.line, column, cause)
+    return values
