@@ -1,0 +1,74 @@
+"""Where a job runs, and the call that runs it."""
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from numbers import Integral
+
+from bam_pymc.errors import InputError
+from bam_pymc.runner.batch import pack_job
+from bam_pymc.runner.cluster import run_on_cluster
+from bam_pymc.runner.journal import Journal
+from bam_pymc.runner.ledger import Ledger
+from bam_pymc.runner.local import run_here, run_on_processes, run_where_faster, usable_cores
+from bam_pymc.runner.progress import progress_bar
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where tasks run.
+
+    `count` is the number of local processes: 1 means this process, and None means all usable
+    cores unless the job is too short to repay starting them. `scheduler` is the address of a Dask
+    scheduler, all of whose workers are then used whatever `count` says.
+    """
+
+    count: int | None = None
+    scheduler: str | None = None
+    progress: bool = True
+
+    def __post_init__(self) -> None:
+        if self.count is not None and (not isinstance(self.count, Integral) or self.count < 1):
+            cause = f"must be a whole number of at least 1, not {self.count!r}."
+            raise InputError("workers", "", f"{cause} Leave it out to use all cores.")
+
+
+def run_tasks[C, T, R](
+    function: Callable[[C, T], R],
+    context: C,
+    tasks: Sequence[T],
+    *,
+    label: str,
+    workers: Workers = Workers(),
+    journal: Journal | None = None,
+) -> list[R]:
+    """Call `function(context, task)` for each task, and return the results in task order.
+
+    Each worker gets one copy of `context`, without the values of its `functools.cached_property`
+    attributes. BLAS has one thread while tasks run, so results do not depend on `workers`. Tasks
+    found in `journal` are skipped, and the others are added to it as they finish. An exception in
+    a task stops the job and is raised here; the loss of a worker raises `WorkerError`.
+    """
+    with ExitStack() as stack:
+        records = stack.enter_context(journal.open()) if journal else None
+        resumed = records.read(len(tasks)) if records else {}
+        if not len(tasks):
+            return []
+        if resumed:
+            label = f"{label} (resumed {len(resumed):,} of {len(tasks):,})"
+        left = len(tasks) - len(resumed)
+        advance = stack.enter_context(progress_bar(label, left, workers.progress))
+        ledger = Ledger(tasks, resumed, records, advance)
+        if not left:
+            return ledger.results()
+
+        cores = min(usable_cores(), left)
+        if workers.scheduler is not None:
+            run_on_cluster(pack_job(function, context), ledger, workers.scheduler)
+        elif (workers.count or cores) == 1:
+            run_here(function, context, ledger)
+        elif workers.count is None:
+            run_where_faster(function, context, ledger, cores)
+        else:
+            run_on_processes(pack_job(function, context), ledger, min(workers.count, left))
+        return ledger.results()
