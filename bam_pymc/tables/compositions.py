@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from bam_pymc.errors import InputError
-from bam_pymc.tables.cells import Cell, spell
+from bam_pymc.tables.cells import Cell, quote, spell
 from bam_pymc.tables.grid import Grid
-from bam_pymc.tables.numerals import is_number, to_number
+from bam_pymc.tables.numerals import is_missing_word, is_number, to_number
 
 ROUNDING = 0.02 + 1e-9  # how far a row of rounded values may be from its total, as a fraction
 BLANK_ROUNDING = 0.001  # the same, where the total must show that blank bins are zero
 AGEING_ROUNDING = 0.01 + 1e-9
 _PREFIX = re.compile(r"(x|a|l|age|len|length)[ _.]?(?=\d)", re.IGNORECASE)
-_LIKE_BIN = re.compile(r"\W*\d|plus([ _.]?group)?$", re.IGNORECASE)
+_LIKE_BIN = re.compile(r"\W*\d|#\w.*[!?]$|(plus([ _.]?group)?|-?inf(inity)?)$", re.IGNORECASE)
 
 
 def read_composition(grid: Grid, keys: tuple[str, ...]) -> pd.DataFrame:
@@ -92,17 +92,19 @@ def _bin_headers(grid: Grid, named: list[int], what: str) -> dict[int, Cell]:
         stems = {at: _PREFIX.sub("", spell(cell), count=1) for at, cell in bare.items()}
         headers = {at: stem for at, stem in stems.items() if is_number(stem)}
     for at in sorted(others.keys() - headers.keys()):
+        if not any(is_number(row.cells[at]) for row in grid.rows if at < len(row.cells)):
+            continue
         text = spell(others[at])
-        lost_header = not text and at > min(named)
-        if (lost_header or _LIKE_BIN.match(text) or _PREFIX.match(text)) and any(
-            is_number(row.cells[at]) for row in grid.rows if at < len(row.cells)
-        ):
+        damaged = is_missing_word(text) or any(map(is_number, text.split()))
+        if (damaged and at > min(named)) or _LIKE_BIN.match(text) or _PREFIX.match(text):
             raise grid.error(
                 grid.header.line,
                 at,
                 f"this column looks like a bin, but its header is not a plain number. Head it "
                 f"with {what}, or with a word if it is not a bin.",
             )
+        if text:
+            grid.note(f"column {quote(text)} was left out, as its header is not {what}.")
     return headers
 
 

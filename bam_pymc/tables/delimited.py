@@ -8,9 +8,16 @@ from itertools import chain, islice
 from pathlib import Path
 
 from bam_pymc.errors import InputError
-from bam_pymc.tables.cells import Row, spell, trim
+from bam_pymc.tables.cells import Row, trim
 from bam_pymc.tables.grid import Grid, find_header
-from bam_pymc.tables.limits import MAX_COLUMNS, MAX_TITLE_ROWS, check_size, read_bytes
+from bam_pymc.tables.limits import (
+    MAX_COLUMNS,
+    MAX_LINES,
+    MAX_TITLE_ROWS,
+    check_size,
+    read_bytes,
+    too_large,
+)
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -36,6 +43,9 @@ def read_file(path: Path, columns: Sequence[str]) -> Grid:
     except UnicodeDecodeError as error:
         cause = f"is not text in UTF-8, UTF-16 or Windows-1252. {_SAVE_AGAIN}"
         raise InputError(path, "", cause) from error
+    if encoding == "cp1252" and not content.decode("utf-8", "ignore").isascii():
+        cause = f"mixes UTF-8 with another encoding. Check its accented letters. {_SAVE_AGAIN}"
+        raise InputError(path, "", cause)
     grid = read_text(str(path), text, columns)
     if encoding == "cp1252":
         grid.note("is not UTF-8, and was read as Windows-1252.")
@@ -46,6 +56,8 @@ def read_text(source: str, text: str, columns: Sequence[str]) -> Grid:
     """The table in delimited text whose header names `columns`."""
     if "\0" in text:
         raise InputError(source, "", f"holds binary data, not text. {_SAVE_AGAIN}")
+    if max(text.count("\n"), text.count("\r")) > MAX_LINES:
+        raise too_large(source, "", f"{MAX_LINES:,} lines for a file, counting blank ones")
     text = text.removesuffix("\x1a")  # the end-of-file mark of DOS programs
     head = text.lstrip()[:_HEAD_CHARACTERS]
     delimiter = max(_DELIMITERS, key=lambda candidate: _fit(head, candidate, columns))
@@ -88,12 +100,21 @@ def _split(source: str, text: str, delimiter: str) -> Iterator[Row]:
             if cells and cells[-1].endswith("\0"):
                 if cells != ["\0"]:
                     raise InputError(source, f"line {line}", _OPEN_QUOTE)
+            elif reader.line_num > line and _swallows_a_row(cells, delimiter):
+                raise InputError(source, f"line {line}", _OPEN_QUOTE)
             elif trim("".join(cells)):
                 yield Row(line, [trim(cell) for cell in cells[: MAX_COLUMNS + 1]])
             line = reader.line_num + 1
     except csv.Error as error:
         cause = 'a cell is too long to be data. Look for a quotation mark (") that is not closed.'
         raise InputError(source, f"line {line}", cause) from error
+
+
+def _swallows_a_row(cells: list[str], delimiter: str) -> bool:
+    """Whether a cell of several lines holds a whole row, as it does between two ditto marks."""
+    return len(cells) > 1 and any(
+        cell.partition("\n")[2].count(delimiter) >= len(cells) - 1 for cell in cells
+    )
 
 
 def _fit(head: str, delimiter: str, columns: Sequence[str]) -> tuple[int, bool, bool, int]:
@@ -118,16 +139,12 @@ def _check_shape(grid: Grid) -> None:
     uniform = len({len(row.cells) for row in grid.rows}) == 1
     for line, cells in grid.rows:
         count = len(cells)
-        for at, cell in enumerate(cells):
-            later_lines = spell(cell).partition("\n")[2]
-            if later_lines and later_lines.count(grid.delimiter) >= named - 1:
-                raise grid.error(line, at, _OPEN_QUOTE)
         if count == width or (uniform and count >= named and not any(cells[named:])):
             continue
         fix = (
             "Give every column a cell, with NA for a missing value."
             if count < width
-            else f"Remove the extra cell, or put quotes around a cell that holds {grid.delimiter!r}."
+            else f"Remove the extra cell, or quote a cell that holds {grid.delimiter!r}."
         )
         cause = f"the row is ragged: it has {count} cells and the header has {width}. {fix}"
         raise grid.error(line, min(count, width), cause)

@@ -1,6 +1,7 @@
 """A table as raw cells under a header, and typed access to its columns."""
 
 import math
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -234,7 +235,8 @@ class Grid:
         for line, cell in self.cells(column):
             if cell == "":
                 raise self.error(line, column, f"is blank. Write the {name} on every row.")
-        return [unescape(spell(cell)) for _, cell in self.cells(column)]
+        names = (unescape(spell(cell)) for _, cell in self.cells(column))
+        return [unicodedata.normalize("NFC", name) for name in names]  # one code for each accent
 
     def frame(self, columns: dict[Any, Any], keys: Sequence[str]) -> pd.DataFrame:
         """A frame indexed by line and sorted by `keys`, which no two rows may share."""

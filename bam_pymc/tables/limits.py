@@ -7,6 +7,7 @@ from bam_pymc.errors import InputError
 MEGABYTE = 1_000_000
 MAX_FILE_BYTES = 10 * MEGABYTE
 MAX_UNZIPPED_BYTES = 50 * MEGABYTE
+MAX_LINES = 1_100_000  # a spreadsheet may export every empty row of its grid
 MAX_ROWS = 20_000
 MAX_COLUMNS = 1_000
 MAX_CELLS = 500_000

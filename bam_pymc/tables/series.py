@@ -1,6 +1,7 @@
 """Tables with one row per series and year: removals, indices and pooling."""
 
 import math
+import unicodedata
 from collections.abc import Mapping
 
 import pandas as pd
@@ -24,7 +25,8 @@ _UNITS = {
 def read_removals(grid: Grid, keys: tuple[str, ...]) -> pd.DataFrame:
     """Landings and discards by fleet and year."""
     grid.settle_mark(map(grid.at, ("year", "value", "cv")))
-    years, fleets = grid.integers("year"), _series_names(grid, "fleet")
+    years = grid.integers("year")
+    fleets = _series_names(grid, "fleet", years)
     kinds = [_choice(grid, "kind", *entry, _KINDS) for entry in _texts(grid, "kind")]
     values = grid.amounts(grid.at("value"))
     columns = {
@@ -41,7 +43,8 @@ def read_removals(grid: Grid, keys: tuple[str, ...]) -> pd.DataFrame:
 def read_indices(grid: Grid, keys: tuple[str, ...]) -> pd.DataFrame:
     """Indices of abundance by year."""
     grid.settle_mark(map(grid.at, ("year", "value", "cv")))
-    years, names = grid.integers("year"), _series_names(grid, "index")
+    years = grid.integers("year")
+    names = _series_names(grid, "index", years)
     values = grid.amounts(grid.at("value"))
     cvs = _cvs(grid, values)
     for row, value, cv in zip(grid.rows, values, cvs, strict=True):
@@ -76,13 +79,25 @@ def _texts(grid: Grid, name: str) -> list[tuple[int, str]]:
     return [(line, spell(cell)) for line, cell in grid.cells(grid.at(name))]
 
 
-def _series_names(grid: Grid, column: str) -> list[str]:
-    """Names of series, with a note on any that look like two spellings of one."""
+def _series_names(grid: Grid, column: str, years: list[int]) -> list[str]:
+    """Names of series. Two that look alike and share no year are one series, mistyped."""
     names = grid.names(column)
+    covered: dict[str, set[int]] = {}
+    for name, year in zip(names, years, strict=True):
+        covered.setdefault(name, set()).add(year)
     spellings: dict[str, str] = {}
-    for name in sorted(set(names)):
-        if (other := spellings.setdefault("".join(name.casefold().split()), name)) != name:
-            grid.note(f"{quote(other)} and {quote(name)} in column {column} are separate series.")
+    for name in sorted(covered, key=lambda name: (-len(covered[name]), name)):
+        look = "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+        if (usual := spellings.setdefault(look, name)) == name:
+            continue
+        if covered[name].isdisjoint(covered[usual]):
+            raise grid.error(
+                grid.rows[names.index(name)].line,
+                grid.at(column),
+                f"{quote(name)} looks like another spelling of {quote(usual)}. Spell them the "
+                "same, or give two series clearly different names.",
+            )
+        grid.note(f"{quote(usual)} and {quote(name)} in column {column} are separate series.")
     return names
 
 

@@ -1,7 +1,6 @@
 """Tables of freely named numeric columns, by age (life history) or by year."""
 
 import math
-import re
 
 import pandas as pd
 
@@ -13,8 +12,6 @@ _STANDARD = {
     squash(name): name
     for name in ("natural_mortality", "female_maturity", "male_maturity", "proportion_female")
 }
-_FRACTION = re.compile(r"(^|_)(maturity|proportion)(_|$)")
-_NOT_FRACTION = re.compile(r"(^|_)(at|age|length|size|weight)_(\w+_)?maturity")
 _REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "source", "reference"}
 
 
@@ -49,8 +46,18 @@ def _is_numeric(grid: Grid, column: int, name: str) -> bool:
     return numbers > 0 and numbers >= len(cells) / 2
 
 
+def _is_fraction(name: str) -> bool:
+    """Whether a column is a maturity or a proportion, and not, say, a length at maturity."""
+    words = name.split("_")
+    if "maturity" in words:
+        return {"at", "age", "length", "size", "weight"}.isdisjoint(
+            words[: words.index("maturity")]
+        )
+    return "proportion" in words
+
+
 def _values(grid: Grid, column: int, name: str) -> list[float]:
-    is_fraction = bool(_FRACTION.search(name)) and not _NOT_FRACTION.search(name)
+    is_fraction = _is_fraction(name)
     values = grid.amounts(column, percent=is_fraction or "cv" in name.split("_"))
     for row, value in zip(grid.rows, values, strict=True):
         if is_fraction and value > 1:
