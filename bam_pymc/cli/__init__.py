@@ -1,0 +1,53 @@
+"""The ``bam-pymc`` command. Each command is a thin call of a public function.
+
+Command modules import the package's heavy parts inside their functions, so that help is quick.
+"""
+
+import sys
+import warnings
+
+import typer
+
+from bam_pymc.cli import (
+    base_run,
+    companions,
+    diagnostics,
+    migration,
+    projections,
+    reporting,
+    uncertainty,
+)
+from bam_pymc.cli.common import BAD_INPUT
+from bam_pymc.errors import InputError
+
+app = typer.Typer(
+    help="The Beaufort Assessment Model in PyMC. Exit status: 0 done, 2 bad input, 3 not converged.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for module in (base_run, uncertainty, reporting, projections, diagnostics, companions, migration):
+    app.add_typer(module.app)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command, turning bad input into a message and an exit status."""
+    try:
+        with warnings.catch_warnings():
+            # The commands print the verdict themselves.
+            warnings.filterwarnings("ignore", message=".* has NOT converged")
+            app(arguments, prog_name="bam-pymc")
+    except InputError as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(BAD_INPUT)
+    except OSError as error:
+        typer.echo(f"Error: {error.filename or 'a file'}: {error.strerror or error}", err=True)
+        sys.exit(BAD_INPUT)
+    except RuntimeError as error:
+        from bam_pymc.runner import WorkerError
+
+        if not isinstance(error, WorkerError):
+            raise
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(1)

@@ -1,0 +1,34 @@
+"""The ``fit`` and ``check`` commands."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bam_pymc.cli.common import Backend, Changes, Data, ModelName, Out, finish, open_model, start
+
+app = typer.Typer()
+
+
+@app.command()
+def fit(
+    model: ModelName, out: Out, data: Data = None, changes: Changes = None, backend: Backend = None
+) -> None:
+    """Fit the base run: the minimum of BAM's objective, with standard errors and benchmarks."""
+    from bam_pymc.estimation.folder import base_fit
+
+    result = base_fit(start(model, data, changes, backend, out), out, reuse=False)
+    typer.echo(repr(result))
+    finish(out, result.converged)
+
+
+@app.command()
+def check(
+    model: ModelName,
+    data: Data = None,
+    changes: Changes = None,
+    out: Annotated[Path | None, typer.Option(hidden=True)] = None,
+) -> None:
+    """Validate a model and summarise its data, without compiling."""
+    typer.echo(repr(open_model(model, data, changes)))
+    typer.echo("\nThe model file and its tables are valid.")

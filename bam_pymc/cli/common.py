@@ -1,0 +1,72 @@
+"""Options and steps that the commands share."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from bam_pymc.spec.model import Model
+
+BAD_INPUT, NOT_CONVERGED = 2, 3
+
+ModelName = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A TOML file, or a shipped model's name.")
+]
+Data = Annotated[
+    Path | None,
+    typer.Option(
+        "--data", metavar="DIR", help="Folder or workbook of tables, in place of the file's."
+    ),
+]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Change one setting for this run. May be repeated."
+    ),
+]
+Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="Folder for the results.")]
+Backend = Annotated[
+    str | None,
+    typer.Option("--backend", metavar="NAME", help="auto (the default), c, jax or numba."),
+]
+Seed = Annotated[int, typer.Option("--seed", min=0, max=2**31, help="Seed for the random numbers.")]
+WorkerCount = Annotated[
+    int | None, typer.Option("--workers", min=1, help="Processes to use. [default: all cores]")
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers."),
+]
+
+
+def open_model(
+    name: str, data: Path | None, changes: list[str] | None, backend: str | None = None
+) -> "Model":
+    """Load the model that the common options describe."""
+    from bam_pymc.spec.document import parse_change
+    from bam_pymc.spec.model import load
+
+    if backend:
+        os.environ["BAM_PYMC_BACKEND"] = backend
+    return load(name, data, dict(map(parse_change, changes or [])))
+
+
+def start(
+    name: str, data: Path | None, changes: list[str] | None, backend: str | None, out: Path
+) -> "Model":
+    """Load the model, show its notes and make the output folder."""
+    model = open_model(name, data, changes, backend)
+    for note in model.notes:
+        typer.echo(f"Note: {note}", err=True)
+    out.mkdir(parents=True, exist_ok=True)
+    return model
+
+
+def finish(out: Path, *converged: bool) -> None:
+    """Say where the results are, and exit with status 3 if any part has not converged."""
+    if not all(converged):
+        typer.echo(f"\nNOT CONVERGED. The results in {out} are saved and marked.", err=True)
+        raise typer.Exit(NOT_CONVERGED)
+    typer.echo(f"\nResults are in {out}")

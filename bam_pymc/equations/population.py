@@ -1,0 +1,35 @@
+"""Survival, catch and spawning."""
+
+from typing import Any
+
+import numpy as np
+
+Array = Any
+"""A NumPy array or a PyTensor variable."""
+
+
+def per_recruit(z: Array, n_ages: int, xp: Any = np) -> Array:
+    """Equilibrium numbers at age in January for each recruit, with the last age a plus group."""
+    is_plus = (np.arange(n_ages) == n_ages - 1).astype(float)
+    return xp.exp(z - xp.cumsum(z, axis=-1)) / (1 - is_plus * xp.exp(-z[..., -1:]))
+
+
+def survivors(numbers: Array, survival: Array, xp: Any = np) -> Array:
+    """Next January's numbers at every age but the first."""
+    alive = numbers * survival
+    return xp.concatenate([alive[..., :-2], alive[..., -2:-1] + alive[..., -1:]], axis=-1)
+
+
+def mean_numbers(numbers: Array, z: Array, xp: Any = np) -> Array:
+    """Numbers averaged over the year. Times F at age, this is Baranov's catch."""
+    return numbers * (1 - xp.exp(-z)) / z
+
+
+def spawning_value(z: Array, output: Array, time: float, xp: Any = np) -> Array:
+    """What a fish alive in January adds to that year's spawning stock."""
+    return xp.exp(-time * z) * output
+
+
+def total(at_age: Array) -> Array:
+    """The sum over sexes and ages."""
+    return at_age.sum(axis=(-2, -1))

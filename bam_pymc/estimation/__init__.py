@@ -1,0 +1,1 @@
+"""The base run: BAM's objective, its minimum, and the uncertainty about that minimum."""

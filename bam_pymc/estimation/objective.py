@@ -1,0 +1,159 @@
+"""A model joined to its compiled objective, ready to be fitted many times."""
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bam_pymc.engine import Evaluator, Graph, Program, load_program
+from bam_pymc.errors import InputError, suggest
+from bam_pymc.estimation import optimiser
+from bam_pymc.estimation.coordinates import Coordinates
+from bam_pymc.runner import progress_bar
+from bam_pymc.spec.model import Model
+from bam_pymc.spec.variables import QUANTITIES, variable_name
+
+
+@cache
+def source_hash() -> str:
+    """A hash of the code that builds graphs, so that an upgrade never reuses a stale program."""
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    files = [*package.glob("graph/*.py"), *package.glob("equations/*.py")]
+    files += [
+        package / "spec" / f"{name}.py"
+        for name in ("base", "parameters", "references", "variables")
+    ]
+    for file in (*sorted(files), package / "estimation" / "coordinates.py"):
+        digest.update(file.read_bytes())
+    digest.update(f"{version('pymc')} {version('pytensor')}".encode())
+    return digest.hexdigest()
+
+
+def objective_program(model: Model, progress: bool = False) -> Program:
+    """The compiled objective. Models that differ only in their numbers share it."""
+
+    def build() -> Graph:
+        with progress_bar("Building the model", None, progress):
+            from bam_pymc.graph.programs import objective_graph
+
+            return objective_graph(model)
+
+    return load_program(f"objective {source_hash()} {model._structure}", build)
+
+
+@dataclass(frozen=True)
+class Start:
+    """A warm start: a minimum, and the inverse Hessian there."""
+
+    x: np.ndarray
+    inverse: np.ndarray
+
+
+@dataclass
+class Solution:
+    """A minimum. ``free`` marks the coordinates that were searched; the Hessian covers those."""
+
+    evaluator: Evaluator
+    x: np.ndarray
+    free: np.ndarray
+    optimum: optimiser.Optimum
+
+    def outputs(self, names: Iterable[str] | None = None) -> dict[str, np.ndarray]:
+        return self.evaluator.outputs(self.x, None if names is None else list(names))
+
+    @property
+    def components(self) -> dict[str, float]:
+        terms = {k: v for k, v in self.outputs().items() if k.startswith("term:")}
+        return {name.removeprefix("term:"): float(value) for name, value in terms.items()}
+
+
+class Objective:
+    """BAM's objective for one model."""
+
+    def __init__(self, model: Model, progress: bool = False) -> None:
+        self.model, self.coordinates = model, Coordinates(model)
+        self.program = objective_program(model, progress)
+        self.each_draw = [
+            *self.coordinates.slices,
+            *(n for n, q in QUANTITIES.items() if q.each_draw),
+        ]
+        """The outputs that are kept for every trial of a many-fit job."""
+
+    def bind(self, inputs: Mapping[str, Any] | None = None) -> Evaluator:
+        """The function with some of the model's inputs (observations, fixed values) replaced."""
+        replaced = {name: np.asarray(value, float) for name, value in (inputs or {}).items()}
+        if unknown := replaced.keys() - self.model._inputs.keys():
+            raise KeyError(f"not inputs of the model: {sorted(unknown)}")
+        return self.program.bind(self.model._inputs | replaced)
+
+    def solve(
+        self,
+        inputs: Mapping[str, Any] | None = None,
+        *,
+        hold: Mapping[str, Any] | None = None,
+        start: Start | Mapping[str, Any] | None = None,
+        hessian: bool = False,
+        tolerance: float = 1e-6,
+    ) -> Solution:
+        """Minimise, with no recompilation.
+
+        Parameters
+        ----------
+        inputs
+            Replacements for observations and fixed parameters, keyed as ``model._inputs`` is.
+        hold
+            Estimated variables to hold at given values.
+        start
+            A warm start, or values by name in place of the model file's starts.
+        """
+        coordinates, evaluator = self.coordinates, self.bind(inputs)
+        held = self._checked(hold or {})
+        free = ~coordinates.select(held)
+        x = start.x if isinstance(start, Start) else coordinates.encode(start or {})
+        x = coordinates.off_bounds(x)
+        if held:
+            x = np.where(free, x, coordinates.encode(held))
+        inverse = None
+        if not isinstance(start, Start):
+            x = self._scale_first(evaluator, x, free)
+        elif free.all():
+            inverse = start.inverse
+        else:
+            cross = start.inverse[np.ix_(free, ~free)]
+            given = np.linalg.solve(start.inverse[np.ix_(~free, ~free)], cross.T)
+            inverse = np.asfortranarray(start.inverse[np.ix_(free, free)] - cross @ given)
+        function = optimiser.restricted(evaluator.value_and_gradient, x, free)
+        optimum = optimiser.minimise(function, x[free], inverse, tolerance)
+        x[free] = optimum.x
+        if hessian:
+            x = coordinates.folded(x)
+            optimum = optimiser.Optimum(x[free], *function(x[free]))
+            optimum = optimiser.with_hessian(function, optimum)
+        return Solution(evaluator, x, free, optimum)
+
+    def _scale_first(self, evaluator: Evaluator, x: np.ndarray, free: np.ndarray) -> np.ndarray:
+        """Bring stock size, catchability and F into line before any shape is allowed to move."""
+        scales = [n for n in self.coordinates.slices if n.endswith((".log_r0", ".log_q", ".log_f"))]
+        first = free & self.coordinates.select(scales)
+        function = optimiser.restricted(evaluator.value_and_gradient, x, first)
+        if first.any():
+            x[first] = optimiser.minimise(function, x[first], tolerance=1.0, rounds=2).x
+        return x
+
+    def _checked(self, hold: Mapping[str, Any]) -> dict[str, Any]:
+        limits = {unknown.name: unknown.limits for unknown in self.coordinates.unknowns}
+        held = {variable_name(name): value for name, value in hold.items()}
+        for name, value in held.items():
+            if name not in limits:
+                raise InputError(
+                    self.model._source, name, f"it is not estimated. {suggest(name, limits)}"
+                )
+            low, high = limits[name]
+            if not np.all((low <= np.asarray(value)) & (np.asarray(value) <= high)):
+                raise self.model._fault(name, f"{value} is outside its bounds [{low:g}, {high:g}]")
+        return held

@@ -1,0 +1,60 @@
+"""Simulated observations."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bam_pymc.equations import draws
+from bam_pymc.errors import InputError
+from bam_pymc.results.result import Result
+from bam_pymc.spec.layout import Inputs
+from bam_pymc.spec.model import Model
+from bam_pymc.spec.variables import variable_name
+
+
+def draw_observations(model: Model, expected: Mapping, rng: np.random.Generator) -> Inputs:
+    """New observations from each source's likelihood, keyed as the model's inputs are.
+
+    ``expected`` holds the compiled model's outputs, or a fit's ``fitted`` group. Leading axes of
+    draws are kept.
+    """
+    simulated = {}
+    for name in model._layout.sources:
+
+        def get(key: str, label: str = variable_name(name)) -> np.ndarray:
+            return np.asarray(expected[f"{label}.{key}"])
+
+        if name in model._layout.compositions:
+            spread = get("concentration") if np.isfinite(get("concentration")).all() else None
+            values = draws.proportions(rng, get("predicted"), get("size"), spread)
+        else:
+            values = draws.lognormal(rng, get("predicted"), get("sd"))
+        simulated[f"{name}.observed"] = values
+    return simulated
+
+
+def simulate(model: Model, truth: Result, *, seed: int) -> Model:
+    """A copy of a model whose observations are drawn from their likelihoods.
+
+    ``truth`` is a fit of the model, or the model evaluated at chosen values. Years, CVs and sample
+    sizes stay as they are, and so do rows that are not fitted.
+    """
+    if truth.kind != "fit" or truth.attrs["fingerprint"] != model._fingerprint:
+        raise InputError("truth", "", "it is not a fit or an evaluation of this model")
+    drawn = draw_observations(model, truth["fitted"], np.random.default_rng(seed))
+    frames = {name: frame.copy() for name, frame in model.tables.frames.items()}
+    for name, rows in model._layout.compositions.items():
+        table = frames[rows.table]
+        table.loc[table["year"].isin(rows.years), table.columns[3:]] = drawn[f"{name}.observed"]
+    for name, series in (model._layout.streams | model._layout.indices).items():
+        kind, short = name.split(".", 1)
+        table = frames["indices" if kind == "indices" else "removals"]
+        if kind == "indices":
+            own = table["index"] == short
+        else:
+            fleets = getattr(model.settings.streams[name], "sources", None) or [short]
+            own = (table["kind"] == kind) & table["fleet"].isin(list(fleets))
+        own &= table["year"].isin(series.years)
+        ratio = drawn[f"{name}.observed"] / model._inputs[f"{name}.observed"]
+        table.loc[own, "value"] *= ratio[np.searchsorted(series.years, table.loc[own, "year"])]
+    return model.with_tables(frames)

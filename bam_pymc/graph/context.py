@@ -1,0 +1,90 @@
+"""What every part of the graph shares while it is built."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bam_pymc.graph.priors import prior_term, random_variable
+from bam_pymc.spec.base import by_year, span
+from bam_pymc.spec.model import Model
+from bam_pymc.spec.parameters import Parameter
+from bam_pymc.spec.variables import coordinates, variable_name
+
+Tensor = Any
+
+
+class Context:
+    """The PyMC model under construction, with its parameters, data and objective terms.
+
+    A number that may change between refits is reached only through ``value`` or ``data``, never
+    read from the settings, so that it stays an input of the compiled function.
+    """
+
+    def __init__(self, model: Model, uncertain: bool) -> None:
+        self.settings, self.layout = model.settings, model._layout
+        self.references, self._inputs = model._references, model._inputs
+        self.years, self.ages = span(self.settings.years), span(self.settings.ages)
+        self.n_sexes = self.settings.sexes
+        self.pymc = pm.Model(coords=coordinates(model), model=None)
+        self.inputs: dict[str, Tensor] = {}
+        self.terms: dict[str, Tensor] = {}
+        self.outputs: dict[str, Tensor] = {}
+        self._names = {id(p): p.same_as or name for name, p in self.settings.parameters.items()}
+        self._values: dict[str, Tensor] = {}
+        with self.pymc:
+            self.priors = self._declare_parameters(uncertain)
+
+    def _declare_parameters(self, uncertain: bool) -> Tensor:
+        terms = []
+        for name, parameter in self.references.parameters.items():
+            label = variable_name(name)
+            if not parameter.fixed:
+                value = random_variable(label, parameter.prior, parameter.limits, parameter.start)
+            elif uncertain and (distribution := self.references.uncertain.get(name)):
+                value = random_variable(label, distribution, distribution.support, parameter.start)
+            else:
+                value = self.data(name)
+            self._values[name] = value
+            if parameter.prior:
+                terms.append(prior_term(parameter.prior, value))
+        return pt.stack(terms).sum() if terms else pt.zeros(())
+
+    def value(self, parameter: Parameter) -> Tensor:
+        """A parameter as a scalar tensor, whether it is fixed, estimated or shared."""
+        return self._values[self._names[id(parameter)]]
+
+    def values(self, periods: dict[int, Parameter], years: np.ndarray) -> Tensor:
+        """A parameter given by period, as a vector over some years."""
+        positions = by_year({year: i for i, year in enumerate(periods)}, years)
+        return pt.stack([self.value(p) for p in periods.values()])[np.array(positions)]
+
+    def has_data(self, name: str) -> bool:
+        return name in self._inputs
+
+    def data(self, name: str, dims: tuple[str, ...] | None = None) -> Tensor:
+        """One of the model's inputs, as ``pm.Data``."""
+        if name not in self.inputs:
+            value = self._inputs[name]
+            self.inputs[name] = pm.Data(variable_name(name), value, dims=dims, shape=value.shape)
+        return self.inputs[name]
+
+    def column(self, name: str) -> Tensor:
+        """A vector at age from the life-history table."""
+        return self.data(f"life_history.{name}", ("age",))
+
+    def rows(self, years: Any) -> np.ndarray:
+        """The positions of some years among the model's."""
+        return np.asarray(years, dtype=int) - self.years[0]
+
+    def over_years(self, values: Tensor, years: Any) -> Tensor:
+        """Values for some years, as a vector over all the model's years that is zero elsewhere."""
+        return pt.zeros(len(self.years))[self.rows(years)].set(values)
+
+    def yearly(self, build: Callable[[str], Tensor], names: list[str], years: Any) -> Tensor:
+        """For each of some years, the array built from that year's entry in ``names``."""
+        chosen = [names[row] for row in self.rows(years)]
+        distinct = list(dict.fromkeys(chosen))
+        return pt.stack([build(n) for n in distinct])[np.array([distinct.index(n) for n in chosen])]

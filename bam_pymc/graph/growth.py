@@ -1,0 +1,123 @@
+"""Length and weight at age, and age-length keys."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from bam_pymc.equations.units import PER_TONNE
+from bam_pymc.graph.context import Context, Tensor
+from bam_pymc.spec.references import lineage
+
+
+def _admb_cdf(z: Tensor) -> Tensor:
+    """The normal CDF by Abramowitz and Stegun's polynomial 26.2.17, as ADMB computes it."""
+    t = 1 / (1 + 0.2316419 * pt.abs(z))
+    series = 0.0
+    for coefficient in (1.330274429, -1.821255978, 1.781477937, -0.356563782, 0.319381530):
+        series = (series + coefficient) * t
+    tail = 0.39894228 * pt.exp(-0.5 * z * z) * series
+    return pt.switch(z >= 0, 1 - tail, tail)
+
+
+class Sizes:
+    """The named growth curves. Each public method gives an array whose first axis is sex."""
+
+    def __init__(self, context: Context) -> None:
+        self.context, self.settings = context, context.settings
+        self.midpoints = np.array(context.layout.midpoints)
+        self._key, self._weight = cache(self._one_key), cache(self._one_weight)
+
+    def length(self, name: str) -> Tensor:
+        """Mid-year mean length, by sex and age."""
+        return pt.stack([self._length(curve) for curve in self._by_sex(name)])
+
+    def weight(self, name: str) -> Tensor:
+        """Mid-year mean weight in tonnes, by sex and age."""
+        return pt.stack([self._weight(curve) for curve in self._by_sex(name)])
+
+    def spread(self, name: str) -> Tensor:
+        """The SD of length by sex and age; NaN for a curve that has no key."""
+        return pt.stack([self._sd(curve) for curve in self._by_sex(name)])
+
+    def weight_at(self, name: str, ages: np.ndarray) -> Tensor:
+        """A curve's own weight in tonnes, at ages that may lie beyond the plus group."""
+        return self._to_weight(name, self._length(name, ages))
+
+    def key(self, name: str) -> Tensor:
+        """The share of each age in each length bin, by sex, age and bin."""
+        return pt.stack([self._key(curve) for curve in self._by_sex(name)])
+
+    def share_under(self, name: str, limit: float) -> Tensor:
+        """The share of fish shorter than a size limit, by sex and age."""
+        if self.settings.length_key.method == "density":
+            return (self.key(name) * (self.midpoints < limit)).sum(axis=-1)
+        below = pt.stack([self._cdf(curve, np.array([0.0, limit])) for curve in self._by_sex(name)])
+        return below[..., 1] - below[..., 0]
+
+    def _by_sex(self, name: str) -> list[str]:
+        return [name, self.settings.growth[name].male or name][: self.context.n_sexes]
+
+    def _inherited(self, name: str, *keys: str) -> Any:
+        """The nearest curve in a curve's lineage that sets one of some keys."""
+        family = (self.settings.growth[curve] for curve in lineage(self.settings, name))
+        return next((g for g in family if any(getattr(g, key) for key in keys)), None)
+
+    def _length(self, name: str, ages: np.ndarray | None = None) -> Tensor:
+        context, growth = self.context, self._inherited(name, "linf", "lengths")
+        ages = context.ages if ages is None else ages
+        if growth.lengths:
+            rows = np.clip(ages - context.ages[0], 0, len(context.ages) - 1)
+            return context.column(growth.lengths)[rows]
+        linf, k, t0 = (context.value(p) for p in (growth.linf, growth.k, growth.t0))
+        return linf * (1 - pt.exp(-k * (ages + 0.5 - t0)))
+
+    def _to_weight(self, name: str, length: Tensor) -> Tensor:
+        relation = (self._inherited(name, "weight_length") or self.settings).weight_length
+        assert relation
+        a, b = self.context.value(relation.a), self.context.value(relation.b)
+        return a / PER_TONNE[relation.units] * length**b
+
+    def _one_weight(self, name: str) -> Tensor:
+        growth = self.settings.growth[name]
+        if growth.truncated or growth.weight_from_key:
+            return self._to_weight(name, (self._key(name) * self.midpoints).sum(axis=-1))
+        return self._to_weight(name, self._length(name))
+
+    def _sd(self, name: str) -> Tensor:
+        growth, mean = self._inherited(name, "cv", "sd"), self._length(name)
+        if growth and growth.cv:
+            return self.context.value(growth.cv) * mean
+        sd = self.context.value(growth.sd) if growth else np.float64("nan")
+        return pt.broadcast_to(sd, (len(self.context.ages),))
+
+    def _standardised(self, name: str, lengths: np.ndarray) -> Tensor:
+        return (lengths - self._length(name)[:, None]) * (1 / self._sd(name))[:, None]
+
+    def _cdf(self, name: str, lengths: np.ndarray) -> Tensor:
+        z = self._standardised(name, lengths)
+        if self.settings.length_key.normal_cdf == "admb":
+            return _admb_cdf(z)
+        return 0.5 * pt.erfc(-z / np.sqrt(2))
+
+    def _one_key(self, name: str) -> Tensor:
+        growth, options, x = self.settings.growth[name], self.settings.length_key, self.midpoints
+        kept = np.flatnonzero((x >= (growth.min_length or 0)) & (x < (growth.max_length or np.inf)))
+        if options.method == "density":
+            logs = -0.5 * self._standardised(name, x[kept]) ** 2
+            shares = pt.exp(logs - logs.max(axis=-1, keepdims=True))
+        else:
+            half = (options.width or x[1] - x[0]) / 2
+            below = self._cdf(name, np.array([0.0, *(x[:-1] + half), x[-1] - half]))
+            inner = below[:, 1:-1] - below[:, :-2]
+            shares = pt.concatenate([inner, 1 - below[:, -1:]], axis=1) / (1 - below[:, :1])
+            if not growth.truncated:
+                return shares
+            # An age with no fish on the kept side of a limit is placed in the bin beside it.
+            beside = np.isin(
+                kept, [kept[0] if growth.min_length else -1, kept[-1] if growth.max_length else -1]
+            )
+            shares = shares[:, kept] + 1e-13 * beside
+        shares = shares * (1 / shares.sum(axis=-1, keepdims=True))
+        return pt.zeros((len(self.context.ages), len(x)))[:, kept].set(shares)

@@ -1,0 +1,62 @@
+"""Indices of abundance and their catchability."""
+
+import numpy as np
+import pytensor.tensor as pt
+
+from bam_pymc.equations.population import total
+from bam_pymc.equations.units import PER_TONNE
+from bam_pymc.graph.context import Context, Tensor
+from bam_pymc.graph.dynamics import Population
+from bam_pymc.graph.growth import Sizes
+from bam_pymc.graph.life_history import LifeHistory
+from bam_pymc.graph.likelihoods import observe_lognormal
+from bam_pymc.graph.priors import squares
+from bam_pymc.graph.selectivity import Curves
+from bam_pymc.spec.observations import Index
+from bam_pymc.spec.variables import variable_name
+
+
+def observe_indices(
+    context: Context, sizes: Sizes, life: LifeHistory, curves: Curves, population: Population
+) -> None:
+    for name, series in context.layout.indices.items():
+        index = context.settings.indices[name.removeprefix("indices.")]
+        years = np.array(series.years)
+        seen = population.at(index.timing)[context.rows(years)]
+        seen = seen * context.yearly(
+            curves.__getitem__, context.references.selectivity[name], years
+        )
+        if index.units != "fish":
+            weight = context.yearly(sizes.weight, context.references.growth[name], years)
+            seen = seen * (weight * PER_TONNE[index.units])
+        q = _catchability(context, name, index, years, life, population)
+        context.outputs[variable_name(f"{name}.q")] = q
+        observe_lognormal(context, name, index, q * total(seen), pt.ones(()))
+
+
+def _catchability(
+    context: Context,
+    name: str,
+    index: Index,
+    years: np.ndarray,
+    life: LifeHistory,
+    population: Population,
+) -> Tensor:
+    q = pt.broadcast_to(pt.exp(context.value(index.log_q)), (len(years),))
+    if trend := index.trend:
+        elapsed = np.maximum(np.minimum(years, trend.until) - (trend.since or years[0]), 0)
+        q = q * (1 + context.value(trend.slope) * elapsed.astype(float))
+    if density := index.density_dependence:
+        weight = life.weight * (context.ages >= density.min_age)
+        curve = population.curve
+        recruits = curve.equilibrium(curve.phi0, population.bias_correction, pt)
+        unfished = recruits * total(life.per_recruit(life.m[None]) * weight)
+        biomass = total(population.numbers[context.rows(years)] * weight)
+        q = q * (unfished / biomass) ** context.value(density.exponent)
+    if walk := index.random_walk:
+        label = variable_name(f"{name}.random_walk")
+        steps, context.terms[f"{name}.random_walk"] = squares(
+            label, 0.5 / context.value(walk.variance), int(years[-1] - years[0]), f"{label}.year"
+        )
+        q = q * pt.exp(pt.concatenate([pt.zeros(1), pt.cumsum(steps)]))[years - years[0]]
+    return q

@@ -1,0 +1,125 @@
+"""Assembles the PyMC model from its processes."""
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bam_pymc.equations.population import mean_numbers, total
+from bam_pymc.errors import InputError
+from bam_pymc.graph.compositions import observe_compositions
+from bam_pymc.graph.context import Context, Tensor
+from bam_pymc.graph.dynamics import Population, population
+from bam_pymc.graph.fishing import Effort
+from bam_pymc.graph.growth import Sizes
+from bam_pymc.graph.indices import observe_indices
+from bam_pymc.graph.life_history import LifeHistory, life_history
+from bam_pymc.graph.removals import Fishery
+from bam_pymc.graph.selectivity import Curves
+from bam_pymc.spec.model import Model
+from bam_pymc.spec.variables import QUANTITIES
+
+
+def build(model: Model, uncertain: bool) -> Context:
+    """The PyMC model, with the terms of BAM's objective and every reported quantity."""
+    context = Context(model, uncertain)
+    with context.pymc:
+        sizes = Sizes(context)
+        life = life_history(context, sizes)
+        effort = Effort(context)
+        curves = Curves(context, sizes, effort)
+        fishery = Fishery(context, sizes, curves, effort)
+        stock = population(context, life, curves, effort, fishery.f_at_age)
+        averaged = mean_numbers(stock.numbers, stock.z, pt)
+        fishery.observe(averaged)
+        observe_indices(context, sizes, life, curves, stock)
+        observe_compositions(context, sizes, curves, stock, averaged)
+        quantities = _population_quantities(context, sizes, life, stock)
+        quantities |= _fishery_quantities(context, curves, effort, fishery, averaged)
+        _penalise_high_f(context, quantities["f"])
+        context.terms["priors"] = context.priors
+        for name, value in quantities.items():
+            if QUANTITIES[name].each_draw or name in ("numbers", "z"):
+                value = pm.Deterministic(name, value, dims=QUANTITIES[name].dims)
+            context.outputs[name] = value
+        _extend(context, model)
+    return context
+
+
+def _population_quantities(
+    context: Context, sizes: Sizes, life: LifeHistory, stock: Population
+) -> dict[str, Tensor]:
+    settings = context.settings
+    constant = settings.natural_mortality.constant
+    return {
+        "ssb": stock.ssb,
+        "recruits": stock.numbers[..., 0].sum(axis=-1),
+        "biomass": total(stock.numbers * life.weight),
+        "spr": life.phi(stock.z) / stock.curve.phi0,
+        "recruitment_deviation": stock.deviations,
+        "numbers": stock.numbers,
+        "z": stock.z,
+        "next_numbers": stock.next_numbers,
+        "last_z": stock.z[-1],
+        "m": life.m,
+        "m_constant": context.value(constant) if constant else pt.constant(np.float64("nan")),
+        "spawning_output": life.output,
+        "weight": life.weight,
+        "sex_shares": life.sex_shares[:, 0],
+        "r0": stock.curve.r0,
+        "steepness": stock.curve.steepness,
+        "phi0": stock.curve.phi0,
+        "sigma_r": context.value(settings.recruitment.sigma),
+        "autocorrelation": context.value(settings.recruitment.autocorrelation),
+        "bias_correction": stock.bias_correction,
+        "length_at_age": pt.stack([sizes.length(name) for name in settings.growth]),
+        "length_sd": pt.stack([sizes.spread(name) for name in settings.growth]),
+        "weight_at_age": pt.stack([sizes.weight(name) for name in settings.growth]),
+    }
+
+
+def _fishery_quantities(
+    context: Context, curves: Curves, effort: Effort, fishery: Fishery, averaged: Tensor
+) -> dict[str, Tensor]:
+    count, landed = len(fishery.streams), len(context.settings.landings)
+    fish, tonnes = (fishery.taken(averaged, [units] * count) for units in ("fish", "mt"))
+    summed = context.settings.benchmarks.f == "sum"
+    return {
+        "f": effort.f.sum(axis=0) if summed else fishery.f_at_age.max(axis=(1, 2)),
+        "f_at_age": fishery.f_at_age,
+        "stream_f": effort.f,
+        "recent_f": effort.recent,
+        "mean_log_f": pt.stack([logs.mean() for logs in effort.log_f.values()]),
+        "selectivity_curves": pt.stack([curves[name] for name in context.references.curves]),
+        "stream_selectivity": fishery.selectivity,
+        "last_selectivity": fishery.selectivity[:, -1],
+        "last_weight": fishery.weight[:, -1],
+        "last_release_mortality": fishery.last_release_mortality,
+        "removals_at_age": effort.f[..., None, None] * fishery.selectivity * averaged,
+        "removals_fish": fish,
+        "removals_weight": tonnes,
+        "landings_weight": tonnes[:landed].sum(axis=0),
+    }
+
+
+def _penalise_high_f(context: Context, f: Tensor) -> None:
+    if penalty := context.settings.likelihood.f_penalty:
+        excess = pt.maximum(f - penalty.above, 0.0)
+        cost = excess**2 if penalty.form == "square" else pt.expm1(excess)
+        context.terms["f_penalty"] = context.value(penalty.weight) * cost.sum()
+        pm.Potential("f_penalty", -context.terms["f_penalty"])
+
+
+def _extend(context: Context, model: Model) -> None:
+    """Call the user's extensions, and add what they declare to the objective."""
+    pymc = context.pymc
+    known = set(pymc.named_vars)
+    for extension in model._extensions.values():
+        extension(pymc)
+    for variable in pymc.free_RVs:
+        if variable.name not in known:
+            cause = "an extension cannot add free variables; declare it under [extra] instead"
+            raise InputError("Model.extend", variable.name, cause)
+    for variable in pymc.observed_RVs:
+        if variable.name not in known:
+            context.terms[variable.name] = -pm.logp(variable, pymc.rvs_to_values[variable]).sum()
+    context.terms |= {p.name: -p.sum() for p in pymc.potentials if p.name not in known}

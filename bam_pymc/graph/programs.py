@@ -1,0 +1,82 @@
+"""The PyMC model as graphs for the engine: BAM's objective, and the posterior density."""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.distributions.transforms import ZeroSumTransform
+from pytensor.graph.replace import graph_replace
+
+from bam_pymc.engine import Graph
+from bam_pymc.estimation.coordinates import Coordinates
+from bam_pymc.graph.context import Context, Tensor
+from bam_pymc.graph.model import build
+from bam_pymc.spec.model import Model
+
+
+def _graph(
+    context: Context, x: Tensor, outputs: dict[str, Tensor], free: dict, scalar: str
+) -> Graph:
+    inputs = {
+        name: pt.tensor(name, dtype="float64", shape=data.type.shape)
+        for name, data in context.inputs.items()
+    }
+    replace = free | {context.inputs[name]: root for name, root in inputs.items()}
+    roots = [pt.as_tensor(output).astype("float64") for output in outputs.values()]
+    return Graph(
+        x,
+        inputs,
+        dict(zip(outputs, graph_replace(roots, replace, strict=False), strict=True)),
+        scalar,
+    )
+
+
+def objective_graph(model: Model) -> Graph:
+    """BAM's objective as a function of the optimiser's coordinates.
+
+    Its outputs are ``objective``, ``term:NAME`` for each component, the free variables, and
+    every derived quantity.
+    """
+    context, coordinates = build(model, uncertain=False), Coordinates(model)
+    x = pt.vector("x", shape=(coordinates.size,), dtype="float64")
+    natural = coordinates.to_natural(x, pt)
+    free: dict[Any, Tensor] = {}
+    for unknown in coordinates.unknowns:
+        value = natural[coordinates.slices[unknown.name]]
+        if unknown.zero_sum:
+            value = ZeroSumTransform([-1]).backward(value)
+        free[context.pymc[unknown.name]] = (
+            pt.specify_shape(value, (unknown.size,)) if unknown.dim else value[0]
+        )
+    outputs = context.outputs | {variable.name: variable for variable in free}
+    outputs |= {f"term:{name}": term for name, term in context.terms.items()}
+    outputs["objective"] = pt.stack(list(context.terms.values())).sum()
+    return _graph(context, x, outputs, free, "objective")
+
+
+def density_graph(model: Model, uncertain: bool) -> Graph:
+    """The PyMC model's log density as a function of its own unconstrained values, end to end.
+
+    Its outputs are ``logp``, ``likelihood:NAME`` for each observation, ``prior:NAME`` for each
+    free variable and potential, the free variables, and every derived quantity.
+    """
+    context, coordinates = build(model, uncertain), Coordinates(model, uncertain)
+    pymc = context.pymc
+    x = pt.vector("x", shape=(coordinates.size,), dtype="float64")
+    free: dict[Any, Tensor] = {}
+    jacobians = []
+    outputs = context.outputs | {variable.name: variable for variable in pymc.free_RVs}
+    outputs = dict(zip(outputs, pymc.replace_rvs_by_values(list(outputs.values())), strict=True))
+    for unknown in coordinates.unknowns:
+        variable, value = pymc[unknown.name], x[coordinates.slices[unknown.name]]
+        value = value if unknown.dim else value[0]
+        free[pymc.rvs_to_values[variable]] = value
+        if transform := pymc.rvs_to_transforms[variable]:
+            jacobians.append(transform.log_jac_det(value, *variable.owner.inputs).sum())
+    variables = [*pymc.free_RVs, *pymc.potentials, *pymc.observed_RVs]
+    terms = pymc.logp(variables, jacobian=False, sum=False)
+    for variable, term in zip(variables, terms, strict=True):
+        group = "likelihood" if variable in pymc.observed_RVs else "prior"
+        outputs[f"{group}:{variable.name}"] = term if group == "likelihood" else term.sum()
+    outputs["logp"] = pt.stack([*(term.sum() for term in terms), *jacobians, np.float64(0)]).sum()
+    return _graph(context, x, outputs, free, "logp")

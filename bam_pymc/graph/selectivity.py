@@ -1,0 +1,121 @@
+"""Selectivity curves. To add a form, add its section class and a method of the same name here."""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from bam_pymc.graph.context import Context, Tensor
+from bam_pymc.graph.fishing import Effort
+from bam_pymc.graph.growth import Sizes
+from bam_pymc.spec import selectivity as forms
+
+
+def _rescaled(curve: Tensor) -> Tensor:
+    return curve / curve.max(axis=-1, keepdims=True)
+
+
+class Curves:
+    """The named curves: ``curves[name]`` is selectivity by sex and age."""
+
+    def __init__(self, context: Context, sizes: Sizes, effort: Effort) -> None:
+        self.context, self.sizes, self.effort = context, sizes, effort
+        self.ages = context.ages.astype(float)
+        self._built: dict[str, Tensor] = {}
+
+    def __getitem__(self, name: str) -> Tensor:
+        if name not in self._built:
+            curve = self.context.settings.selectivity[name]
+            self._built[name] = self._finish(curve, getattr(self, f"_{curve.form}")(curve))
+        return self._built[name]
+
+    def _finish(self, curve: forms.Curve, values: Tensor) -> Tensor:
+        shape = (self.context.n_sexes, len(self.ages))
+        values = pt.broadcast_to(values, shape)
+        if curve.flat_after is not None:
+            values = values[
+                :, np.minimum(self.context.ages, curve.flat_after) - self.context.ages[0]
+            ]
+        if curve.flat_after_peak:
+            peak = values.max(axis=-1, keepdims=True)
+            reached = pt.cumsum(pt.switch(values >= peak, 1.0, np.float64(0)), axis=-1)
+            values = pt.switch(reached > 0, peak, values)
+        if curve.male:
+            values = pt.stack([values[0], self[curve.male][-1]])
+        return pt.broadcast_to(values[:1], shape) if curve.both_sexes_female else values
+
+    def _limb(self, a50: Tensor, slope: Any) -> Tensor:
+        return pt.sigmoid(self.context.value(slope) * (self.ages[None] - a50))
+
+    def _a50(self, curve: forms.Ascending) -> Tensor:
+        a50 = self.context.value(curve.a50)
+        if curve.male_shift is None:
+            return a50
+        return pt.stack([a50, a50 + self.context.value(curve.male_shift)])[:, None]
+
+    def _logistic(self, curve: forms.Ascending) -> Tensor:
+        return self._limb(self._a50(curve), curve.slope)
+
+    def _double_logistic(self, curve: forms.DoubleLogistic) -> Tensor:
+        middle = self._a50(curve) + self.context.value(curve.descent_offset)
+        return _rescaled(self._logistic(curve) * (1 - self._limb(middle, curve.descent_slope)))
+
+    def _joined(self, curve: forms.Ascending, peak: Tensor, descent: Tensor) -> Tensor:
+        beyond = pt.switch(pt.eq(self.ages, peak), 1.0, descent)
+        return pt.switch(pt.lt(self.ages, peak), self._logistic(curve), beyond)
+
+    def _joined_logistic(self, curve: forms.JoinedLogistic) -> Tensor:
+        fall = self._limb(self.context.value(curve.descent_a50), curve.descent_slope)
+        return self._joined(curve, curve.peak_age, 1 - (1 - self.context.value(curve.floor)) * fall)
+
+    def _logistic_exponential(self, curve: forms.LogisticExponential) -> Tensor:
+        peak, sigma = self.context.value(curve.peak_age), self.context.value(curve.descent_sigma)
+        return _rescaled(self._joined(curve, peak, pt.exp(-(((self.ages - peak) / sigma) ** 2))))
+
+    def _at_age(self, curve: forms.AtAge) -> Tensor:
+        given = {age: self.context.value(p) for age, p in curve.values.items()}
+        given |= {age: pt.sigmoid(self.context.value(p)) for age, p in curve.logits.items()}
+        listed = sorted(given)
+        values = 0.0
+        if listed:
+            rows = np.searchsorted(listed, self.ages, side="right") - 1
+            values = pt.stack([given[age] for age in listed])[rows]
+        if curve.size_limit is None:
+            return values
+        under = self.sizes.share_under(curve.growth, curve.size_limit)
+        return pt.switch(self.ages > max(listed, default=-1), under, values)
+
+    def _mixture(self, curve: forms.Mixture) -> Tensor:
+        mixed = sum(self.context.value(weight) * self[name] for name, weight in curve.of.items())
+        return _rescaled(mixed) if curve.rescale else mixed
+
+    def _closed_season(self, curve: forms.ClosedSeason) -> Tensor:
+        context, stream = self.context, f"discards.{curve.discards}"
+        sources = context.settings.discards[curve.discards].sources or {}
+        releases = context.data(f"{stream}.observed") * context.data(f"{stream}.shares")
+
+        def last(name: str, values: Tensor, count: int) -> Tensor:
+            return context.over_years(values, context.layout.streams[name].years)[-count:]
+
+        undersized, legal = 0.0, 0.0
+        for gear in curve.gears:
+            fleet, k = f"landings.{gear.fleet}", curve.open_years
+            open_row, closed_row = (list(sources).index(f) for f in (gear.fleet, gear.closed_fleet))
+            released = last(stream, releases[open_row], k).prod() ** (1 / k)
+            landed = last(fleet, context.data(f"{fleet}.observed"), k).prod() ** (1 / k)
+            weights = np.array(gear.closed_weights)
+            closed = (last(stream, releases[closed_row], len(weights)) * weights).sum()
+            keepers = closed * landed / pt.maximum(released + landed, 1e-300)
+            mortality = context.values(sources[gear.fleet], context.years[-1:])[0]
+            undersized += mortality * (released + closed - keepers)
+            legal += mortality * keepers * self[gear.selectivity]
+        return _rescaled(undersized * self[curve.undersized] + legal)
+
+    def _current_fishery(self, _: forms.CurrentFishery) -> Tensor:
+        recent = self.effort.recent
+        return (recent[:, None, None] * self.in_year(-1)).sum(axis=0) / recent.sum()
+
+    def in_year(self, row: int) -> Tensor:
+        """Every stream's selectivity in one year, by stream, sex and age."""
+        named = self.context.references.selectivity
+        return pt.stack([self[named[stream][row]] for stream in self.context.layout.streams])

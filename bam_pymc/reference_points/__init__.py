@@ -1,0 +1,1 @@
+"""Per-recruit and equilibrium analysis, benchmarks and status, for any number of draws at once."""

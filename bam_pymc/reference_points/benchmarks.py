@@ -1,0 +1,189 @@
+"""MSY, SPR proxies and stock status."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import xarray as xr
+from scipy.optimize.elementwise import find_root
+
+from bam_pymc.equations.units import PER_FISH, PER_TONNE
+from bam_pymc.reference_points.stock import Stock
+from bam_pymc.spec.model import Model
+from bam_pymc.spec.settings import Settings
+from bam_pymc.spec.variables import units
+
+MAX_PROXY_F = 100.0
+Arrays = dict[str, np.ndarray]
+
+
+def _root(
+    stock: Stock,
+    function: Callable[[Stock, np.ndarray], np.ndarray],
+    low: np.ndarray,
+    high: np.ndarray,
+) -> np.ndarray:
+    """For each draw, the F between two limits at which a function is zero; NaN if there is none."""
+    found = find_root(
+        lambda f, rows: function(
+            stock if len(rows) == len(low) else stock.take(rows.astype(int)), f
+        ),
+        (low, high),
+        args=(np.arange(len(low)),),
+        tolerances={"xrtol": 1e-11},
+    )
+    return np.where(found.success, found.x, np.nan)
+
+
+def f_at_spr(stock: Stock, spr: float) -> np.ndarray:
+    """The F that leaves a share of unfished spawning output per recruit."""
+    ends = np.full((2, len(stock.r0)), [[0.0], [MAX_PROXY_F]])
+    return _root(stock, lambda s, f: spr * s.phi0 / s.at(f).phi - 1, *ends)
+
+
+def f_at_msy(stock: Stock, max_f: float) -> np.ndarray:
+    """The F of the largest equilibrium landed weight; NaN where that still rises at ``max_f``."""
+
+    def landed(stock: Stock, f: np.ndarray) -> np.ndarray:
+        state = stock.at(f)
+        return state.recruits * state.yield_per_recruit
+
+    def slope(stock: Stock, f: np.ndarray) -> np.ndarray:
+        return landed(stock, f + 1e-4 * (f + 1e-3)) - landed(stock, f - 1e-4 * (f + 1e-3))
+
+    grid = max_f * np.linspace(0, 1, 25) ** 2
+    best = np.nan_to_num([landed(stock, f) for f in grid], nan=-np.inf).argmax(axis=0)
+    return _root(
+        stock, slope, grid[np.maximum(best - 1, 0)], grid[np.minimum(best + 1, len(grid) - 1)]
+    )
+
+
+def _amounts(
+    settings: Settings, stock: Stock, f: np.ndarray, recruits: np.ndarray | None = None
+) -> Arrays:
+    state, mass = stock.at(f), PER_TONNE[settings.benchmarks.yield_units]
+    recruits = np.maximum(state.recruits, 0.0) if recruits is None else recruits + 0 * state.phi
+    return {
+        "recruits": recruits,
+        "ssb": recruits * state.phi,
+        "biomass": recruits * state.biomass,
+        "yield": recruits * state.yield_per_recruit * mass,
+        "landings_fish": recruits * state.caught(stock.landed) * PER_FISH["kfish"],
+        "discards_fish": recruits * state.caught(stock.discarded) * PER_FISH["kfish"],
+        "discards_weight": recruits * state.caught(stock.discarded * stock.discarded_weight) * mass,
+        "spr": state.phi / stock.phi0,
+        "yield_per_recruit": state.yield_per_recruit * PER_TONNE["kg"],
+    }
+
+
+def with_benchmarks(model: Model, draws: Mapping[str, np.ndarray]) -> Arrays:
+    """The model's derived quantities, each with a first axis of draws, plus benchmarks and status."""
+    with np.errstate(all="ignore"):
+        return {**draws, **_benchmarks(model.settings, draws)}
+
+
+def _benchmarks(settings: Settings, draws: Mapping[str, np.ndarray]) -> Arrays:
+    options, stock = settings.benchmarks, Stock.from_draws(settings, draws)
+    found = {f"f{percent}": f_at_spr(stock, percent / 100) for percent in (30, 40, 50)}
+    found["fmsy"] = fmsy = f_at_msy(stock, options.max_f)
+    reference = at_msy = _amounts(settings, stock, fmsy)
+    names = {
+        "msy": "yield",
+        "ssbmsy": "ssb",
+        "bmsy": "biomass",
+        "rmsy": "recruits",
+        "dmsy": "discards_fish",
+    }
+    found |= {name: at_msy[amount] for name, amount in names.items()}
+    for percent in (65, 75, 85):
+        found[f"yield_{percent}"] = _amounts(settings, stock, fmsy * percent / 100)["yield"]
+    found["f_ref"] = fmsy
+    if options.reference == "spr" and options.spr:
+        proxy = f"f{100 * options.spr:g}"
+        found["f_ref"] = found[proxy] if proxy in found else f_at_spr(stock, options.spr)
+        recruits = None
+        if options.proxy_recruitment == "unfished":
+            recruits = stock.r0 * stock.bias_correction
+        elif isinstance(options.proxy_recruitment, tuple):
+            first, last = (year - settings.years[0] for year in options.proxy_recruitment)
+            recruits = draws["recruits"][:, first : last + 1].mean(axis=1)
+        reference = _amounts(settings, stock, found["f_ref"], recruits)
+    found |= {
+        f"{amount}_ref": reference[amount] for amount in ("ssb", "biomass", "recruits", "yield")
+    }
+    unfished = _amounts(settings, stock, np.zeros(len(fmsy)))
+    share = 1 - draws["m_constant"] if options.msst == "1-M" else options.msst
+    found["msst"] = share * found["ssb_ref"]
+    found["f_current"] = recent_mean(draws["f"][:, -options.current_years :])
+    ssb = draws["ssb"]
+    return found | {
+        "ssb_unfished": unfished["ssb"],
+        "biomass_unfished": unfished["biomass"],
+        "generation_time": stock.generation_time(settings.ages[0]),
+        "ssb_current": ssb[:, -1],
+        "f_status": found["f_current"] / found["f_ref"],
+        "ssb_status": ssb[:, -1] / found["msst"],
+        "rebuilding_status": ssb[:, -1] / found["ssb_ref"],
+        "f_over_ref": draws["f"] / found["f_ref"][:, None],
+        "ssb_over_ref": ssb / found["ssb_ref"][:, None],
+        "ssb_over_msst": ssb / found["msst"][:, None],
+    }
+
+
+def recent_mean(f: np.ndarray) -> np.ndarray:
+    """The geometric mean over the years with fishing, times their share of all the years."""
+    fished = f != 0
+    logs = np.log(np.where(fished, f, 1.0)).sum(axis=-1)
+    return np.exp(logs / np.maximum(fished.sum(axis=-1), 1)) * fished.mean(axis=-1)
+
+
+def missing_reference(model: Model, f_ref: np.ndarray) -> list[str]:
+    """A caution if the chosen reference point does not exist for some draws."""
+    options, missing = model.settings.benchmarks, int(np.isnan(f_ref).sum())
+    if not missing:
+        return []
+    where = f" in {missing} of {f_ref.size} draws" if f_ref.size > 1 else ""
+    last = model.settings.years[1]
+    recent = range(last - options.current_years + 1, last + 1)
+    if not any(
+        s.last_year == last and set(s.years) & set(recent) for s in model._layout.streams.values()
+    ):
+        return [
+            "There are no benchmarks or status, because nothing was fished in the last years. "
+            "Raise benchmarks.current_years to reach years with fishing."
+        ]
+    if options.reference == "spr":
+        return [
+            f"No F reaches the SPR proxy{where}, so status is not given there. Raise benchmarks.spr."
+        ]
+    return [
+        f"MSY does not exist{where}: yield has no peak below benchmarks.max_f = {options.max_f:g}. "
+        'Status is not given there; choose a proxy with benchmarks.reference = "spr".'
+    ]
+
+
+_CURVES = {
+    "recruits": ("Equilibrium recruits", "fish"),
+    "ssb": ("Equilibrium spawning stock", "{ssb}"),
+    "biomass": ("Equilibrium biomass", "mt"),
+    "yield": ("Equilibrium landings", "{yield}"),
+    "landings_fish": ("Equilibrium landings", "1000 fish"),
+    "discards_fish": ("Equilibrium dead discards", "1000 fish"),
+    "discards_weight": ("Equilibrium dead discards", "{yield}"),
+    "spr": ("Spawning potential ratio", ""),
+    "yield_per_recruit": ("Yield per recruit", "kg"),
+}
+
+
+def curves(model: Model, draw: Mapping[str, np.ndarray]) -> xr.Dataset:
+    """Per-recruit and equilibrium curves for one draw, from F = 0 to ``max_f``."""
+    settings = model.settings
+    f = settings.benchmarks.max_f * np.linspace(0, 1, 301) ** 2
+    with np.errstate(all="ignore"):
+        amounts = _amounts(settings, Stock.from_draws(settings, draw), f)
+    variables = {
+        name: ("f", amounts[name], {"long_name": label, "units": units(unit, settings)})
+        for name, (label, unit) in _CURVES.items()
+    }
+    return xr.Dataset(
+        variables, {"f": ("f", f, {"long_name": "Fishing mortality", "units": "1/yr"})}
+    )

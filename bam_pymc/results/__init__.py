@@ -1,0 +1,1 @@
+"""One result shape for a fit, a posterior and an MCB ensemble."""

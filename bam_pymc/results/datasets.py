@@ -1,0 +1,81 @@
+"""Plain arrays turned into datasets with named dimensions and units."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bam_pymc.spec.model import Model
+from bam_pymc.spec.variables import (
+    BENCHMARKS,
+    QUANTITIES,
+    STATUS_SERIES,
+    bin_dim,
+    coordinates,
+    reference_name,
+    units,
+    unknowns,
+    variable_name,
+    year_dim,
+)
+
+
+def dataset(
+    model: Model, variables: Mapping[str, Any], leading: Mapping[str, Any] | None = None
+) -> xr.Dataset:
+    """A dataset of (dims, values, attrs) entries, with the model's labels on its dimensions."""
+    used = {dim for dims, *_ in variables.values() for dim in dims}
+    coords = {**(leading or {}), **coordinates(model)}
+    return xr.Dataset(variables, {dim: labels for dim, labels in coords.items() if dim in used})
+
+
+def labelled(
+    model: Model, arrays: Mapping[str, np.ndarray], leading: Mapping[str, Any] | None = None
+) -> xr.Dataset:
+    """The parameters, derived quantities and benchmarks among some arrays.
+
+    ``leading`` gives the labels of any axes that come first, such as chain and draw.
+    """
+    first, settings = tuple(leading or ()), model.settings
+    variables = {
+        unknown.name: (
+            first + ((unknown.dim,) if unknown.dim else ()),
+            arrays[unknown.name],
+            {"role": "parameter"},
+        )
+        for unknown in unknowns(model, uncertain=True)
+        if unknown.name in arrays
+    }
+    for name, quantity in (BENCHMARKS | QUANTITIES | STATUS_SERIES).items():
+        if name in arrays:
+            label = quantity.label.replace("{F}", reference_name(settings))
+            attrs = {"long_name": label, "units": units(quantity.units, settings)}
+            variables[name] = (first + quantity.dims, arrays[name], attrs)
+    return dataset(model, variables, leading)
+
+
+def source_dims(model: Model, name: str) -> tuple[str, ...]:
+    """The dimensions of a data source's observations."""
+    return (
+        (year_dim(name), bin_dim(name)) if name in model._layout.compositions else (year_dim(name),)
+    )
+
+
+def observations(model: Model, outputs: Mapping[str, np.ndarray]) -> xr.Dataset:
+    """For each source, ``NAME.observed`` and ``NAME.predicted`` in the table's own units.
+
+    A series adds ``NAME.sd``, on the log scale and after weighting, and an index ``NAME.q``. A
+    composition adds ``NAME.size``, its weighted sample size, and ``NAME.concentration``, which is
+    infinite unless the likelihood is Dirichlet-multinomial.
+    """
+    variables = {}
+    for name, source in model._layout.sources.items():
+        label, dims = variable_name(name), source_dims(model, name)
+        attrs = {"units": getattr(source, "units", "proportion")}
+        variables[f"{label}.observed"] = (dims, model._inputs[f"{name}.observed"], attrs)
+        variables[f"{label}.predicted"] = (dims, outputs[f"{label}.predicted"], attrs)
+        for key in ("sd", "q", "size", "concentration"):
+            if f"{label}.{key}" in outputs:
+                variables[f"{label}.{key}"] = (dims[:1], outputs[f"{label}.{key}"], {})
+    return dataset(model, variables)

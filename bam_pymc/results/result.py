@@ -1,0 +1,196 @@
+"""The result of a fit, a posterior or an MCB ensemble, and its netCDF file."""
+
+import json
+import platform
+import warnings
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
+from functools import cache, lru_cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bam_pymc.errors import InputError
+from bam_pymc.results import estimates
+from bam_pymc.spec.model import Model
+from bam_pymc.tables import Tables
+
+FORMAT = 1
+
+
+class ConvergenceWarning(UserWarning):
+    """Numbers were taken from a fit or a chain that has not converged."""
+
+
+class Result(xr.DataTree):
+    """An ``xarray.DataTree`` with a few methods. ArviZ takes it as it is.
+
+    A fit, a posterior and an MCB ensemble use the same variable names, in the group ``estimate``,
+    ``posterior`` or ``trials``. Each carries its model file, its tables and the versions used.
+    """
+
+    @property
+    def kind(self) -> str:
+        """One of "fit", "posterior" and "mcb"."""
+        return self.attrs["kind"]
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.attrs["converged"])
+
+    @property
+    def warnings(self) -> list[str]:
+        """Why it has not converged, if it has not; then cautions that hold either way."""
+        return [*json.loads(self.attrs["problems"]), *json.loads(self.attrs["cautions"])]
+
+    @property
+    def model(self) -> Model:
+        """The model that gave this result, less any extensions, which are code and not saved."""
+        return _stored_model(self["inputs"]["content"].values.tobytes())
+
+    def draws(self) -> xr.Dataset:
+        """Every variable along one dimension, ``sample``: all draws, the kept trials, or the fit."""
+        if self.kind == "fit":
+            return self["estimate"].to_dataset().expand_dims("sample")
+        if self.kind == "mcb":
+            kept = self["trials"].to_dataset().isel(trial=self["trial_stats"]["kept"].values)
+            return kept.rename(trial="sample")
+        stacked = self["posterior"].to_dataset().stack(sample=("chain", "draw"), create_index=False)
+        return stacked.transpose("sample", ...)
+
+    def components(self) -> pd.Series:
+        """A fit's objective by component."""
+        self._warn()
+        return self["optimum"]["components"].to_series().rename("objective")
+
+    def parameters(self, level: float = 0.9, *, vectors: bool = False) -> pd.DataFrame:
+        """Scalar parameters with bounds, priors and flags; with ``vectors``, F and deviations too."""
+        return self._marked(estimates.parameters(self, level, vectors))
+
+    def benchmarks(self, level: float = 0.9) -> pd.DataFrame:
+        """Status and benchmarks, with standard errors, intervals and units."""
+        return self._marked(estimates.benchmarks(self, level))
+
+    def time_series(self, statistic: str = "estimate", level: float = 0.9) -> pd.DataFrame:
+        """A row for each year. ``statistic`` is "estimate", "se", "lower" or "upper"."""
+        return self._marked(estimates.time_series(self, statistic, level))
+
+    def interval(self, name: str, level: float = 0.9) -> xr.Dataset:
+        """``estimate``, ``se``, ``lower`` and ``upper`` of any one variable.
+
+        For draws these are the median, the SD and equal-tailed limits. For a fit they are the
+        MAP value and the delta method, taken on the log scale for derived quantities.
+        """
+        self._warn()
+        return estimates.interval(self, name, level)
+
+    def _warn(self) -> None:
+        if not self.converged:
+            message = f"This {self.kind} has NOT converged. {self.warnings[0]}"
+            warnings.warn(message, ConvergenceWarning, stacklevel=4)
+
+    def _marked(self, frame: pd.DataFrame) -> pd.DataFrame:
+        self._warn()
+        return frame if self.converged else frame.assign(converged=False)
+
+    def save(self, path: str | Path) -> None:
+        """Write a netCDF file that :func:`load_result` reads back whole."""
+        path = Path(path)
+        partial = path.with_name(f"{path.name}.partial")
+        self.to_netcdf(partial, engine="h5netcdf")
+        partial.replace(path)
+
+    def __repr__(self) -> str:
+        from bam_pymc.summaries import describe_result
+
+        return describe_result(self).text() if self._whole else super().__repr__()
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        from bam_pymc.summaries import describe_result
+
+        return describe_result(self).html() if self._whole else super()._repr_html_()
+
+    @property
+    def _whole(self) -> bool:
+        """False for a group, or for a selection that lacks the summary's variables."""
+        return "kind" in self.attrs and "inputs" in self.children and estimates.complete(self)
+
+
+@lru_cache(maxsize=16)
+def _stored_model(content: bytes) -> Model:
+    stored = json.loads(content)
+    return Model(stored["settings"], stored["source"], tables=Tables.from_text(stored["tables"]))
+
+
+@cache
+def _versions() -> str:
+    names = ("bam-pymc", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "xarray")
+    return json.dumps(
+        {"python": platform.python_version()} | {name: version(name) for name in names}
+    )
+
+
+def new_result(
+    kind: str,
+    model: Model,
+    groups: Mapping[str, xr.Dataset],
+    problems: Sequence[str],
+    cautions: Sequence[str] = (),
+    **attrs: Any,
+) -> Result:
+    """A result with its provenance. It has converged if there are no ``problems``."""
+    stored = {
+        "source": Path(model._source).name,
+        "settings": model._content,
+        "tables": model.tables.to_text(),
+    }
+    content = np.frombuffer(json.dumps(stored).encode(), np.uint8)
+    inputs = xr.Dataset(
+        {"content": ("byte", content, {"long_name": "Model file and tables, as JSON"})}
+    )
+    result = Result(
+        children={name: xr.DataTree(group) for name, group in {**groups, "inputs": inputs}.items()}
+    )
+    if model._extensions:
+        cautions = [
+            *cautions,
+            "The model has terms added in Python, which this result does not store.",
+        ]
+    result.attrs = {
+        "format": FORMAT,
+        "kind": kind,
+        "title": model.settings.name,
+        "caveat": model.settings.caveat,
+        "converged": int(not problems),
+        "problems": json.dumps(list(problems)),
+        "cautions": json.dumps(list(cautions)),
+        "notes": json.dumps(model.notes),
+        "fingerprint": model._fingerprint,
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "versions": _versions(),
+        **attrs,
+    }
+    return result
+
+
+def load_result(path: str | Path) -> Result:
+    """Read a saved fit, posterior or MCB ensemble into memory."""
+    if not Path(path).is_file():
+        raise InputError(path, "", "there is no such file")
+    try:
+        tree = xr.load_datatree(path, engine="h5netcdf", decode_timedelta=False)
+    except (OSError, ValueError, KeyError):
+        raise InputError(path, "", "this is not a netCDF result, or it is damaged") from None
+    if "kind" not in tree.attrs or "inputs" not in tree.children:
+        raise InputError(path, "", "this netCDF file was not written by bam_pymc")
+    if tree.attrs["format"] > FORMAT:
+        raise InputError(path, "format", f"format {tree.attrs['format']} needs a newer bam_pymc")
+    result = Result(children=tree.children)
+    result.attrs = {k: v.item() if isinstance(v, np.generic) else v for k, v in tree.attrs.items()}
+    return result

@@ -1,0 +1,131 @@
+"""The result of any analysis that comes down to tables: a profile, a projection, a comparison."""
+
+import json
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+
+from bam_pymc.errors import InputError, suggest
+from bam_pymc.results.files import write_csv, write_json
+from bam_pymc.spec.model import Model
+from bam_pymc.summaries import Summary
+
+FORMAT = 1
+SUFFIX = ".study.json"
+
+
+@dataclass(repr=False, eq=False)
+class Study:
+    """Named tables, with a verdict. ``study["name"]`` is a DataFrame.
+
+    Attributes
+    ----------
+    kind
+        The analysis, such as "retro"; ``bam_pymc.figures.plot_<kind>`` draws it.
+    tables
+        Flat DataFrames, each saved as ``NAME.csv``.
+    shown
+        The tables that are short enough to print and to put in the report.
+    lines
+        The findings, in a sentence each.
+    facts
+        Single values and settings, such as the seed.
+    problems
+        What did not converge. ``cautions`` hold either way.
+    """
+
+    kind: str
+    title: str
+    tables: dict[str, pd.DataFrame]
+    shown: list[str] = field(default_factory=list)
+    lines: list[str] = field(default_factory=list)
+    facts: dict[str, Any] = field(default_factory=dict)
+    problems: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+    model_name: str = ""
+    caveat: str = ""
+    fingerprint: str = ""
+
+    @classmethod
+    def of(
+        cls, model: Model, kind: str, title: str, tables: dict[str, pd.DataFrame], **rest: Any
+    ) -> Self:
+        """A study that records which model it is of."""
+        origin = {"model_name": model.settings.name, "caveat": model.settings.caveat}
+        return cls(kind, title, tables, **{"fingerprint": model._fingerprint, **origin, **rest})
+
+    @property
+    def converged(self) -> bool:
+        return not self.problems
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.problems, *self.cautions]
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        if name not in self.tables:
+            raise KeyError(f"no table '{name}'. {suggest(name, self.tables)}")
+        return self.tables[name]
+
+    def save(self, folder: str | Path, stem: str | None = None) -> Path:
+        """Write each table as CSV, and the whole study as a file that :func:`load_study` reads."""
+        path = Path(folder) / f"{stem or self.kind}{SUFFIX}"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        for name, table in self.tables.items():
+            marked = (
+                table if self.converged or "converged" in table else table.assign(converged=False)
+            )
+            write_csv(marked, path.parent / f"{name}.csv")
+        content = {f.name: getattr(self, f.name) for f in fields(self)}
+        content["tables"] = {
+            name: {
+                str(column): {
+                    "type": str(values.dtype),
+                    "values": [None if pd.isna(v) else v for v in values],
+                }
+                for column, values in table.items()
+            }
+            for name, table in self.tables.items()
+        }
+        write_json({"format": FORMAT, "converged": self.converged, **content}, path, indent=None)
+        return path
+
+    def _summary(self) -> Summary:
+        lines = [
+            *([] if self.converged else ["NOT CONVERGED."]),
+            *self.lines,
+            *filter(None, [self.caveat]),
+        ]
+        tables = [self.tables[name].set_index(self.tables[name].columns[0]) for name in self.shown]
+        return Summary(
+            f"{self.title}: {self.model_name}".rstrip(": "), lines, self.warnings, tables
+        )
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+
+def load_study(path: str | Path) -> Study:
+    """Read a ``.study.json`` file."""
+    try:
+        content = json.loads(Path(path).read_text(encoding="utf-8"))
+        version = content.pop("format")
+        if version <= FORMAT:
+            del content["converged"]
+            content["tables"] = {
+                name: pd.DataFrame(
+                    {key: pd.Series(c["values"], dtype=c["type"]) for key, c in table.items()}
+                )
+                for name, table in content["tables"].items()
+            }
+            return Study(**content)
+    except OSError as error:
+        raise InputError(path, "", f"cannot be read: {error.strerror}") from None
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(path, "", "this is not a saved study, or it is damaged") from None
+    raise InputError(path, "format", f"format {version} needs a newer bam_pymc")

@@ -1,0 +1,1 @@
+"""The validated specification: a model file and its tables. It holds no tensors."""

@@ -1,0 +1,61 @@
+"""Building blocks of the model file: strict sections, year ranges and values by period."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+ALWAYS = 0
+"""The period key of a setting that is given once for all years."""
+
+
+class Section(BaseModel):
+    """A table of the model file. Unknown keys are errors."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+def _ordered[T: (int, float)](pair: tuple[T, T]) -> tuple[T, T]:
+    if pair[0] > pair[1]:
+        raise ValueError(f"the first value, {pair[0]}, is greater than the second, {pair[1]}")
+    return pair
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("expected a number, not true or false")
+    return value
+
+
+def _periods(value: Any) -> Any:
+    if isinstance(value, dict) and value and all(str(key).isdigit() for key in value):
+        return dict(sorted(value.items(), key=lambda item: int(item[0])))
+    return {ALWAYS: value}
+
+
+Number = Annotated[float, BeforeValidator(_not_boolean)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Fraction = Annotated[Number, Field(ge=0, le=1)]
+Span = Annotated[tuple[int, int], AfterValidator(_ordered)]
+Interval = Annotated[tuple[Number, Number], AfterValidator(_ordered)]
+
+type ByYear[T] = Annotated[dict[int, T], BeforeValidator(_periods)]
+"""One value, or a table that gives the first year of each period: ``{ 1986 = a, 2007 = b }``."""
+
+
+def span(pair: tuple[int, int]) -> np.ndarray:
+    """Every whole number from the first of a pair through the second."""
+    return np.arange(pair[0], pair[1] + 1)
+
+
+def by_year[T](periods: dict[int, T], years: np.ndarray) -> list[T]:
+    """The value in force in each year. The first period also covers the years before it."""
+    values = list(periods.values())
+    positions = np.searchsorted(list(periods), years, side="right") - 1
+    return [values[max(position, 0)] for position in positions]
+
+
+def default(value: Any) -> Any:
+    """A default that is validated like a value from the file."""
+    return Field(default=value, validate_default=True)

@@ -1,0 +1,223 @@
+"""Model-file sections for growth, natural mortality, spawning, recruitment and the first year."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from bam_pymc.spec.base import Fraction, Positive, Section, Span, default
+from bam_pymc.spec.parameters import (
+    NonNegativeParameter,
+    Parameter,
+    PositiveParameter,
+    Switch,
+    Weight,
+    within,
+)
+
+
+class WeightLength(Section):
+    """Weight is ``a * length ** b``, in ``units``."""
+
+    a: PositiveParameter
+    b: PositiveParameter
+    units: Literal["g", "kg", "mt"]
+
+
+class Growth(Section):
+    """Size at age: mean length, mean weight and, given ``cv`` or ``sd``, an age-length key."""
+
+    linf: PositiveParameter | None = None
+    k: PositiveParameter | None = None
+    t0: Parameter | None = None
+    lengths: str | None = None
+    like: str | None = None
+    cv: PositiveParameter | None = None
+    sd: PositiveParameter | None = None
+    min_length: Positive | None = None
+    max_length: Positive | None = None
+    weight_from_key: bool = False
+    weight_length: WeightLength | None = None
+    male: str | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        curve = [value is not None for value in (self.linf, self.k, self.t0)]
+        if any(curve) != all(curve) or sum([all(curve), bool(self.lengths), bool(self.like)]) != 1:
+            raise ValueError("give linf, k and t0, or lengths (a column), or like (another curve)")
+        if self.cv and self.sd:
+            raise ValueError("give cv or sd, not both")
+        return self
+
+    @property
+    def truncated(self) -> bool:
+        return self.min_length is not None or self.max_length is not None
+
+
+class LengthKey(Section):
+    """The bins of the age-length keys, and how a bin's share is worked out."""
+
+    midpoints: tuple[Positive, Positive] | None = None
+    step: Positive | None = None
+    width: Positive | None = None
+    method: Literal["integrated", "density"] = "integrated"
+    normal_cdf: Literal["exact", "admb"] = "exact"
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        if (self.midpoints is None) != (self.step is None):
+            raise ValueError("give midpoints and step together")
+        if self.midpoints and self.step:
+            steps = (self.midpoints[1] - self.midpoints[0]) / self.step
+            if not 1 <= steps <= 1000 or abs(steps - round(steps)) > 1e-6:
+                raise ValueError("the midpoints must be from 1 to 1000 whole steps apart")
+        return self
+
+
+class NaturalMortality(Section):
+    """M at age, from the table or from Lorenzen's curve, optionally scaled by a constant M."""
+
+    form: Literal["table", "lorenzen"] = "table"
+    column: str = "natural_mortality"
+    constant: PositiveParameter | None = None
+    table_constant: Positive | None = None
+    rescale_ages: Span | None = None
+    lorenzen_a: PositiveParameter = default(3.69)
+    lorenzen_b: Parameter = default(-0.305)
+
+    @model_validator(mode="after")
+    def _scaling(self) -> Self:
+        rules = (self.table_constant is not None) + (self.rescale_ages is not None)
+        if rules != (self.constant is not None):
+            raise ValueError(
+                "constant goes with exactly one of table_constant (the constant M that the "
+                "vector at age already stands for) and rescale_ages"
+            )
+        return self
+
+
+class Fecundity(Section):
+    """Eggs per batch: ``intercept + a * size ** b``, or its exponential."""
+
+    size: Literal["length", "weight"] = "length"
+    intercept: Parameter = default(0.0)
+    a: Parameter
+    b: Parameter = default(1.0)
+    exponential: bool = False
+    small_size: Positive | None = None
+    small_eggs: Positive | None = None
+    batches: Positive | str = 1.0
+    scale: Positive = 1.0
+
+    @model_validator(mode="after")
+    def _small(self) -> Self:
+        if (self.small_size is None) != (self.small_eggs is None):
+            raise ValueError("give small_size and small_eggs together")
+        return self
+
+
+class Gonad(Section):
+    """Gonad weight is ``a * weight ** b``, both in grams."""
+
+    a: PositiveParameter
+    b: PositiveParameter
+
+
+class Spawning(Section):
+    """What spawning stock measures, and when."""
+
+    output: Literal["female_weight", "mature_weight", "gonad_weight", "eggs", "column"] = (
+        "female_weight"
+    )
+    time: Fraction = 0.5
+    growth: str = "population"
+    proportion_female: Fraction | str | None = None
+    fecundity: Fecundity | None = None
+    gonad: Gonad | None = None
+    column: str | None = None
+    units: str | None = None
+
+    @model_validator(mode="after")
+    def _needs(self) -> Self:
+        for output, key in (("eggs", "fecundity"), ("gonad_weight", "gonad"), ("column", "column")):
+            if self.output == output and getattr(self, key) is None:
+                raise ValueError(f'output = "{output}" needs the key {key}')
+            if "output" not in self.model_fields_set and getattr(self, key) is not None:
+                raise ValueError(f'{key} has no effect without output = "{output}"')
+        return self
+
+
+class YearPenalty(Section):
+    """``weight`` times the sum of the squared recruitment deviations in ``years``."""
+
+    years: Span
+    weight: Switch = default(1.0)
+
+
+class EarlyStanza(Section):
+    """Recruitment deviations that need not sum to zero."""
+
+    years: Span
+    weight: Weight = default(1.0)
+
+
+class Recruitment(Section):
+    """The spawner-recruit curve and the deviations from it."""
+
+    form: Literal["beverton_holt", "ricker", "mean"] = "beverton_holt"
+    log_r0: Parameter
+    steepness: PositiveParameter | None = None
+    sigma: PositiveParameter = default(0.6)
+    autocorrelation: Annotated[Parameter, within(-1, 1)] = default(0.0)
+    bias_correction: PositiveParameter | None = None
+    correct_next_year: bool = True
+    deviations: Span | Literal[False] | None = None
+    penalty: Literal["lognormal", "squares"] = "lognormal"
+    weight: Weight = default(1.0)
+    early_stanza: EarlyStanza | None = None
+    early_penalty: YearPenalty | None = None
+    late_penalty: YearPenalty | None = None
+
+    @model_validator(mode="after")
+    def _steepness(self) -> Self:
+        if self.form != "mean" and self.steepness is None:
+            raise ValueError(f'form = "{self.form}" needs steepness')
+        if self.form == "beverton_holt" and self.steepness:
+            try:
+                within(0.2, 1, open_low=True).func(self.steepness)  # type: ignore[call-arg]
+            except ValueError as error:
+                raise ValueError(f"steepness {error}") from None
+        return self
+
+
+class InitialTerm(Section):
+    """One stream's part in the initial F: its first-year selectivity times an early mean F."""
+
+    stream: str
+    f_from: str | None = None
+    deviations_from: str | None = None
+    whole_series: bool = False
+
+
+Terms = list[
+    Annotated[InitialTerm, BeforeValidator(lambda v: {"stream": v} if isinstance(v, str) else v)]
+]
+
+
+class Initial(Section):
+    """The equilibrium from which the first year starts."""
+
+    rule: Literal["share", "level", "selectivity"] = "share"
+    f: NonNegativeParameter = default(0.0)
+    selectivity: str | None = None
+    streams: Terms | None = None
+    share_of: Terms | None = None
+    mean_years: Annotated[int, Field(ge=1)] = 3
+    deviations: bool = False
+    deviation_weight: Weight = default(1.0)
+    first_year_z: Literal["own", "initial"] = "own"
+
+    @model_validator(mode="after")
+    def _rule(self) -> Self:
+        if (self.rule == "selectivity") != (self.selectivity is not None):
+            raise ValueError('rule = "selectivity" and the key selectivity go together')
+        return self

@@ -1,0 +1,213 @@
+"""A model: validated settings together with their tables."""
+
+import hashlib
+import json
+import uuid
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import tomli_w
+
+from bam_pymc.errors import InputError, suggest
+from bam_pymc.spec import document
+from bam_pymc.spec.layout import Matcher, table_names
+from bam_pymc.spec.references import resolve
+from bam_pymc.spec.settings import FORMAT, MODEL_SECTIONS, Settings
+from bam_pymc.tables import Tables, read_tables
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+Extension = Callable[["pm.Model"], object]
+
+
+def shipped_folder() -> Path:
+    """The folder that holds ``models`` and ``data``: the checkout, or their copy in a wheel."""
+    package = Path(__file__).resolve().parents[1]
+    return package / "shipped" if (package / "shipped").is_dir() else package.parent
+
+
+def load(
+    model: str | Path, data: str | Path | None = None, changes: Mapping[str, Any] | None = None
+) -> "Model":
+    """Read and validate a model. Nothing is compiled.
+
+    Parameters
+    ----------
+    model
+        A TOML file, or the name of a model that ships with the package.
+    data
+        A folder of tables or an .xlsx workbook, in place of the one that the file names.
+    changes
+        Settings to change, by dotted key, as in :meth:`Model.set`.
+    """
+    path = Path(model)
+    if not path.is_file():
+        shipped = {file.stem: file for file in sorted(shipped_folder().glob("models/*.toml"))}
+        if str(model) not in shipped:
+            cause = f"there is no such file or shipped model. {suggest(str(model), shipped)}"
+            raise InputError(model, "", cause)
+        path = shipped[str(model)]
+    text = document.read_text(path)
+    content = document.changed(document.parse(text, path), changes or {})
+    content.setdefault("name", path.stem)
+    if data is None and isinstance(content.get("data"), str):
+        data = (path.parent / content["data"]).resolve()
+    folder = None if data is None else Path(data).absolute()
+    return Model(content, str(path), text, folder, changes=tuple(changes or ()))
+
+
+class Model:
+    """A validated assessment. Make one with :func:`load`; it never changes once made.
+
+    Attributes
+    ----------
+    settings
+        The model file, with its defaults filled in.
+    tables
+        The observations; ``model.tables["removals"]`` is a DataFrame.
+    notes
+        What was recognised or left out when the tables were read.
+    """
+
+    def __init__(
+        self,
+        content: document.Document,
+        source: str,
+        text: str = "",
+        folder: Path | None = None,
+        tables: Tables | None = None,
+        extensions: Mapping[str, Extension] | None = None,
+        changes: tuple[str, ...] = (),
+    ) -> None:
+        self._content, self._source, self._text, self._folder = content, source, text, folder
+        self._changes, self._extensions = changes, dict(extensions or {})
+        version = content.get("format")
+        if isinstance(version, int) and version > FORMAT:
+            raise self._fault("format", f"format {version} needs a newer bam_pymc than this one")
+        self.settings = document.validate(Settings, content, self._origin, text)
+        self._references = resolve(self.settings, self._fault)
+        self.tables = self._with_missing(tables)
+        matched = Matcher(self.settings, self._references, self.tables, self._fault)
+        self._layout, self._inputs = matched.layout, matched.inputs
+        self.notes = [*self.tables.notes, *self._references.notes, *matched.notes]
+
+    @property
+    def _origin(self) -> str:
+        return self._source + (f" (with {', '.join(self._changes)} set)" if self._changes else "")
+
+    def _fault(self, key: str, cause: str) -> InputError:
+        """The error for a key of this model's file."""
+        return InputError(self._origin, document.locate(self._text, key), cause)
+
+    def _with_missing(self, tables: Tables | None) -> Tables:
+        required, optional = table_names(self.settings)
+        missing = [name for name in required if tables is None or name not in tables]
+        if tables is not None and not missing:
+            return tables
+        if self._folder is None:
+            cause = f"no folder is named for the table {missing[0]}; give it with --data DIR"
+            raise self._fault("data", cause)
+        found = read_tables(self._folder, missing, optional if tables is None else ())
+        if tables is None:
+            return found
+        frames, sources = tables.frames | found.frames, tables.sources | found.sources
+        return Tables(frames, sources, (*tables.notes, *found.notes))
+
+    def _copy(
+        self,
+        changes: Mapping[str, Any] | None = None,
+        tables: Tables | None = None,
+        extensions: Mapping[str, Extension] | None = None,
+    ) -> "Model":
+        return Model(
+            document.changed(self._content, changes or {}),
+            self._source,
+            self._text,
+            self._folder,
+            tables or self.tables,
+            self._extensions | dict(extensions or {}),
+            tuple(dict.fromkeys([*self._changes, *(changes or ())])),
+        )
+
+    def set(self, changes: Mapping[str, Any]) -> "Model":
+        """A new model with some settings changed, by dotted key. None removes a key.
+
+        >>> model.set({"recruitment.steepness": 0.75, "initial.f.prior": None})  # doctest: +SKIP
+        """
+        return self._copy(changes)
+
+    def with_tables(self, frames: Mapping[str, pd.DataFrame]) -> "Model":
+        """A new model with some tables replaced or added. They are validated like files."""
+        texts = {name: frame.to_csv(index=False) for name, frame in frames.items()}
+        new = Tables.from_text(texts)
+        old = self.tables
+        return self._copy(
+            tables=Tables(old.frames | new.frames, old.sources | new.sources, old.notes + new.notes)
+        )
+
+    def extend(self, extension: Extension) -> "Model":
+        """A new model with terms of your own, which every fit, sample and MCB trial includes.
+
+        ``extension`` is called with the ``pm.Model``, inside its context, and may add observed
+        variables and potentials. Declare any new parameters under ``[extra]`` in the model file.
+        """
+        return self._copy(extensions={uuid.uuid4().hex: extension})
+
+    def to_pymc(self, uncertain: bool = False) -> "pm.Model":
+        """A new ``pm.Model``. With ``uncertain``, the uncertain inputs are random variables too."""
+        from bam_pymc.graph.model import build
+
+        return build(self, uncertain).pymc
+
+    def to_toml(self) -> str:
+        """The model file as it stands, changes included and comments left out."""
+        return tomli_w.dumps(self._content)
+
+    def save(self, folder: str | Path) -> Path:
+        """Write ``model.toml`` and its tables into a folder, and return the model file's path."""
+        path = Path(folder) / "model.toml"
+        (path.parent / "tables").mkdir(parents=True, exist_ok=True)
+        self.tables.write(path.parent / "tables")
+        path.write_text(tomli_w.dumps(self._content | {"data": "tables"}), encoding="utf-8")
+        return path
+
+    @cached_property
+    def _structure(self) -> str:
+        """A hash of all that shapes the graph: everything but the values that are its inputs."""
+        sections = {*MODEL_SECTIONS} - {"benchmarks"}
+        shape = _without_values(self.settings.model_dump(include=sections))
+        status = self.settings.benchmarks
+        return _digest(shape, status.current_years, status.f, self._layout, [*self._extensions])
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        """A hash of all that a base run depends on."""
+        settings = self.settings.model_dump(include={*MODEL_SECTIONS, "name", "caveat"})
+        inputs = {name: value.tolist() for name, value in self._inputs.items()}
+        return _digest(self._structure, settings, inputs)
+
+    def __repr__(self) -> str:
+        from bam_pymc.summaries import describe_model
+
+        return describe_model(self).text()
+
+    def _repr_html_(self) -> str:
+        from bam_pymc.summaries import describe_model
+
+        return describe_model(self).html()
+
+
+def _without_values(node: Any) -> Any:
+    if not isinstance(node, dict):
+        return node
+    if node.keys() == {"start", "bounds", "fixed", "prior", "same_as"}:
+        return node | {"start": None, "bounds": None if node["fixed"] else node["bounds"]}
+    return {key: _without_values(child) for key, child in node.items() if key != "log_f_start"}
+
+
+def _digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, default=repr).encode()).hexdigest()

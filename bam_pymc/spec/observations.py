@@ -1,0 +1,135 @@
+"""Model-file sections for removals, indices, compositions and their likelihoods."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import model_validator
+
+from bam_pymc.spec.base import (
+    ByYear,
+    Fraction,
+    Interval,
+    NonNegative,
+    Number,
+    Positive,
+    Section,
+    Span,
+    default,
+)
+from bam_pymc.spec.parameters import (
+    Parameter,
+    PositiveParameter,
+    Switch,
+    Weight,
+    within,
+)
+
+Family = Literal["dirichlet_multinomial", "robust", "multinomial"]
+Mortality = Annotated[Parameter, within(0, 1, open_low=True)]
+
+
+class Source(Section):
+    """A data source. ``weight`` acts on its CVs or sample sizes, ``multiplier`` on its term."""
+
+    weight: Weight = default(1.0)
+    multiplier: Switch = default(1.0)
+
+
+class Fill(Section):
+    """Years without data that take the geometric mean F of other years."""
+
+    years: Span
+    from_years: Span
+
+
+class Landings(Source):
+    """One series of removals, with an F for each year."""
+
+    selectivity: ByYear[str]
+    growth: ByYear[str] | None = None
+    scale: ByYear[PositiveParameter] = default(1.0)
+    log_f_start: Number = -3.0
+    log_f_bounds: Interval = (-20.0, 3.0)
+    fill: list[Fill] = default([])
+
+    @model_validator(mode="after")
+    def _start(self) -> Self:
+        if not self.log_f_bounds[0] < self.log_f_start < self.log_f_bounds[1]:
+            raise ValueError(f"log_f_start is outside its bounds {[*self.log_f_bounds]}")
+        return self
+
+
+class Discards(Landings):
+    """Dead discards. ``sources`` adds several fleets' releases, each with its own mortality."""
+
+    release_mortality: ByYear[Mortality] | None = None
+    sources: dict[str, ByYear[Mortality]] | None = None
+
+    @model_validator(mode="after")
+    def _mortality(self) -> Self:
+        if (self.release_mortality is None) == (not self.sources):
+            raise ValueError("give either release_mortality or sources")
+        return self
+
+
+class Trend(Section):
+    """Catchability grows by ``slope`` times its first value each year through ``until``."""
+
+    slope: Parameter
+    until: int
+    since: int | None = None
+
+
+class DensityDependence(Section):
+    """Catchability follows (unfished biomass / biomass) ** exponent, from ``min_age`` up."""
+
+    exponent: Parameter
+    min_age: int
+
+
+class RandomWalk(Section):
+    variance: Weight
+
+
+class Index(Source):
+    """An index of abundance or, with ``fitted = false``, a survey that has compositions only."""
+
+    selectivity: ByYear[str]
+    units: Literal["fish", "klb", "mt"] = "fish"
+    growth: ByYear[str] | None = None
+    timing: Fraction = 0.5
+    fitted: bool = True
+    log_q: Parameter = default({"start": -10.0, "bounds": [-30.0, 10.0]})
+    trend: Trend | None = None
+    density_dependence: DensityDependence | None = None
+    random_walk: RandomWalk | None = None
+
+
+class Composition(Source):
+    """A table of age or length compositions."""
+
+    of: str
+    table: str | None = None
+    likelihood: Family | None = None
+    log_dispersion: Parameter = default({"start": 0.0, "bounds": [-10.0, 10.0]})
+    min_n: NonNegative = 0.0
+    growth: ByYear[str] | None = None
+    old_ages: Literal["fold", "drop"] = "fold"
+    ageing_error: str | None = None
+
+
+class FPenalty(Section):
+    """A penalty on each year's F above a limit."""
+
+    form: Literal["exponential", "square"] = "exponential"
+    above: Positive = 3.0
+    weight: Switch = default(1.0)
+
+
+class Likelihood(Section):
+    """Choices that hold for every data source."""
+
+    compositions: Family = "dirichlet_multinomial"
+    lognormal_epsilon: NonNegative = 1e-5
+    composition_epsilon: NonNegative = 1e-5
+    cv_as_sd: bool = False
+    f_penalty: FPenalty | None = None

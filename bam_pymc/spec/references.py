@@ -1,0 +1,241 @@
+"""The names by which one section of a model file points to another, resolved and checked."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from bam_pymc.errors import InputError, suggest
+from bam_pymc.spec.base import by_year, span
+from bam_pymc.spec.parameters import Distribution, Parameter, overlap
+from bam_pymc.spec.selectivity import AtAge, ClosedSeason, CurrentFishery, JoinedLogistic
+from bam_pymc.spec.settings import Settings
+
+Fault = Callable[[str, str], InputError]
+"""Makes the error for a key of the model file and a cause."""
+
+
+@dataclass(frozen=True)
+class References:
+    """What each stream and index uses in each year, and the parameters that are in use."""
+
+    selectivity: dict[str, list[str]]
+    growth: dict[str, list[str]]
+    curves: list[str]
+    parameters: dict[str, Parameter]
+    uncertain: dict[str, Distribution]
+    notes: list[str]
+
+
+def resolve(settings: Settings, fault: Fault) -> References:
+    """Follow every name in the settings, or raise the first fault."""
+    _check_growth(settings, fault)
+    _check_curves(settings, fault)
+    _check_sections(settings, fault)
+    years = span(settings.years)
+    selectivity: dict[str, list[str]] = {}
+    growth: dict[str, list[str]] = {}
+
+    def follow(name: str, trail: tuple[str, ...]) -> None:
+        if name in trail:
+            raise fault(f"{name}.selectivity", "mirrors go round in a circle")
+        sampler = settings.samplers[name]
+        for target in sampler.selectivity.values():
+            known = [*settings.selectivity, *settings.samplers]
+            require(target, known, f"{name}.selectivity", "selectivity curve or stream", fault)
+            if target in settings.samplers:
+                follow(target, (*trail, name))
+        named = list(enumerate(by_year(sampler.selectivity, years)))
+        selectivity[name] = [selectivity[t][i] if t in selectivity else t for i, t in named]
+        growth[name] = [growth[t][i] if t in growth else "population" for i, t in named]
+        if sampler.growth:
+            growth[name] = by_year(sampler.growth, years)
+
+    for name in settings.samplers:
+        follow(name, ())
+    for name, composition in settings.compositions.items():
+        require(composition.of, settings.samplers, f"compositions.{name}.of", "source", fault)
+        own = composition.growth
+        growth[f"compositions.{name}"] = by_year(own, years) if own else growth[composition.of]
+
+    roots = [curve for name in settings.streams for curve in selectivity[name]]
+    roots += filter(None, [settings.initial.selectivity])
+    for curve in _with_parts(roots, settings, fault):
+        if isinstance(settings.selectivity[curve], CurrentFishery):
+            raise fault(f"selectivity.{curve}", "only an index can use this form")
+    roots += [curve for curves in selectivity.values() for curve in curves]
+    curves = _with_parts(roots, settings, fault)
+    notes = [
+        f"The curve selectivity.{name} is not used in the model's years and is left out."
+        for name in settings.selectivity
+        if name not in curves
+    ]
+    parameters = _parameters_in_use(settings, curves, fault)
+    uncertain = _uncertain(settings, parameters, notes, fault)
+    return References(selectivity, growth, curves, parameters, uncertain, notes)
+
+
+def require(name: str | None, known: Iterable[str], key: str, what: str, fault: Fault) -> None:
+    """Raise unless a name is absent or known."""
+    if name is not None and name not in known:
+        raise fault(key, f"there is no {what} named '{name}'. {suggest(name, known)}")
+
+
+def lineage(settings: Settings, name: str) -> list[str]:
+    """A growth curve, then each curve that it is ``like``."""
+    names = [name]
+    while (parent := settings.growth[names[-1]].like) and parent not in names:
+        names.append(parent)
+    return names
+
+
+def require_key(settings: Settings, name: str, user: str, fault: Fault) -> None:
+    """Raise unless a growth curve, and its male curve, can give an age-length key."""
+    for curve in filter(None, [name, settings.growth[name].male]):
+        if not any(
+            settings.growth[n].cv or settings.growth[n].sd for n in lineage(settings, curve)
+        ):
+            raise fault(f"growth.{curve}", f"{user} needs its age-length key, so give it cv or sd")
+
+
+def _check_growth(settings: Settings, fault: Fault) -> None:
+    if "population" not in settings.growth:
+        raise fault("growth", "a curve named population is needed: [growth.population]")
+    users = {f"growth.{n}.{k}": getattr(g, k) for n, g in settings.growth.items() for k in _LINKS}
+    users["spawning.growth"] = settings.spawning.growth
+    for key, name in users.items():
+        require(name, settings.growth, key, "growth curve", fault)
+    compositions = {f"compositions.{n}": c for n, c in settings.compositions.items()}
+    for key, user in (settings.samplers | compositions).items():
+        for name in (user.growth or {}).values():
+            require(name, settings.growth, f"{key}.growth", "growth curve", fault)
+    for name, growth in settings.growth.items():
+        family = [settings.growth[n] for n in lineage(settings, name)]
+        if family[-1].like:
+            raise fault(f"growth.{name}.like", "the curves go round in a circle")
+        if not settings.weight_length and not any(g.weight_length for g in family):
+            raise fault(f"growth.{name}", "add a [weight_length] table, or give this curve its own")
+        if growth.male and settings.sexes == 1:
+            raise fault(f"growth.{name}.male", "a male curve needs sexes = 2")
+        if growth.t0 and not growth.t0.same_as and growth.t0.start >= settings.ages[0] + 0.5:
+            raise fault(f"growth.{name}.t0", "this gives the youngest fish no length")
+        if growth.truncated or growth.weight_from_key:
+            require_key(settings, name, "its weight", fault)
+
+
+_LINKS = ("like", "male")
+
+
+def _check_curves(settings: Settings, fault: Fault) -> None:
+    first, last = settings.ages
+    for name, curve in settings.selectivity.items():
+        key = f"selectivity.{name}"
+        if name in settings.samplers:
+            raise fault(key, "a curve cannot share its name with a stream or index")
+        for part in curve.curves():
+            require(part, settings.selectivity, key, "selectivity curve", fault)
+        if settings.sexes == 1 and (curve.male or getattr(curve, "male_shift", None)):
+            raise fault(key, "male and male_shift need sexes = 2")
+        ages = [curve.flat_after, curve.peak_age if isinstance(curve, JoinedLogistic) else None]
+        if isinstance(curve, AtAge):
+            ages += (listed := sorted([*curve.values, *curve.logits]))
+            require(curve.growth, settings.growth, f"{key}.growth", "growth curve", fault)
+            if listed and listed[0] > first:
+                raise fault(key, f"give a value for the first age, {first}")
+            if curve.size_limit:
+                require_key(settings, curve.growth, f"{key}.size_limit", fault)
+        for age in ages:
+            if age is not None and not first <= age <= last:
+                raise fault(key, f"age {age} is outside the model's ages, {first} to {last}")
+        if isinstance(curve, ClosedSeason):
+            require(curve.discards, settings.discards, f"{key}.discards", "discard stream", fault)
+            sources = settings.discards[curve.discards].sources or {}
+            for gear in curve.gears:
+                require(gear.fleet, settings.landings, f"{key}.gears", "landings stream", fault)
+                for fleet in (gear.fleet, gear.closed_fleet):
+                    require(fleet, sources, f"{key}.gears", "source of those discards", fault)
+
+
+def _check_sections(settings: Settings, fault: Fault) -> None:
+    initial, benchmarks = settings.initial, settings.benchmarks
+    require(initial.selectivity, settings.selectivity, "initial.selectivity", "curve", fault)
+    for key in ("streams", "share_of"):
+        for term in getattr(initial, key) or []:
+            for name in (term.stream, term.f_from, term.deviations_from):
+                require(name, settings.streams, f"initial.{key}", "stream", fault)
+    if benchmarks.msst == "1-M" and not settings.natural_mortality.constant:
+        raise fault("benchmarks.msst", '"1-M" needs natural_mortality.constant')
+    if benchmarks.current_years > len(span(settings.years)):
+        raise fault("benchmarks.current_years", "this is more than the model's years")
+    for name, composition in settings.compositions.items():
+        if settings.family(name) == "dirichlet_multinomial" and composition.weight.start != 1:
+            raise fault(
+                f"compositions.{name}.weight",
+                "the Dirichlet-multinomial weights itself through log_dispersion; remove weight, "
+                "or use multiplier to scale the whole term",
+            )
+    for name, index in settings.indices.items():
+        if index.density_dependence and index.density_dependence.min_age not in span(settings.ages):
+            raise fault(f"indices.{name}.density_dependence", "min_age is not one of the ages")
+
+
+def _with_parts(roots: list[str], settings: Settings, fault: Fault) -> list[str]:
+    """Curves and those that they are built from, in the order of the file."""
+    found: set[str] = set()
+
+    def visit(name: str, trail: tuple[str, ...]) -> None:
+        if name in trail:
+            raise fault(f"selectivity.{name}", "the curves go round in a circle")
+        if name not in found:
+            for part in settings.selectivity[name].curves():
+                visit(part, (*trail, name))
+            found.add(name)
+
+    for root in dict.fromkeys(roots):
+        visit(root, ())
+    return [name for name in settings.selectivity if name in found]
+
+
+def _parameters_in_use(settings: Settings, curves: list[str], fault: Fault) -> dict[str, Parameter]:
+    idle = [f"selectivity.{name}." for name in settings.selectivity if name not in curves]
+    idle += [f"indices.{name}." for name, index in settings.indices.items() if not index.fitted]
+    idle += [
+        f"compositions.{name}.log_dispersion."
+        for name in settings.compositions
+        if settings.family(name) != "dirichlet_multinomial"
+    ]
+    if settings.recruitment.form == "mean":
+        idle.append("recruitment.steepness.")
+    if settings.natural_mortality.form == "table":
+        idle.append("natural_mortality.lorenzen_")
+    declared = settings.parameters
+    used = {name for name in declared if not f"{name}.".startswith(tuple(idle))}
+    for name in sorted(used):
+        if target := declared[name].same_as:
+            require(target, declared, name, "parameter", fault)
+            if onward := declared[target].same_as:
+                raise fault(name, f"'{target}' is itself shared; name '{onward}' instead")
+            low, high = declared[name].domain
+            if not low <= declared[target].start <= high:
+                raise fault(name, f"'{target}' is outside the range {low:g} to {high:g}")
+            used.add(target)
+    return {name: p for name, p in declared.items() if name in used and not p.same_as}
+
+
+def _uncertain(
+    settings: Settings, parameters: dict[str, Parameter], notes: list[str], fault: Fault
+) -> dict[str, Distribution]:
+    """The uncertain inputs, each truncated to the values that make sense for it."""
+    uncertain = {}
+    for name, distribution in settings.uncertain.items():
+        key = f"uncertain.{name}"
+        require(name, settings.parameters, key, "parameter", fault)
+        if target := settings.parameters[name].same_as:
+            raise fault(key, f"this parameter is shared; declare '{target}' instead")
+        if name not in parameters or not parameters[name].fixed:
+            reason = "estimated" if name in parameters else "not used"
+            notes.append(f"{name} is {reason}, so its entry under [uncertain] is left out.")
+            continue
+        low, high = overlap(distribution.support, parameters[name].domain)
+        if not low < high:
+            raise fault(key, "the distribution lies outside the values that this input can take")
+        uncertain[name] = distribution.model_copy(update={"bounds": (low, high)})
+    return uncertain

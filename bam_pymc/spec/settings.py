@@ -1,0 +1,142 @@
+"""The whole model file."""
+
+from functools import cached_property
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from bam_pymc.spec.base import Fraction, Interval, NonNegative, Positive, Section, Span, default
+from bam_pymc.spec.biology import (
+    Growth,
+    Initial,
+    LengthKey,
+    NaturalMortality,
+    Recruitment,
+    Spawning,
+    WeightLength,
+)
+from bam_pymc.spec.observations import Composition, Discards, Index, Landings, Likelihood
+from bam_pymc.spec.parameters import Distribution, Parameter, walk
+from bam_pymc.spec.production import Production
+from bam_pymc.spec.projections import Projections
+from bam_pymc.spec.selectivity import Selectivity
+
+FORMAT = 1
+MAX_YEARS = 2000
+MAX_AGES = 300
+
+
+class Benchmarks(Section):
+    """How reference points and status are defined."""
+
+    reference: Literal["msy", "spr"] = "msy"
+    spr: Annotated[float, Field(gt=0, lt=1)] | None = None
+    proxy_recruitment: Literal["equilibrium", "unfished"] | Span = "equilibrium"
+    msst: Fraction | Literal["1-M"] = 0.75
+    current_years: Annotated[int, Field(ge=1)] = 3
+    f: Literal["apical", "sum"] = "apical"
+    max_f: Positive = 3.0
+    yield_units: Literal["klb", "mt"] = "klb"
+
+    @model_validator(mode="after")
+    def _proxy(self) -> Self:
+        if self.reference == "spr" and self.spr is None:
+            raise ValueError('reference = "spr" needs the key spr, such as spr = 0.4')
+        if "reference" not in self.model_fields_set and self.spr is not None:
+            raise ValueError('spr has no effect without reference = "spr"')
+        return self
+
+
+class Mcb(Section):
+    """How the Monte Carlo/bootstrap resamples, and which trials it keeps."""
+
+    resample: Literal["trips", "fish"] = "trips"
+    keep: dict[str, Interval] = default({})
+
+
+class Settings(Section):
+    """A validated model file. See docs/model-file.md for every key."""
+
+    format: Literal[1]
+    name: str = ""
+    caveat: str = ""
+    data: str | None = None
+    ignore_removals: list[str] = default([])
+    years: Span
+    ages: Span
+    sexes: Literal[1, 2] = 1
+    life_history: dict[str, list[NonNegative]] = default({})
+    weight_length: WeightLength | None = None
+    growth: dict[str, Growth]
+    length_key: LengthKey = default({})
+    natural_mortality: NaturalMortality = default({})
+    spawning: Spawning = default({})
+    recruitment: Recruitment
+    initial: Initial = default({})
+    selectivity: dict[str, Selectivity]
+    landings: Annotated[dict[str, Landings], Field(min_length=1)]
+    discards: dict[str, Discards] = default({})
+    indices: dict[str, Index] = default({})
+    compositions: dict[str, Composition] = default({})
+    likelihood: Likelihood = default({})
+    benchmarks: Benchmarks = default({})
+    extra: dict[str, Parameter] = default({})
+    uncertain: dict[str, Distribution] = default({})
+    mcb: Mcb = default({})
+    projections: Projections = default({})
+    production: Production = default({})
+
+    @model_validator(mode="after")
+    def _extent(self) -> Self:
+        if self.ages[0] not in (0, 1) or not 3 <= self.ages[1] - self.ages[0] + 1 <= MAX_AGES:
+            raise ValueError(f"ages must start at 0 or 1 and number from 3 to {MAX_AGES}")
+        if self.years[0] < 1 or not 3 <= self.years[1] - self.years[0] + 1 <= MAX_YEARS:
+            raise ValueError(f"years must be positive and number from 3 to {MAX_YEARS}")
+        return self
+
+    @cached_property
+    def streams(self) -> dict[str, Landings]:
+        """Landings, then discards, under names such as ``landings.trawl``."""
+        sections = {"landings": self.landings, "discards": self.discards}
+        return {
+            f"{kind}.{name}": stream
+            for kind, section in sections.items()
+            for name, stream in section.items()
+        }
+
+    @cached_property
+    def samplers(self) -> dict[str, Landings | Index]:
+        """All that has a selectivity: the streams, then the indices."""
+        return self.streams | {f"indices.{name}": index for name, index in self.indices.items()}
+
+    @cached_property
+    def parameters(self) -> dict[str, Parameter]:
+        """Every parameter that the file gives or implies, by dotted name."""
+        return dict(walk({key: getattr(self, key) for key in MODEL_SECTIONS}))
+
+    def family(self, composition: str) -> str:
+        """The likelihood of one composition."""
+        return self.compositions[composition].likelihood or self.likelihood.compositions
+
+
+MODEL_SECTIONS = (
+    "years",
+    "ages",
+    "sexes",
+    "weight_length",
+    "growth",
+    "length_key",
+    "natural_mortality",
+    "spawning",
+    "recruitment",
+    "initial",
+    "selectivity",
+    "landings",
+    "discards",
+    "indices",
+    "compositions",
+    "likelihood",
+    "benchmarks",
+    "extra",
+)
+"""The sections that shape the base run. The others only direct later analyses."""
