@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bam_pymc.engine.loops import Access, Tables, collapse, loop_order
+from bam_pymc.engine.loops import Access, Tables, collapse, loop_order, matrix_product
 from bam_pymc.engine.rules import RULES
 from bam_pymc.engine.tape import Expression, Statement
 
@@ -62,8 +62,6 @@ def _by_call(statement: Statement, addresses: np.ndarray) -> np.ndarray:
 
 def _separate(statement: Statement, operands: list[int]) -> list[list[int]]:
     """Groups of operands whose adjoints one vector loop can update without a clash."""
-    if statement.reduction and statement.expression == ("Mul", 0, 1) and statement.out.size > 512:
-        return [[k] for k in operands]  # each factor of a matrix product has its own best order
 
     def clash(j: int, k: int) -> bool:
         shared = statement.sources[j] & statement.sources[k]
@@ -90,15 +88,23 @@ class Emitter:
         return _stage([(s.loop, self._value(s)) for s in statements])
 
     def backward(self, steps: list[tuple[Statement, list[int]]]) -> np.ndarray:
-        return _stage(
-            [(s.loop, self._adjoint(s, g)[::-1]) for s, ks in steps for g in _separate(s, ks)]
-        )
+        calls = []
+        for s, operands in steps:
+            product = matrix_product(s)
+            if product:
+                out, *factors = product
+                rows = [self._product(factors[k], out, factors[1 - k], True) for k in operands]
+            else:
+                rows = [self._adjoint(s, group) for group in _separate(s, operands)]
+            calls += [(s.loop, by_step[::-1]) for by_step in rows]
+        return _stage(calls)
 
     def sources(self, count: int) -> list[str]:
         """The program as `count` translation units of about equal size."""
         units = [(HERE / "runtime.h").read_text()] * count
         for position, body in enumerate(sorted(self.kernels, key=len)):
             units[position % count] += f"KERNEL(k{self.kernels[body]}) {{\n{body}\n}}\n"
+        units[0] += (HERE / "product.c").read_text()
         names = [f"k{number}" for number in self.kernels.values()]
         units[-1] += "".join(f"KERNEL({name});\n" for name in names)
         units[-1] += "static void (*const kernels[])(double *, double *, const int *, const int *)"
@@ -110,7 +116,23 @@ class Emitter:
         known += [("z0", "w", s.out), ("z1", "g", s.out)]
         return [Access(name, space, _by_call(s, a)) for name, space, a in known if name in used]
 
+    def _product(self, out: Access, left: Access, right: Access, adjoint: bool) -> np.ndarray:
+        """Call `product` of product.c, whose vectors run along the last axis of its result."""
+        zero = [access.strides.index(0) for access in (right, left, out)]
+        swap = out.strides[zero[0]] == 1
+        i, j, k = (zero[1], zero[0], zero[2]) if swap else zero
+        a, b = (right, left) if swap else (left, right)
+        arguments = [out.addresses.shape[axis + 1] for axis in (i, j, k)]
+        for access, axes in ((out, (i, j)), (a, (i, k)), (b, (k, j))):
+            arguments += [access.addresses.flat[0], *(access.strides[axis] for axis in axes)]
+        spaces = ("g, w, g" if swap else "g, g, w") if adjoint else "w, w, w"
+        body = f"product({spaces}, a, {int(adjoint) + int(adjoint and swap)});"
+        number = self.kernels.setdefault(body, len(self.kernels))
+        return np.array([[number, len(arguments), *arguments]])
+
     def _value(self, s: Statement) -> np.ndarray:
+        if product := matrix_product(s):
+            return self._product(product[0], product[1], product[2], False)
         body = _Body(s)
         result = body.value(s.expression)
         lines, used = body.needed([result])

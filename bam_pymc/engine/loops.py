@@ -5,7 +5,9 @@ from math import prod
 
 import numpy as np
 
-from bam_pymc.engine.tape import stride
+from bam_pymc.engine.tape import Statement, stride
+
+MAX_DEPTH = 512  # of a matrix product; `product` keeps a panel of this length on the stack
 
 
 class Tables:
@@ -98,3 +100,15 @@ def loop_order(accesses: list[Access], shape: list[int]) -> list[int]:
     # Adding to the same address on successive rows would stall on the store.
     outer.sort(key=lambda axis: not any(a.written and a.strides[axis] == 0 for a in accesses))
     return [*outer, inner]
+
+
+def matrix_product(s: Statement) -> list[Access] | None:
+    """The result and the two factors over three axes, if a statement multiplies two matrices."""
+    if s.loop or s.reduction != "sum" or s.expression != ("Mul", 0, 1):
+        return None
+    accesses = [Access("", "w", addresses[None]) for addresses in (s.out, *s.operands)]
+    shape = collapse(accesses)
+    if len(shape) != 3 or max(shape) > MAX_DEPTH or any(None in a.strides for a in accesses):
+        return None
+    fixed = sorted([axis for axis in range(3) if a.strides[axis] == 0] for a in accesses)
+    return accesses if fixed == [[0], [1], [2]] else None

@@ -25,6 +25,9 @@ SINCE_2_35 double expm1(double), log1p(double), tanh(double), asin(double);
 SINCE_2_35 double erf(double), erfc(double);
 double fabs(double), sqrt(double), floor(double), ceil(double), trunc(double);
 
+__attribute__((visibility("hidden"), noinline)) void product(
+    double *c, const double *a, const double *b, const int *layout, int adjoint);
+
 typedef union { double real; int64_t bits; } word;
 
 INLINE double pick(int64_t condition, double yes, double no) {

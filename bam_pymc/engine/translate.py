@@ -156,8 +156,6 @@ class _Translator:
                 return [self.intern(self.tape.apply("MulUnlessZero", self.place(factor), log))]
         if isinstance(op, OpFromGraph):
             return self.evaluate(list(op.inner_inputs), arguments, list(op.inner_outputs))
-        if type(op).__name__ == "Scan":
-            return [self.intern(value) for value in self.scan(op, arguments)]
         key = (op, getattr(node.outputs[0].type, "dtype", None), *map(id, arguments))
         if key not in self.results:
             self.results[key] = [self.intern(value) for value in self.lower(node, arguments)]
@@ -168,6 +166,8 @@ class _Translator:
         if name in ("Shape", "Shape_i"):
             shape = np.array(_shape(arguments[0]), dtype=np.int64)
             return [Known(shape if name == "Shape" else shape[op.i])]
+        if name == "Scan":
+            return self.scan(op, arguments)
         if name == "AllocEmpty":
             return [Known(np.zeros([int(n) for n in _known(node, arguments)], op.dtype))]
         if all(isinstance(argument, Known) for argument in arguments):

@@ -103,6 +103,7 @@ def products(x, m, u):
         *(m @ m.T, m.T @ u, u @ m, pt.dot(x, x), m[ROWS] @ np.arange(24.0).reshape(12, 2)),
         *(cube @ m, cube @ cube.transpose(0, 2, 1), pt.outer(u, x[:3]), wide @ wide.T / 50),
         *(pt.einsum("ijk,k->ji", cube, u), square(u) + square(x[:5])),
+        *(m.T @ m, m[::-1, ::2].T @ m[:, 1:], (m[:, None] * m[None, :3]).sum(-1).T, m @ m.T[:, :1]),
         pytensor.shared(np.arange(5.0)) * x[:5],
     ]
 
@@ -211,6 +212,21 @@ def test_an_untaken_branch_adds_exactly_nothing_to_the_gradient():
     total = pt.switch(x > 0, pt.sqrt(x) * pt.log(x) / x, 2 * x).sum()
     slope = evaluator(x, {"f": total}, "f").value_and_gradient(np.tile([-1.0, 0.0, 1.0], 6))[1]
     assert_array_equal(slope, np.tile([2, 2, 1], 6))
+
+
+def test_unused_elements_of_a_matrix_product_add_nothing_to_the_gradient():
+    x = pt.dvector("x", shape=(12,))
+    point = np.array([1, 2, np.nan, 4, 5, 6, 7, np.inf, 9, 10, 11, np.nan])
+    total = (x[:4].reshape((2, 2)) @ x[4:].reshape((2, 4)))[0, :3].sum()
+    slope = evaluator(x, {"f": total}, "f").value_and_gradient(point)[1]
+    assert_array_equal(slope, [18, 30, 0, 0, 1, 1, 1, 0, 2, 2, 2, 0])
+
+
+def test_copies_of_a_scan_run_once():
+    x = pt.dvector("x", shape=(5,))
+    copies = [scan(lambda r, s: s * r, sequences=[x], outputs_info=[x[0]]) for _ in range(2)]
+    outputs = record(Graph(x, {}, dict(zip("ab", copies, strict=True)))).outputs
+    assert_array_equal(outputs["a"], outputs["b"])
 
 
 def test_nan_and_infinity_propagate():
