@@ -1,0 +1,168 @@
+"""The residuals of a fit, as tables."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bam_pymc.diagnostics import statistics
+from bam_pymc.errors import InputError
+from bam_pymc.results.result import Result
+from bam_pymc.results.study import Study
+from bam_pymc.spec.base import span
+from bam_pymc.spec.model import Model
+from bam_pymc.spec.variables import variable_name
+
+RUNS_LEVEL = 0.05
+_COLUMNS = {
+    "series": ["source", "year", "observed", "predicted", "residual"],
+    "bins": ["source", "year", "bin", "observed", "predicted", "pearson", "osa"],
+    "years": ["source", "year", "residual", "angle"],
+    "spay": ["source", "quantity", "year", "age", "standardised"],
+}
+
+
+def residuals(fit: Result, *, seed: int = 0) -> Study:
+    """Residuals of every data source, with SDNRs, runs tests and cohort patterns.
+
+    Parameters
+    ----------
+    fit
+        The result of :func:`bam_pymc.fit` or :func:`bam_pymc.evaluate`.
+    seed
+        One-step-ahead residuals of counts are randomised.
+
+    Returns
+    -------
+    Study
+        ``residuals_summary`` has a row for each source, ``residuals_series`` the standardised
+        residuals of removals and indices, ``residuals_years`` and ``residuals_bins`` those of the
+        compositions, and ``residuals_spay`` the standardised proportions at year.
+    """
+    if not isinstance(fit, Result) or fit.kind != "fit":
+        raise InputError("fit", "", "residuals need the result of bam.fit")
+    model, fitted, rng = fit.model, fit["fitted"], np.random.default_rng(seed)
+    parts: dict[str, list[pd.DataFrame]] = {name: [] for name in _COLUMNS}
+    summary = []
+    for name, source in model._layout.sources.items():
+        observed, predicted = (_get(fitted, name, key) for key in ("observed", "predicted"))
+        rows = {"source": name, "year": source.years}
+        if name in model._layout.compositions:
+            bins = np.array(model._layout.compositions[name].bins)
+            size, concentration = _get(fitted, name, "size"), _get(fitted, name, "concentration")
+            effective = statistics.effective_size(size, concentration)
+            residual = statistics.mean_residuals(observed, predicted, bins, effective)
+            angle = statistics.angles(observed, predicted)
+            parts["years"].append(pd.DataFrame(rows | {"residual": residual, "angle": angle}))
+            cells = _cells(
+                source.years,
+                bins,
+                observed=observed,
+                predicted=predicted,
+                pearson=statistics.pearson(observed, predicted, effective),
+                osa=statistics.one_step_ahead(rng, observed, predicted, size, concentration),
+            )
+            parts["bins"].append(cells.assign(source=name))
+            more = {"osa_sd": statistics.sdnr(cells["osa"].to_numpy()), "mean_angle": angle.mean()}
+        else:
+            epsilon, sd = model.settings.likelihood.lognormal_epsilon, _get(fitted, name, "sd")
+            residual = statistics.log_residuals(observed, predicted, sd, epsilon)
+            values = {"observed": observed, "predicted": predicted, "residual": residual}
+            parts["series"].append(pd.DataFrame(rows | values))
+            more = {"osa_sd": np.nan, "mean_angle": np.nan}
+        weight = float(model._inputs.get(f"{name}.weight", 1.0))
+        runs, chance = statistics.runs_test(residual)
+        summary.append(
+            {
+                "source": name,
+                "years": len(residual),
+                "sdnr": statistics.sdnr(residual),
+                "sdnr_bam": bam_sdnr(model, fitted, name, weight),
+                "runs": runs,
+                "runs_p": chance,
+                **more,
+            }
+        )
+    parts["spay"] = list(_cohort_patterns(model, fit))
+    table = pd.DataFrame(summary)
+    tables = {"residuals_summary": table} | {
+        f"residuals_{name}": pd.concat(frames, ignore_index=True)[_COLUMNS[name]]
+        if frames
+        else pd.DataFrame(columns=_COLUMNS[name])
+        for name, frames in parts.items()
+    }
+    return Study.of(
+        model,
+        "residuals",
+        "Residuals",
+        tables,
+        shown=["residuals_summary"],
+        lines=_findings(model, table),
+        facts={"seed": seed},
+        problems=[] if fit.converged else [f"The fit has not converged. {fit.warnings[0]}"],
+        fingerprint=fit.attrs["fingerprint"],
+    )
+
+
+def bam_sdnr(
+    model: Model, fitted: Any, name: str, weight: float, spread: str = "predicted"
+) -> float:
+    """A source's SDNR on BAM's scale: CV / weight for a series, and n * weight for a composition.
+
+    ``fitted`` holds the compiled model's outputs, or a fit's ``fitted`` group.
+    """
+    inputs = model._inputs
+    observed, predicted = inputs[f"{name}.observed"], _get(fitted, name, "predicted")
+    if rows := model._layout.compositions.get(name):
+        size = inputs[f"{name}.n"] * weight
+        residual = statistics.mean_residuals(observed, predicted, np.array(rows.bins), size, spread)
+    else:
+        sd = statistics.weighted_sd(inputs[f"{name}.cv"], weight)
+        epsilon = model.settings.likelihood.lognormal_epsilon
+        residual = statistics.log_residuals(observed, predicted, sd, epsilon)
+    return statistics.sdnr(residual)
+
+
+def _get(fitted: Any, name: str, key: str) -> np.ndarray:
+    return np.asarray(fitted[f"{variable_name(name)}.{key}"])
+
+
+def _cells(years: Any, bins: np.ndarray, **matrices: np.ndarray) -> pd.DataFrame:
+    labels = {"year": np.repeat(years, len(bins)), "bin": np.tile(bins, len(years))}
+    return pd.DataFrame(labels | {name: values.ravel() for name, values in matrices.items()})
+
+
+def _cohort_patterns(model: Model, fit: Result) -> Iterator[pd.DataFrame]:
+    """Standardised proportions at year, of abundance and of each age composition."""
+    numbers = fit["estimate"]["numbers"].sum("sex").transpose("year", "age").values
+    matrices: Mapping[tuple[str, str], tuple[Any, Any, np.ndarray]] = {
+        ("abundance", "predicted"): (span(model.settings.years), span(model.settings.ages), numbers)
+    } | {
+        (name, quantity): (rows.years, rows.bins, _get(fit["fitted"], name, quantity))
+        for name, rows in model._layout.compositions.items()
+        if rows.kind == "ages" and len(rows.years) >= 3
+        for quantity in ("observed", "predicted")
+    }
+    for (name, quantity), (years, ages, values) in matrices.items():
+        standardised = statistics.standardised_proportions(values)
+        cells = _cells(years, np.array(ages, int), standardised=standardised)
+        yield cells.rename(columns={"bin": "age"}).assign(source=name, quantity=quantity)
+
+
+def _findings(model: Model, summary: pd.DataFrame) -> list[str]:
+    # Removals have a free F in every year, so their residuals are not samples of any error.
+    judged = summary[~summary["source"].isin(model._layout.streams)]
+    tested = judged.dropna(subset="runs_p")
+    failed = tested.loc[tested["runs_p"] < RUNS_LEVEL, "source"].tolist()
+    lines = [
+        f"{len(failed)} of {len(tested)} indices and compositions have too few runs of one sign "
+        f"(p < {RUNS_LEVEL:g})" + (f": {', '.join(failed)}." if failed else "."),
+        "Removals are fitted almost exactly by design, so their SDNRs are far below 1.",
+    ]
+    if not np.allclose(judged["sdnr"], judged["sdnr_bam"], equal_nan=True):
+        lines.append(
+            "sdnr uses each likelihood's own variance. sdnr_bam uses CV / weight and n * weight, "
+            "as BAM does, even with cv_as_sd or a Dirichlet-multinomial."
+        )
+    return lines

@@ -1,0 +1,117 @@
+"""Residuals and the statistics made from them, on plain arrays."""
+
+import math
+
+import numpy as np
+from scipy import stats
+
+_SMALLEST_TAIL = 1e-15
+
+
+def shares(rows: np.ndarray) -> np.ndarray:
+    """Rows scaled to sum to one."""
+    return rows / rows.sum(axis=-1, keepdims=True)
+
+
+def log_residuals(
+    observed: np.ndarray, predicted: np.ndarray, sd: np.ndarray, epsilon: float
+) -> np.ndarray:
+    return np.log((observed + epsilon) / (predicted + epsilon)) / sd
+
+
+def weighted_sd(cv: np.ndarray, weight: float) -> np.ndarray:
+    """The SD, on the log scale, of a series whose CVs are divided by a weight."""
+    return np.sqrt(np.log1p((cv / weight) ** 2))
+
+
+def mean_residuals(
+    observed: np.ndarray,
+    predicted: np.ndarray,
+    bins: np.ndarray,
+    size: np.ndarray,
+    spread: str = "predicted",
+) -> np.ndarray:
+    """Each year's error in mean age or length, over its standard error.
+
+    The variance among fish is the ``"predicted"`` row's (Francis's TA1.8) or the ``"observed"``
+    row's. A row with no variance has no residual.
+    """
+    observed, predicted = shares(observed), shares(predicted)
+    row = predicted if spread == "predicted" else observed
+    variance = (row * (bins - (row @ bins)[:, None]) ** 2).sum(axis=1)
+    return (observed - predicted) @ bins / np.sqrt(np.where(variance > 0, variance, np.nan) / size)
+
+
+def sdnr(residuals: np.ndarray) -> float:
+    """The sample standard deviation of the residuals that exist; NaN for fewer than two."""
+    known = residuals[np.isfinite(residuals)]
+    return float(known.std(ddof=1)) if known.size > 1 else math.nan
+
+
+def effective_size(size: np.ndarray, concentration: np.ndarray) -> np.ndarray:
+    """The multinomial sample size with the same variance as a Dirichlet-multinomial."""
+    return size / (1 + (size - 1) / (1 + concentration))
+
+
+def pearson(observed: np.ndarray, predicted: np.ndarray, size: np.ndarray) -> np.ndarray:
+    observed, predicted = shares(observed), shares(predicted)
+    variance = predicted * (1 - predicted) / size[:, None]
+    return (observed - predicted) / np.sqrt(np.where(variance > 0, variance, np.nan))
+
+
+def angles(observed: np.ndarray, predicted: np.ndarray) -> np.ndarray:
+    """Degrees between each observed and predicted row: 0 is agreement, 90 is no overlap."""
+    lengths = np.linalg.norm(observed, axis=1) * np.linalg.norm(predicted, axis=1)
+    return np.degrees(np.arccos(np.clip((observed * predicted).sum(axis=1) / lengths, -1, 1)))
+
+
+def one_step_ahead(
+    rng: np.random.Generator,
+    observed: np.ndarray,
+    predicted: np.ndarray,
+    size: np.ndarray,
+    concentration: np.ndarray,
+) -> np.ndarray:
+    """Randomised quantile residuals of each bin's count, given the counts in the bins before it.
+
+    They are independent and standard normal when the model is right. A bin whose count follows
+    from the earlier ones (the last, and any after the sample is used up) has none.
+    """
+    fish = np.maximum(np.rint(size), 1)[:, None]
+    # Rounding the running total from a random offset keeps the total and every bin's mean.
+    offset = rng.uniform(1e-6, 1 - 1e-6, fish.shape)
+    running = np.floor(fish * shares(observed).cumsum(axis=1) + offset)
+    counts = np.diff(running, axis=1, prepend=0)
+    left = fish - running + counts
+    own = np.maximum(shares(predicted), 1e-100)
+    later = own[:, ::-1].cumsum(axis=1)[:, ::-1][:, 1:]
+    own, counts, left = own[:, :-1], counts[:, :-1], left[:, :-1].astype(int)
+    if np.isfinite(concentration).all():
+        law = stats.betabinom(left, concentration[:, None] * own, concentration[:, None] * later)
+    else:
+        law = stats.binom(left, own / (own + later))
+    level = law.cdf(counts - 1) + rng.random(counts.shape) * law.pmf(counts)
+    normal = stats.norm.ppf(np.clip(level, _SMALLEST_TAIL, 1 - _SMALLEST_TAIL))
+    return np.pad(np.where(left > 0, normal, np.nan), ((0, 0), (0, 1)), constant_values=np.nan)
+
+
+def runs_test(residuals: np.ndarray) -> tuple[int, float]:
+    """The number of runs of one sign, and the exact chance of so few in a random order."""
+    signs = np.sign(residuals[np.isfinite(residuals) & (residuals != 0)])
+    runs = int(np.count_nonzero(np.diff(signs))) + bool(signs.size)
+    above, below = int((signs > 0).sum()), int((signs < 0).sum())
+    if not (above and below):
+        return runs, math.nan
+
+    def orders(first: int, second: int) -> int:
+        return math.comb(above - 1, first - 1) * math.comb(below - 1, second - 1)
+
+    ways = sum(orders(r // 2, r - r // 2) + orders(r - r // 2, r // 2) for r in range(2, runs + 1))
+    return runs, ways / math.comb(above + below, above)
+
+
+def standardised_proportions(by_year: np.ndarray) -> np.ndarray:
+    """Each year's proportion at age, less that age's mean, over that age's standard deviation."""
+    proportions = shares(by_year)
+    sd = proportions.std(axis=0)
+    return (proportions - proportions.mean(axis=0)) / np.where(sd > 1e-12, sd, np.nan)
