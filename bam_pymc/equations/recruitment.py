@@ -31,4 +31,4 @@ class SpawnerRecruit(NamedTuple):
             return r0 * (4 * h * bias_correction * phi - (1 - h) * phi0) / ((5 * h - 1) * phi)
         if self.form == "ricker":
             return r0 * phi0 / phi * (1 + xp.log(bias_correction * phi / phi0) / h)
-        return r0 * bias_correction * xp.ones_like(phi)
+        return r0 * bias_correction + 0 * phi  # NaN where phi is, as at an F that does not exist

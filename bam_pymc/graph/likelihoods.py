@@ -123,7 +123,7 @@ def observe_composition(context: Context, short: str, predicted: Tensor) -> None
     arguments = {"predicted": predicted, "size": n, "concentration": pt.as_tensor(concentration)}
 
     def parts(*values: Tensor) -> Parts:
-        return FAMILIES[family](*values, epsilon)  # type: ignore[call-arg,arg-type]
+        return FAMILIES[family](*values, epsilon)  # type: ignore[call-arg]
 
     def draw(rng: np.random.Generator, p: np.ndarray, n: np.ndarray, spread: Any) -> np.ndarray:
         return draws.proportions(rng, p, n, spread if overdispersed else None)

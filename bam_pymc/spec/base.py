@@ -28,16 +28,21 @@ def _not_boolean(value: Any) -> Any:
 
 
 def _periods(value: Any) -> Any:
-    if isinstance(value, dict) and value and all(str(key).isdigit() for key in value):
-        return dict(sorted(value.items(), key=lambda item: int(item[0])))
-    return {ALWAYS: value}
+    if not isinstance(value, dict) or not any(str(key)[:1].isdecimal() for key in value):
+        return {ALWAYS: value}
+    for key in map(str, value):
+        if not (key.isdecimal() and len(key) <= 4):
+            raise ValueError(f"'{key}' is not a year; each key is the first year of a period")
+    return dict(sorted(value.items(), key=lambda item: int(item[0])))
 
 
 Number = Annotated[float, BeforeValidator(_not_boolean)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Fraction = Annotated[Number, Field(ge=0, le=1)]
-Span = Annotated[tuple[int, int], AfterValidator(_ordered)]
+Whole = Annotated[int, Field(ge=0, le=9999), BeforeValidator(_not_boolean)]
+"""A year or an age."""
+Span = Annotated[tuple[Whole, Whole], AfterValidator(_ordered)]
 Interval = Annotated[tuple[Number, Number], AfterValidator(_ordered)]
 
 type ByYear[T] = Annotated[dict[int, T], BeforeValidator(_periods)]

@@ -2,11 +2,13 @@
 
 import copy
 import re
+import reprlib
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, get_args
 
+import tomli_w
 from pydantic import BaseModel, ValidationError
 
 from bam_pymc.errors import InputError, suggest
@@ -59,6 +61,40 @@ def parse(text: str, source: object) -> Document:
     return document
 
 
+def dumps(document: Document) -> str:
+    """TOML that keeps the order of every table's keys.
+
+    The order has meaning, as in a discard stream's ``sources``. ``tomli_w`` alone would move plain
+    values ahead of tables, so all that lies below a section is written inline.
+    """
+    plain = {key: value for key, value in document.items() if not isinstance(value, dict)}
+    blocks = [_pairs(plain)]
+    for name, table in document.items():
+        if name in plain:
+            continue
+        if table and all(isinstance(child, dict) for child in table.values()):
+            blocks += [[f"[{_key(name)}.{_key(k)}]", *_pairs(v)] for k, v in table.items()]
+        else:
+            blocks.append([f"[{_key(name)}]", *_pairs(table)])
+    return "\n\n".join("\n".join(block) for block in blocks) + "\n"
+
+
+def _key(key: str) -> str:
+    return tomli_w.dumps({key: 0}).removesuffix(" = 0\n")
+
+
+def _pairs(table: Document) -> list[str]:
+    return [f"{_key(key)} = {_inline(value)}" for key, value in table.items()]
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(_pairs(value))} }}" if value else "{}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_inline, value))}]"
+    return tomli_w.dumps({"v": value}).removeprefix("v = ").removesuffix("\n")
+
+
 def parse_change(text: str) -> tuple[str, Any]:
     """Split ``KEY=VALUE``. The value is TOML, or else plain text; ``none`` removes the key."""
     match = re.fullmatch(r'((?:"[^"]*"|[^="])+)=(.*)', text, flags=re.DOTALL)
@@ -105,8 +141,10 @@ def _next_key(node: Document, parts: list[str]) -> int:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, BaseModel):
+        value = value.model_dump(exclude_unset=True)
     if isinstance(value, Mapping):
-        return {str(key): _plain(child) for key, child in value.items()}
+        return {str(key): _plain(child) for key, child in value.items() if child is not None}
     if isinstance(value, list | tuple):
         return [_plain(child) for child in value]
     return value.tolist() if hasattr(value, "tolist") else value
@@ -135,13 +173,7 @@ def validate[M: BaseModel](schema: type[M], document: Document, source: object, 
         faults = error.errors()
     # A misspelt key also shows up as a missing one; the misspelling is the one to report.
     fault = next((f for f in faults if f["type"] == "extra_forbidden"), faults[0])
-    keys, node = [], document
-    for part in fault["loc"]:
-        if isinstance(node, dict) and str(part) in node:
-            keys.append(str(part))
-            node = node[str(part)]
-        elif isinstance(node, list) and isinstance(part, int) and part < len(node):
-            node = node[part]
+    keys = _keys_to(document, fault["loc"])
     cause = fault["msg"].removeprefix("Value error, ")
     if fault["type"] == "extra_forbidden":
         cause = f"unknown key. {suggest(keys[-1], _keys_beside(schema, fault['loc']))}"
@@ -150,11 +182,46 @@ def validate[M: BaseModel](schema: type[M], document: Document, source: object, 
         cause = "a value is missing" if isinstance(last, int) else f"the key '{last}' is missing"
     elif fault["type"] == "union_tag_not_found":
         cause = "the key 'form' is missing"
-    elif fault["type"] == "model_type":
-        cause = f"expected a table, not {fault['input']!r}"
-    elif fault["type"] != "value_error" and not isinstance(fault["input"], dict | list):
-        cause = f"{cause}, not {fault['input']!r}"
+    elif fault["type"] == "union_tag_invalid":
+        tag, forms = fault["ctx"]["tag"], re.findall(r"\w+", fault["ctx"]["expected_tags"])
+        keys, cause = [*keys, "form"], f"there is no form '{tag}'. {suggest(tag, forms)}"
+    elif fault["type"] != "value_error":
+        # A key that takes several kinds of value has a fault for each kind.
+        wanted = [
+            _EXPECTED.get(f["type"], f["msg"].removeprefix("Input should be "))
+            for f in faults
+            if f["input"] is fault["input"] and _keys_to(document, f["loc"]) == keys
+        ]
+        if fault["type"] in _EXPECTED or cause.startswith("Input should be "):
+            given = reprlib.repr(fault["input"])
+            cause = f"it should be {' or '.join(dict.fromkeys(wanted))}, not {given}"
+            cause = re.sub(r"\b(True|False)\b", lambda word: word[0].lower(), cause)
+        else:
+            cause = cause.replace("Tuple", "List").replace(" after validation", "")
     raise InputError(source, locate(text, ".".join(keys)), cause[0].lower() + cause[1:])
+
+
+_EXPECTED = {
+    **dict.fromkeys(("model_type", "model_attributes_type", "dict_type"), "a table"),
+    **dict.fromkeys(("float_type", "float_parsing"), "a number"),
+    **dict.fromkeys(("int_type", "int_parsing", "int_from_float"), "a whole number"),
+    **dict.fromkeys(("bool_type", "bool_parsing"), "true or false"),
+    "string_type": "text in quotes",
+    "list_type": "a list in square brackets",
+    "tuple_type": "a pair such as [first, last]",
+}
+
+
+def _keys_to(node: Any, location: tuple[int | str, ...]) -> list[str]:
+    """The document's own keys in the location of a fault, which also holds pydantic's labels."""
+    keys = []
+    for part in location:
+        if isinstance(node, dict) and str(part) in node:
+            keys.append(str(part))
+            node = node[str(part)]
+        elif isinstance(node, list) and isinstance(part, int) and part < len(node):
+            node = node[part]
+    return keys
 
 
 def _sections(annotation: Any) -> Iterator[type[Section]]:

@@ -29,7 +29,7 @@ class Series:
 
 @dataclass(frozen=True)
 class Rows:
-    """The fitted rows of a composition. ``sampled`` lists the years that they are predicted from."""
+    """The fitted rows of a composition, and the ``sampled`` years that they are predicted from."""
 
     table: str
     kind: str
@@ -83,6 +83,10 @@ class Matcher:
         for name in settings.compositions:
             self._composition(name)
         self._length_bins()
+        if "pooling" in tables:
+            used = {rows.table.lower() for rows in self.layout.compositions.values()}
+            if idle := sorted(set(tables["pooling"]["table"].str.lower()) - used):
+                self.notes.append(f"pooling names tables that are not fitted: {', '.join(idle)}.")
 
     def _in_years(self, frame: pd.DataFrame, name: str) -> pd.DataFrame:
         inside = frame[frame["year"].between(self.first, self.last)]
@@ -120,14 +124,9 @@ class Matcher:
                 settings.life_history.get(column)
                 or table.set_index("age")[column_name(column)].reindex(ages)
             )
-            positive = column == settings.natural_mortality.column or any(
-                column == growth.lengths for growth in settings.growth.values()
-            )
-            if (bad := ~(values > 0 if positive else values >= 0)).any():
-                cause = f"{column} at age {ages[bad][0]} is missing or not positive"
-                raise self.tables.error("life_history", None, cause)
-            if ages[0] == 0 and values[0] > 0 and column in (*_MATURITY, spawning.column):
-                cause = f"{column} must be 0 at age 0: those fish are the year's own offspring"
+            if cause := _vector_fault(settings, column, values):
+                if column in settings.life_history:
+                    raise self.fault(f"life_history.{column}", cause)
                 raise self.tables.error("life_history", None, cause)
             self.inputs[f"life_history.{column}"] = values.astype(float)
         if table["age"].max() > ages[-1]:
@@ -172,11 +171,15 @@ class Matcher:
                     where = self.tables.sources["removals"]
                     cause = f"unknown fleet: {where} has no {kind} for '{fleet}'."
                     raise self.fault(name, f"{cause} {suggest(fleet, fleets)}")
+                if source in self.settings.ignore_removals:
+                    cause = f"{source} is also modelled, in [{name}]; remove one or the other"
+                    raise self.fault("ignore_removals", cause)
                 unused.pop(source, None)
             self._stream(name, [self._in_years(series[source], source) for source in names])
         for name in unused:
+            hint = suggest(name, self.layout.streams)
             cause = (
-                f"unknown fleet: the model file has no [{name}]. {suggest(name, self.layout.streams)}"
+                f"unknown fleet: the model file has no [{name}]. {hint}"
                 " To leave it out on purpose, list it under ignore_removals."
             )
             raise self.tables.error("removals", series[name].index.min(), cause)
@@ -207,7 +210,7 @@ class Matcher:
         if gaps := set(range(years[0], years[-1])) - set(years) - filled:
             cause = f"{name} has no value for {min(gaps)}; write 0 for a closure, or use fill"
             raise self.tables.error("removals", None, cause)
-        if (end := max([years[-1], *filled])) < self.last:
+        if (end := min(max([years[-1], *filled]), self.last)) < self.last:
             self.notes.append(f"{name} ends in {end}: F is zero after, and benchmarks omit it.")
         units = main["units"].iloc[0]
         self.layout.streams[name] = Series(tuple(years[fished].tolist()), units, int(end))
@@ -336,4 +339,23 @@ class Matcher:
             raise self.tables.error(table, None, cause)
 
 
-_MATURITY = ("female_maturity", "male_maturity")
+def _vector_fault(settings: Settings, column: str, values: np.ndarray) -> str:
+    """What is wrong with a vector at age, given its use in the model; nothing if it is sound."""
+    ages, spawning = span(settings.ages), settings.spawning
+    maturity = ("female_maturity", "male_maturity")
+    positive = [settings.natural_mortality.column, *(g.lengths for g in settings.growth.values())]
+    fractions = (*maturity, "proportion_female", spawning.proportion_female)
+    for bad, cause in (
+        (np.isnan(values), "is missing"),
+        ((values == 0) & (column in positive), "must be above 0"),
+        ((values > 1) & (column in fractions), "must be from 0 to 1"),
+        (
+            (values > 0) & (ages == 0) & (column in (*maturity, spawning.column)),
+            "must be 0: those fish are the year's own offspring",
+        ),
+    ):
+        if bad.any():
+            return f"{column} at age {ages[bad][0]} {cause}"
+    if column in ("female_maturity", spawning.column) and not values.any():
+        return f"{column} is 0 at every age, so nothing spawns"
+    return ""

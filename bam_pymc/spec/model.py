@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-import tomli_w
 
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.spec import document
@@ -138,6 +137,9 @@ class Model:
 
         >>> model.set({"recruitment.steepness": 0.75, "initial.f.prior": None})  # doctest: +SKIP
         """
+        if changes.get("data") not in (None, self._content.get("data")):
+            cause = "the tables are already read; pass data to load, or use with_tables"
+            raise InputError("Model.set", "data", cause)
         return self._copy(changes)
 
     def with_tables(self, frames: Mapping[str, pd.DataFrame]) -> "Model":
@@ -165,14 +167,14 @@ class Model:
 
     def to_toml(self) -> str:
         """The model file as it stands, changes included and comments left out."""
-        return tomli_w.dumps(self._content)
+        return document.dumps(self._content)
 
     def save(self, folder: str | Path) -> Path:
         """Write ``model.toml`` and its tables into a folder, and return the model file's path."""
         path = Path(folder) / "model.toml"
         (path.parent / "tables").mkdir(parents=True, exist_ok=True)
         self.tables.write(path.parent / "tables")
-        path.write_text(tomli_w.dumps(self._content | {"data": "tables"}), encoding="utf-8")
+        path.write_text(document.dumps(self._content | {"data": "tables"}), encoding="utf-8")
         return path
 
     @cached_property

@@ -1,5 +1,6 @@
 """Model-file sections for removals, indices, compositions and their likelihoods."""
 
+from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
@@ -13,6 +14,7 @@ from bam_pymc.spec.base import (
     Positive,
     Section,
     Span,
+    Whole,
     default,
 )
 from bam_pymc.spec.parameters import (
@@ -55,6 +57,10 @@ class Landings(Source):
     def _start(self) -> Self:
         if not self.log_f_bounds[0] < self.log_f_start < self.log_f_bounds[1]:
             raise ValueError(f"log_f_start is outside its bounds {[*self.log_f_bounds]}")
+        periods = sorted(fill.years for fill in self.fill)
+        for before, after in pairwise(periods):
+            if after[0] <= before[1]:
+                raise ValueError(f"fill covers {after[0]} twice")
         return self
 
 
@@ -75,8 +81,8 @@ class Trend(Section):
     """Catchability grows by ``slope`` times its first value each year through ``until``."""
 
     slope: Parameter
-    until: int
-    since: int | None = None
+    until: Whole
+    since: Whole | None = None
 
 
 class DensityDependence(Section):

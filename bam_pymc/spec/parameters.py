@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, BaseModel, model_validator
 
@@ -48,7 +48,13 @@ class Distribution(Section):
             raise ValueError(f"the mean of a {self.dist} distribution must be positive")
         if self.mean == 0 and self.cv is not None:
             raise ValueError("a cv has no meaning when the mean is zero; give sd")
-        if self.dist == "beta" and min(self.shape) <= 0:
+        try:
+            first, second = self.shape
+        except ArithmeticError:
+            first = second = math.nan
+        if not math.isfinite(first + second) or (second == 0 and "normal" in self.dist):
+            raise ValueError("the spread is too large or too small to compute with")
+        if self.dist == "beta" and min(first, second) <= 0:
             raise ValueError("no beta distribution has this mean and spread; reduce the spread")
         return self
 
@@ -94,6 +100,27 @@ def overlap(*intervals: tuple[float, float] | None) -> tuple[float, float]:
     return max(low for low, _ in given), min(high for _, high in given)
 
 
+class Rule(NamedTuple):
+    """The values that make sense for a setting, and whether it may be estimated."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    open_low: bool = False
+    estimable: bool = True
+
+    def check(self, parameter: "Parameter") -> None:
+        """Raise a ValueError if a parameter cannot serve for the setting."""
+        low, high, start = self.low, self.high, parameter.start
+        if not (self.estimable or parameter.fixed):
+            raise ValueError("this cannot be estimated; give a number")
+        allowed = f"{'above' if self.open_low else 'at least'} {low:g}"
+        allowed += f" and at most {high:g}" if high < math.inf else ""
+        if not low <= start <= high or (self.open_low and start == low):
+            raise ValueError(f"must be {allowed}, not {start:g}")
+        if not parameter.fixed and overlap(parameter.limits, (low, high)) != parameter.limits:
+            raise ValueError(f"must be {allowed}, so narrow its bounds")
+
+
 class Parameter(Section):
     """A number (fixed), a table (estimated unless ``fixed``), or the name of another parameter."""
 
@@ -102,7 +129,7 @@ class Parameter(Section):
     fixed: bool = False
     prior: Distribution | None = None
     same_as: str | None = None
-    _domain: tuple[float, float] = (-math.inf, math.inf)
+    _rule: Rule = Rule()
 
     @model_validator(mode="before")
     @classmethod
@@ -111,6 +138,11 @@ class Parameter(Section):
             return {"start": 0.0, "fixed": True, "same_as": value}
         if isinstance(value, int | float):
             return {"start": value, "fixed": True}
+        if not isinstance(value, dict | Parameter):
+            raise ValueError(
+                "expected a number, a table such as { start = 2, bounds = [0, 5] }, "
+                "or another parameter's name"
+            )
         return value
 
     @model_validator(mode="after")
@@ -133,7 +165,7 @@ class Parameter(Section):
     @property
     def domain(self) -> tuple[float, float]:
         """The values that make sense in the model's equations."""
-        return self._domain
+        return self._rule.low, self._rule.high
 
 
 def within(
@@ -142,17 +174,9 @@ def within(
     """Restrict a parameter to the values that make sense for it."""
 
     def check(parameter: Parameter) -> Parameter:
-        parameter._domain = (low, high)
-        if parameter.same_as:
-            return parameter
-        if not (estimable or parameter.fixed):
-            raise ValueError("this cannot be estimated; give a number")
-        allowed = f"{'above' if open_low else 'at least'} {low:g}"
-        allowed += f" and at most {high:g}" if high < math.inf else ""
-        if not low <= parameter.start <= high or (open_low and parameter.start == low):
-            raise ValueError(f"must be {allowed}, not {parameter.start:g}")
-        if not parameter.fixed and overlap(parameter.limits, (low, high)) != parameter.limits:
-            raise ValueError(f"must be {allowed}, so narrow its bounds")
+        parameter._rule = Rule(low, high, open_low, estimable)
+        if not parameter.same_as:
+            parameter._rule.check(parameter)
         return parameter
 
     return AfterValidator(check)

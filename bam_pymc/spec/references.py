@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.spec.base import by_year, span
-from bam_pymc.spec.parameters import Distribution, Parameter, overlap
+from bam_pymc.spec.parameters import Distribution, Parameter, overlap, walk
 from bam_pymc.spec.selectivity import AtAge, ClosedSeason, CurrentFishery, JoinedLogistic
 from bam_pymc.spec.settings import Settings
 
@@ -115,6 +115,12 @@ def _check_growth(settings: Settings, fault: Fault) -> None:
             raise fault(f"growth.{name}", "add a [weight_length] table, or give this curve its own")
         if growth.male and settings.sexes == 1:
             raise fault(f"growth.{name}.male", "a male curve needs sexes = 2")
+        if not growth.male and growth.like and settings.growth[growth.like].male:
+            cause = (
+                f"'{growth.like}' has a male curve, which like does not pass on; name one with "
+                f'male, or write male = "{name}" to use this curve for both sexes'
+            )
+            raise fault(f"growth.{name}", cause)
         if growth.t0 and not growth.t0.same_as and growth.t0.start >= settings.ages[0] + 0.5:
             raise fault(f"growth.{name}.t0", "this gives the youngest fish no length")
         if growth.truncated or growth.weight_from_key:
@@ -149,6 +155,8 @@ def _check_curves(settings: Settings, fault: Fault) -> None:
             require(curve.discards, settings.discards, f"{key}.discards", "discard stream", fault)
             sources = settings.discards[curve.discards].sources or {}
             for gear in curve.gears:
+                if max(curve.open_years, len(gear.closed_weights)) > len(span(settings.years)):
+                    raise fault(key, "open_years or closed_weights reaches before the first year")
                 require(gear.fleet, settings.landings, f"{key}.gears", "landings stream", fault)
                 for fleet in (gear.fleet, gear.closed_fleet):
                     require(fleet, sources, f"{key}.gears", "source of those discards", fault)
@@ -161,8 +169,12 @@ def _check_sections(settings: Settings, fault: Fault) -> None:
         for term in getattr(initial, key) or []:
             for name in (term.stream, term.f_from, term.deviations_from):
                 require(name, settings.streams, f"initial.{key}", "stream", fault)
-    if benchmarks.msst == "1-M" and not settings.natural_mortality.constant:
-        raise fault("benchmarks.msst", '"1-M" needs natural_mortality.constant')
+    mortality = settings.natural_mortality
+    if benchmarks.msst == "1-M" and not (mortality.constant and mortality.constant.start < 1):
+        raise fault("benchmarks.msst", '"1-M" needs a natural_mortality.constant below 1')
+    if mortality.rescale_ages and mortality.rescale_ages[0] < settings.ages[0]:
+        cause = f"they start before the model's first age, {settings.ages[0]}"
+        raise fault("natural_mortality.rescale_ages", cause)
     if benchmarks.current_years > len(span(settings.years)):
         raise fault("benchmarks.current_years", "this is more than the model's years")
     for name, composition in settings.compositions.items():
@@ -195,27 +207,31 @@ def _with_parts(roots: list[str], settings: Settings, fault: Fault) -> list[str]
 
 
 def _parameters_in_use(settings: Settings, curves: list[str], fault: Fault) -> dict[str, Parameter]:
-    idle = [f"selectivity.{name}." for name in settings.selectivity if name not in curves]
-    idle += [f"indices.{name}." for name, index in settings.indices.items() if not index.fitted]
-    idle += [
-        f"compositions.{name}.log_dispersion."
+    parts = {
+        "selectivity": {n: curve for n, curve in settings.selectivity.items() if n not in curves},
+        "indices": {n: index for n, index in settings.indices.items() if not index.fitted},
+    }
+    idle = {name for name, _ in walk(parts)}
+    idle |= {
+        f"compositions.{name}.log_dispersion"
         for name in settings.compositions
         if settings.family(name) != "dirichlet_multinomial"
-    ]
+    }
     if settings.recruitment.form == "mean":
-        idle.append("recruitment.steepness.")
+        idle.add("recruitment.steepness")
     if settings.natural_mortality.form == "table":
-        idle.append("natural_mortality.lorenzen_")
+        idle |= {"natural_mortality.lorenzen_a", "natural_mortality.lorenzen_b"}
     declared = settings.parameters
-    used = {name for name in declared if not f"{name}.".startswith(tuple(idle))}
+    used = declared.keys() - idle
     for name in sorted(used):
         if target := declared[name].same_as:
             require(target, declared, name, "parameter", fault)
             if onward := declared[target].same_as:
                 raise fault(name, f"'{target}' is itself shared; name '{onward}' instead")
-            low, high = declared[name].domain
-            if not low <= declared[target].start <= high:
-                raise fault(name, f"'{target}' is outside the range {low:g} to {high:g}")
+            try:
+                declared[name]._rule.check(declared[target])
+            except ValueError as error:
+                raise fault(name, f"'{target}' cannot serve here: {error}") from None
             used.add(target)
     return {name: p for name, p in declared.items() if name in used and not p.same_as}
 
@@ -234,7 +250,8 @@ def _uncertain(
             reason = "estimated" if name in parameters else "not used"
             notes.append(f"{name} is {reason}, so its entry under [uncertain] is left out.")
             continue
-        low, high = overlap(distribution.support, parameters[name].domain)
+        users = [parameters[name], *(p for p in settings.parameters.values() if p.same_as == name)]
+        low, high = overlap(distribution.support, *(user.domain for user in users))
         if not low < high:
             raise fault(key, "the distribution lies outside the values that this input can take")
         uncertain[name] = distribution.model_copy(update={"bounds": (low, high)})

@@ -10,6 +10,7 @@ from bam_pymc.spec.parameters import (
     NonNegativeParameter,
     Parameter,
     PositiveParameter,
+    within,
 )
 
 
@@ -54,14 +55,8 @@ class JoinedLogistic(Ascending):
 
 class LogisticExponential(Ascending):
     form: Literal["logistic_exponential"]
-    peak_age: Parameter
+    peak_age: Annotated[Parameter, within(0, estimable=False)]
     descent_sigma: PositiveParameter
-
-    @model_validator(mode="after")
-    def _fixed_peak(self) -> Self:
-        if not self.peak_age.fixed:
-            raise ValueError("peak_age cannot be estimated; give a number")
-        return self
 
 
 class AtAge(Curve):
@@ -100,6 +95,12 @@ class Gear(Section):
     closed_fleet: str
     selectivity: str
     closed_weights: Annotated[list[NonNegative], Field(min_length=1)] = [0.25] * 4
+
+    @model_validator(mode="after")
+    def _two_series(self) -> Self:
+        if self.fleet == self.closed_fleet:
+            raise ValueError("fleet and closed_fleet must be two different series")
+        return self
 
 
 class ClosedSeason(Curve):

@@ -3,7 +3,7 @@
 from functools import cached_property
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from bam_pymc.spec.base import Fraction, Interval, NonNegative, Positive, Section, Span, default
 from bam_pymc.spec.biology import (
@@ -32,7 +32,7 @@ class Benchmarks(Section):
     reference: Literal["msy", "spr"] = "msy"
     spr: Annotated[float, Field(gt=0, lt=1)] | None = None
     proxy_recruitment: Literal["equilibrium", "unfished"] | Span = "equilibrium"
-    msst: Fraction | Literal["1-M"] = 0.75
+    msst: Annotated[Fraction, Field(gt=0)] | Literal["1-M"] = 0.75
     current_years: Annotated[int, Field(ge=1)] = 3
     f: Literal["apical", "sum"] = "apical"
     max_f: Positive = 3.0
@@ -86,23 +86,25 @@ class Settings(Section):
     projections: Projections = default({})
     production: Production = default({})
 
-    @model_validator(mode="after")
-    def _extent(self) -> Self:
-        if self.ages[0] not in (0, 1) or not 3 <= self.ages[1] - self.ages[0] + 1 <= MAX_AGES:
+    @field_validator("ages")
+    @classmethod
+    def _ages(cls, ages: tuple[int, int]) -> tuple[int, int]:
+        if ages[0] not in (0, 1) or not 3 <= ages[1] - ages[0] + 1 <= MAX_AGES:
             raise ValueError(f"ages must start at 0 or 1 and number from 3 to {MAX_AGES}")
-        if self.years[0] < 1 or not 3 <= self.years[1] - self.years[0] + 1 <= MAX_YEARS:
+        return ages
+
+    @field_validator("years")
+    @classmethod
+    def _years(cls, years: tuple[int, int]) -> tuple[int, int]:
+        if years[0] < 1 or not 3 <= years[1] - years[0] + 1 <= MAX_YEARS:
             raise ValueError(f"years must be positive and number from 3 to {MAX_YEARS}")
-        return self
+        return years
 
     @cached_property
     def streams(self) -> dict[str, Landings]:
         """Landings, then discards, under names such as ``landings.trawl``."""
-        sections = {"landings": self.landings, "discards": self.discards}
-        return {
-            f"{kind}.{name}": stream
-            for kind, section in sections.items()
-            for name, stream in section.items()
-        }
+        landings = {f"landings.{name}": stream for name, stream in self.landings.items()}
+        return landings | {f"discards.{name}": stream for name, stream in self.discards.items()}
 
     @cached_property
     def samplers(self) -> dict[str, Landings | Index]:
