@@ -1,0 +1,60 @@
+"""The reference stocks and the built-in example, each loaded and fitted once for all tests."""
+
+import json
+import runpy
+import warnings
+from functools import cache
+
+import pandas as pd
+
+import bam_pymc as bam
+from bam_pymc.spec.model import shipped_folder
+
+COBIA = "cobia_sedar58"
+TRIGGERFISH = "gray_triggerfish_sedar41"
+MACKEREL = "spanish_mackerel_sedar28"
+SNAPPER = "red_snapper_sedar73"
+SEA_BASS = "black_sea_bass_sedar56"
+STOCKS = (COBIA, TRIGGERFISH, MACKEREL, SNAPPER, SEA_BASS)
+EXAMPLE = "red_snapper_sedar24"
+EXAMPLE_DATA = shipped_folder() / "data" / EXAMPLE
+
+
+@cache
+def load(name, shared=None):
+    """A reference stock, given the `shared` fixture, or else the example."""
+    return bam.load(name, shared and shared / "reference" / name / "tables")
+
+
+@cache
+def fit(name, shared=None):
+    """Its fit from the model file's start values. Do not change it: other tests use it too."""
+    return bam.fit(load(name, shared))
+
+
+def admb(name, shared):
+    """ADMB's objective, components and scalars."""
+    return json.loads((shared / "reference" / name / "expected.json").read_text())
+
+
+def admb_time_series(name, shared):
+    return pd.read_csv(shared / "reference" / name / "expected_time_series.csv", index_col="year")
+
+
+def admb_scalars(name, shared):
+    """The `value` and `se` of each scalar parameter in bam.std."""
+    path, columns = shared / "reference" / name / "bam.std", ["name", "value", "se"]
+    table = pd.read_csv(path, sep=r"\s+", skiprows=1, usecols=[1, 2, 3], names=columns)
+    return table.drop_duplicates("name", keep=False).set_index("name")
+
+
+def example_script():
+    """The names defined by the script that simulated the example's compositions."""
+    return runpy.run_path(str(EXAMPLE_DATA / "simulate_compositions.py"))
+
+
+@cache
+def published_run():
+    """The example at the SEDAR 24 report's own estimates."""
+    with warnings.catch_warnings(action="ignore", category=bam.ConvergenceWarning):
+        return bam.evaluate(load(EXAMPLE), example_script()["published_estimates"]())
