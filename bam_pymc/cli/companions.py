@@ -1,5 +1,87 @@
-"""Commands."""
+"""The ``production`` and ``catch-curves`` commands."""
+
+from typing import Annotated
 
 import typer
 
+from bam_pymc.cli.common import (
+    Backend,
+    Changes,
+    Data,
+    ModelName,
+    Out,
+    Scheduler,
+    Seed,
+    WorkerCount,
+    finish,
+    start,
+)
+
 app = typer.Typer()
+
+
+@app.command()
+def production(
+    model: ModelName,
+    out: Out,
+    data: Data = None,
+    changes: Changes = None,
+    trials: Annotated[int, typer.Option(min=0, help="Bootstrap trials; 0 for none.")] = 1000,
+    nuts: Annotated[bool, typer.Option("--nuts", help="Also sample the posterior.")] = False,
+    draws: Annotated[int, typer.Option(min=4, help="NUTS draws in each chain.")] = 1000,
+    chains: Annotated[int, typer.Option(min=2, help="NUTS chains.")] = 4,
+    level: Annotated[float, typer.Option(help="Coverage of the intervals.")] = 0.8,
+    seed: Seed = 1,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    backend: Backend = None,
+) -> None:
+    """Fit the logistic surplus production model, as ASPIC does, and set it beside BAM."""
+    from bam_pymc import companions
+    from bam_pymc.estimation.folder import base_fit
+    from bam_pymc.figures.companions import plot_production
+    from bam_pymc.runner import Workers
+
+    loaded = start(model, data, changes, backend, out)
+    study = companions.production(
+        loaded,
+        trials=trials,
+        nuts=nuts,
+        draws=draws,
+        chains=chains,
+        level=level,
+        seed=seed,
+        base=base_fit(loaded, out),
+        workers=Workers(workers, scheduler),
+    )
+    study.save(out)
+    plot_production(study).savefig(out / "production.png", dpi=150)
+    typer.echo(repr(study))
+    finish(out, study.converged)
+
+
+@app.command("catch-curves")
+def catch_curves(
+    model: ModelName,
+    out: Out,
+    data: Data = None,
+    changes: Changes = None,
+    first_age: Annotated[
+        int | None, typer.Option(help="First fully selected age. [default: each peak + 1]")
+    ] = None,
+    min_fish: Annotated[int, typer.Option(min=1, help="Fewest fish for an estimate.")] = 30,
+    backend: Backend = None,
+) -> None:
+    """Estimate total mortality from the age compositions, and set it beside BAM's."""
+    from bam_pymc import companions
+    from bam_pymc.estimation.folder import base_fit
+    from bam_pymc.figures.companions import plot_catch_curves
+
+    loaded = start(model, data, changes, backend, out)
+    study = companions.catch_curves(
+        loaded, first_age=first_age, min_fish=min_fish, base=base_fit(loaded, out)
+    )
+    study.save(out)
+    plot_catch_curves(study).savefig(out / "catch_curves.png", dpi=150)
+    typer.echo(repr(study))
+    finish(out, study.converged)

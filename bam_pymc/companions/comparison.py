@@ -1,0 +1,22 @@
+"""The base fit that a companion method is set beside."""
+
+from bam_pymc.errors import InputError
+from bam_pymc.estimation.fitting import fit
+from bam_pymc.results.result import Result
+from bam_pymc.spec.model import Model
+
+
+def matching_fit(model: Model, base: Result | None, progress: bool = False) -> Result:
+    """The given fit, checked to be of this model, or else a new one."""
+    if base is None:
+        return fit(model, progress=progress)
+    if base.kind != "fit" or base.attrs["fingerprint"] != model._fingerprint:
+        raise InputError("base", "", "it is not a fit of this model; fit the model again")
+    return base
+
+
+def base_problems(base: Result) -> list[str]:
+    """A warning if BAM's side of the comparison has not converged."""
+    if base.converged:
+        return []
+    return [f"BAM's base fit, which this study draws on, has not converged. {base.warnings[0]}"]
