@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bam_pymc.diagnostics import statistics
+from bam_pymc.diagnostics.refits import problems_of, require_count
 from bam_pymc.errors import InputError
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
@@ -42,6 +43,7 @@ def residuals(fit: Result, *, seed: int = 0) -> Study:
     """
     if not isinstance(fit, Result) or fit.kind != "fit":
         raise InputError("fit", "", "residuals need the result of bam.fit")
+    require_count("seed", seed, 0)
     model, fitted, rng = fit.model, fit["fitted"], np.random.default_rng(seed)
     parts: dict[str, list[pd.DataFrame]] = {name: [] for name in _COLUMNS}
     summary = []
@@ -71,7 +73,7 @@ def residuals(fit: Result, *, seed: int = 0) -> Study:
             values = {"observed": observed, "predicted": predicted, "residual": residual}
             parts["series"].append(pd.DataFrame(rows | values))
             more = {"osa_sd": np.nan, "mean_angle": np.nan}
-        weight = float(model._inputs.get(f"{name}.weight", 1.0))
+        weight = model.settings.parameters[weight_name(model, name)].start
         runs, chance = statistics.runs_test(residual)
         summary.append(
             {
@@ -100,7 +102,7 @@ def residuals(fit: Result, *, seed: int = 0) -> Study:
         shown=["residuals_summary"],
         lines=_findings(model, table),
         facts={"seed": seed},
-        problems=[] if fit.converged else [f"The fit has not converged. {fit.warnings[0]}"],
+        problems=problems_of("The fit", fit),
         fingerprint=fit.attrs["fingerprint"],
     )
 
@@ -122,6 +124,11 @@ def bam_sdnr(
         epsilon = model.settings.likelihood.lognormal_epsilon
         residual = statistics.log_residuals(observed, predicted, sd, epsilon)
     return statistics.sdnr(residual)
+
+
+def weight_name(model: Model, name: str) -> str:
+    """The parameter that holds a source's weight: its own, or the one that it shares."""
+    return model.settings.parameters[f"{name}.weight"].same_as or f"{name}.weight"
 
 
 def _get(fitted: Any, name: str, key: str) -> np.ndarray:

@@ -1,0 +1,91 @@
+"""The age-structured production model: what removals and indices imply without compositions."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from bam_pymc.diagnostics import refits
+from bam_pymc.results.result import Result
+from bam_pymc.results.study import Study
+from bam_pymc.runner import Workers, progress_bar
+from bam_pymc.spec.model import Model
+from bam_pymc.spec.variables import variable_name
+
+_FIXED = ("selectivity.", "growth.", "recruitment.sigma", "recruitment.autocorrelation")
+"""What only compositions and recruitment deviations inform."""
+
+
+def aspm(model: Model, *, base: Result | None = None, workers: Workers = Workers()) -> Study:
+    """Fit removals and indices alone, with no recruitment deviations and selectivity fixed.
+
+    Selectivity, growth and the recruitment SD take the base fit's values. If this run follows the
+    indices, fishing and the production function can explain the stock's trend.
+
+    Returns
+    -------
+    Study
+        ``aspm_fits`` sets the run's status beside the base run's, ``aspm`` has both time series,
+        ``aspm_indices`` both fits to the indices, and ``aspm_rmse`` their errors in logs.
+    """
+    if not model._layout.indices:
+        raise model._fault("indices", "an age-structured production model needs a fitted index")
+    base = refits.base_of(model, base, workers)
+    reduced = production_model(model, base)
+    with threadpool_limits(1), progress_bar("Production run", None, workers.progress):
+        runs = {"base": base, "aspm": refits.fit_variant(base["estimate"].to_dataset(), reduced)}
+
+    indices = pd.concat(
+        pd.DataFrame(
+            {"source": name, "year": series.years, "observed": model._inputs[f"{name}.observed"]}
+            | {
+                run: fit["fitted"][f"{variable_name(name)}.predicted"].values
+                for run, fit in runs.items()
+            }
+        )
+        for name, series in model._layout.indices.items()
+    ).reset_index(drop=True)
+    squares = np.log(indices[list(runs)].div(indices["observed"], axis=0)) ** 2
+    series = pd.concat({run: refits.series_table(fit) for run, fit in runs.items()}, names=["run"])
+    fits = pd.DataFrame([{"run": run, **refits.fit_row(fit)} for run, fit in runs.items()])
+    tables = {
+        "aspm": series.reset_index("run").reset_index(drop=True),
+        "aspm_fits": fits,
+        "aspm_indices": indices,
+        "aspm_rmse": (squares.groupby(indices["source"], sort=False).mean() ** 0.5).reset_index(),
+    }
+    return Study.of(
+        model,
+        "aspm",
+        "Age-structured production model",
+        tables,
+        shown=["aspm_fits", "aspm_rmse"],
+        lines=[
+            "The two runs fit different data, so their objectives do not compare.",
+            "The second table gives each index's root mean squared error, in logs.",
+        ],
+        facts={"labels": refits.axis_labels(model)},
+        problems=refits.problems_of("The base fit", base)
+        + refits.problems_of("The production run", runs["aspm"]),
+        cautions=[f"Production run: {c}" for c in json.loads(runs["aspm"].attrs["cautions"])],
+    )
+
+
+def production_model(model: Model, base: Result) -> Model:
+    """The model with no compositions and no deviations in recruitment or first-year numbers."""
+    changes: dict[str, Any] = {
+        name: float(base["estimate"][variable_name(name)])
+        for name, parameter in model._references.parameters.items()
+        if name.startswith(_FIXED) and not parameter.fixed
+    }
+    changes |= refits.without(model, ["compositions", *refits.LATER_SECTIONS])
+    changes |= {"recruitment.deviations": False, "initial.deviations": False}
+    for key in ("early_stanza", "early_penalty", "late_penalty"):
+        if getattr(model.settings.recruitment, key):
+            changes[f"recruitment.{key}"] = None
+    if len(bins := model._layout.midpoints) > 1:  # weights and size limits may need the same key
+        changes["length_key.midpoints"] = [bins[0], bins[-1]]
+        changes["length_key.step"] = bins[1] - bins[0]
+    return model.set(changes)

@@ -1,0 +1,73 @@
+"""One-year forecasts of indices from peeled fits, and their skill."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bam_pymc.equations.units import PER_TONNE
+from bam_pymc.results.result import Result
+from bam_pymc.spec.base import span
+from bam_pymc.spec.model import Model
+from bam_pymc.spec.parameters import Parameter
+from bam_pymc.spec.variables import variable_name
+
+_COLUMNS = ["source", "end_year", "year", "observed", "forecast", "naive", "converged"]
+
+
+def predict_index(model: Model, fit: Result, name: str, numbers: np.ndarray, year: int) -> float:
+    """An index for some January numbers, under the fit's last mortality, selectivity and weights.
+
+    Catchability is the last one fitted, moved on by any trend or density dependence.
+    """
+    estimate, references = fit["estimate"], model._references
+    index, years = model.settings.indices[name.split(".", 1)[1]], model._layout.indices[name].years
+
+    def value(parameter: Parameter) -> float:
+        key = next(p.same_as or n for n, p in model.settings.parameters.items() if p is parameter)
+        fixed = references.parameters[key].fixed
+        return float(model._inputs[key] if fixed else estimate[variable_name(key)])
+
+    q = float(fit["fitted"][f"{variable_name(name)}.q"][-1])
+    if trend := index.trend:
+        elapsed = np.minimum([year, years[-1]], trend.until) - (trend.since or years[0])
+        then, now = 1 + value(trend.slope) * np.maximum(elapsed, 0)
+        q *= then / now
+    if density := index.density_dependence:
+        weight = estimate["weight"].values * (span(model.settings.ages) >= density.min_age)
+        before = estimate["numbers"].sel(year=years[-1]).values
+        q *= ((before * weight).sum() / (numbers * weight).sum()) ** value(density.exponent)
+    seen = numbers * np.exp(-index.timing * estimate["last_z"].values)
+    seen *= estimate["selectivity_curves"].sel(curve=references.selectivity[name][-1]).values
+    if index.units != "fish":
+        tonnes = estimate["weight_at_age"].sel(growth_curve=references.growth[name][-1]).values
+        seen *= tonnes * PER_TONNE[index.units]
+    return q * float(seen.sum())
+
+
+def forecasts(model: Model, peels: Sequence[tuple[Model, Result]]) -> pd.DataFrame:
+    """Each peel's forecast of each index for the year after its last, where that was observed."""
+    rows = []
+    for name, series in model._layout.indices.items():
+        observed = dict(zip(series.years, model._inputs[f"{name}.observed"], strict=True))
+        for peeled, fit in peels:
+            end = peeled.settings.years[1]
+            if name in peeled._layout.indices and end + 1 in observed:
+                numbers = fit["estimate"]["next_numbers"].values
+                forecast = predict_index(peeled, fit, name, numbers, end + 1)
+                naive = peeled._inputs[f"{name}.observed"][-1]
+                rows.append((name, end, end + 1, observed[end + 1], forecast, naive, fit.converged))
+    return pd.DataFrame(rows, columns=_COLUMNS).astype({"converged": bool})
+
+
+def skill(model: Model, table: pd.DataFrame) -> pd.DataFrame:
+    """MASE: the mean absolute log error, over that of carrying the last observation forward."""
+    rows = []
+    for name in model._layout.indices:
+        own = table[table["converged"] & (table["source"] == name)]
+        error, naive = (
+            np.log((own[key] / own["observed"]).astype(float)).abs().mean()
+            for key in ("forecast", "naive")
+        )
+        rows.append((name, len(own), error, naive, error / naive if naive > 0 else np.nan))
+    return pd.DataFrame(rows, columns=["source", "forecasts", "error", "naive_error", "mase"])

@@ -1,0 +1,126 @@
+"""A model with its last years removed."""
+
+from typing import Any
+
+import xarray as xr
+
+from bam_pymc.diagnostics.refits import LATER_SECTIONS, declaration, key_of, without
+from bam_pymc.errors import InputError
+from bam_pymc.spec.model import Model
+from bam_pymc.spec.variables import variable_name
+
+Changes = dict[str, Any]
+
+
+def peel(model: Model, years: int) -> tuple[Model, list[str]]:
+    """The model less some years, by BAM's rules, with a sentence on each thing that drops out."""
+    first, end = model.settings.years[0], model.settings.years[1] - years
+    changes: Changes = {"years": [first, end], **without(model, LATER_SECTIONS)}
+    changes |= _windows(model, years, end)
+    dropped, notes = _exhausted(model, end)
+    try:
+        peeled = model.set(changes | dropped)
+    except InputError as error:
+        cause = (
+            f"the model cannot be peeled to {end}: {error.cause.rstrip('.')}. "
+            f"Change that setting, or ask for at most {years - 1} peel(s)."
+        )
+        raise InputError(model._origin, error.place, cause) from None
+    gone = [curve for curve in model._references.curves if curve not in peeled._references.curves]
+    return peeled, notes + [f"selectivity.{curve} starts later and is left out" for curve in gone]
+
+
+def _windows(model: Model, years: int, end: int) -> Changes:
+    """Windows that follow the last year move back with it. The others are cut short."""
+    settings, changes = model.settings, Changes()
+    recruitment, deviations = settings.recruitment, model._layout.deviation_years
+    if isinstance(recruitment.deviations, tuple):
+        changes["recruitment.deviations"] = [deviations[0], deviations[-1] - years]
+    if late := recruitment.late_penalty:
+        moved = [max(year - years, deviations[0]) for year in late.years]
+        changes["recruitment.late_penalty.years"] = moved
+    if early := recruitment.early_penalty:
+        changes["recruitment.early_penalty.years"] = _cut(
+            early.years, deviations[-1] - years, years
+        )
+    if stanza := recruitment.early_stanza:
+        changes["recruitment.early_stanza.years"] = _cut(stanza.years, end, years)
+    if isinstance(window := settings.benchmarks.proxy_recruitment, tuple):
+        changes["benchmarks.proxy_recruitment"] = _cut(window, window[1] - years, years)
+    for name, stream in settings.streams.items():
+        if stream.fill:
+            changes[f"{key_of(name)}.fill"] = [
+                {"years": _cut(fill.years, end, 0), "from_years": _cut(fill.from_years, end, years)}
+                for fill in stream.fill
+                if fill.years[0] <= end
+            ]
+    return changes
+
+
+def _cut(window: tuple[int, int], end: int, years: int) -> list[int]:
+    """A window that stops by ``end``. If it began after that, its start moves back by the peel."""
+    return [window[0] - years if window[0] > end else window[0], min(window[1], end)]
+
+
+def _exhausted(model: Model, end: int) -> tuple[Changes, list[str]]:
+    """Changes that leave out each source with no data left."""
+    layout, settings, changes = model._layout, model.settings, Changes()
+    empty = [name for name, source in layout.sources.items() if source.years[0] > end]
+    ignored = list(settings.ignore_removals)
+    for name in empty:
+        if name in layout.indices:
+            changes[f"{key_of(name)}.fitted"] = False
+        else:
+            changes[key_of(name)] = None
+        if name in layout.streams:
+            fleets = getattr(settings.streams[name], "sources", None)
+            ignored += [f"discards.{fleet}" for fleet in fleets] if fleets else [name]
+            changes["ignore_removals"] = ignored
+    notes = [f"{name} has no data left and is left out" for name in empty]
+    for name, series in layout.indices.items():
+        if name not in empty and sum(year <= end for year in series.years) == 1:
+            notes.append(f"{name} has one value left, which says nothing of abundance")
+            if settings.indices[name.removeprefix("indices.")].random_walk:
+                changes[f"{key_of(name)}.random_walk"] = None
+    return changes, notes
+
+
+def _sampled(model: Model) -> set[str]:
+    """The selectivity parameters that some composition bears on."""
+    settings, curves = model.settings, []
+    for short, composition in settings.compositions.items():
+        named = model._references.selectivity[composition.of]
+        years = model._layout.compositions[f"compositions.{short}"].sampled
+        curves += list({named[year - settings.years[0]] for year in years})
+    for curve in curves:
+        curves += [part for part in settings.selectivity[curve].curves() if part not in curves]
+    prefixes = tuple(f"selectivity.{curve}." for curve in curves)
+    return {p.same_as or n for n, p in settings.parameters.items() if n.startswith(prefixes)}
+
+
+def with_unsampled_fixed(
+    model: Model, peeled: Model, estimate: xr.Dataset
+) -> tuple[Model, list[str]]:
+    """Fix at its base estimate any selectivity parameter that has lost its data and has no prior."""
+    lost = _sampled(model) - _sampled(peeled)
+    free = {n: p for n, p in peeled._references.parameters.items() if n in lost and not p.fixed}
+    curves = dict.fromkeys(
+        curve
+        for curve in peeled._references.curves
+        for name, parameter in free.items()
+        if parameter.prior and name.startswith(f"selectivity.{curve}.")
+    )
+    notes = [f"selectivity.{c} has no compositions left and rests on its priors" for c in curves]
+    bare = [name for name, parameter in free.items() if not parameter.prior]
+    peeled, more = with_fixed(peeled, bare, estimate)
+    return peeled, notes + more
+
+
+def with_fixed(model: Model, names: list[str], estimate: xr.Dataset) -> tuple[Model, list[str]]:
+    """A model with some parameters fixed at the base fit's estimates."""
+    changes = {
+        name: declaration(model, name, start=float(estimate[variable_name(name)]), fixed=True)
+        for name in names
+    }
+    notes = [f"{name} has lost its data and is fixed at the base estimate" for name in names]
+    return (model.set(changes) if names else model), notes

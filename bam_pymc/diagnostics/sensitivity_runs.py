@@ -1,0 +1,153 @@
+"""Sensitivity runs, by MAP or by NUTS."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bam_pymc.diagnostics import refits
+from bam_pymc.diagnostics.sensitivity_sets import BASE, Variant, variants
+from bam_pymc.errors import InputError
+from bam_pymc.results import estimates
+from bam_pymc.results.result import Result
+from bam_pymc.results.study import Study
+from bam_pymc.runner import Workers, run_tasks
+from bam_pymc.spec.model import Model
+
+_LEVEL = 0.9
+_QUANTITIES = (*refits.STATUS, "steepness")
+
+
+def sensitivity(
+    model: Model,
+    runs: str | Path | Mapping[str, Any] | None = None,
+    *,
+    only: Sequence[str] | None = None,
+    nuts: bool = False,
+    base: Result | None = None,
+    workers: Workers = Workers(),
+    **sampling: Any,
+) -> Study:
+    """Fit each run of a sensitivity set, and set its status beside the base run's.
+
+    Parameters
+    ----------
+    runs
+        A TOML file, the name of a shipped set, or the file's ``runs`` table as a dictionary, such
+        as ``{"low M": {"set": {"natural_mortality.constant": 0.05}}}``. By default it is the
+        shipped set that has the model's name.
+    only
+        The runs to fit, if not all.
+    nuts
+        Sample each run's posterior and report medians. An uncertain input that a run sets stays
+        at that value in that run.
+    **sampling
+        Options of :func:`bam_pymc.sample`, such as ``draws`` and ``seed``.
+
+    Returns
+    -------
+    Study
+        ``sensitivity`` is the status table. ``sensitivity_estimates`` adds 90% intervals and each
+        change from base, ``sensitivity_series`` the time series, and ``sensitivity_fits`` the
+        verdicts.
+    """
+    if sampling and not nuts:
+        raise InputError(next(iter(sampling)), "", "this option applies only with NUTS")
+    chosen = variants(model, runs, only)
+    base = refits.base_of(model, base, workers)
+    estimate, models = base["estimate"].to_dataset(), [run.model for run in chosen]
+    fits = run_tasks(refits.fit_variant, estimate, models, label="Sensitivity", workers=workers)
+
+    status, details, series, verdicts, problems, cautions = [], [], [], [], [], []
+    for run, fit in zip([Variant(BASE, "", "", model, []), *chosen], [base, *fits], strict=True):
+        result, method = fit, "MAP"
+        if nuts and fit.converged:
+            from bam_pymc.uncertainty.sampling import sample
+
+            result, method = sample(run.model, base=fit, workers=workers, **sampling), "NUTS"
+        detail = _estimates(run.name, result)
+        details.append(detail)
+        values = dict(zip(detail["quantity"], detail["estimate"], strict=True))
+        verdict = {"converged": result.converged}
+        status.append({"run": run.name, "description": run.description} | values | verdict)
+        table = estimates.time_series(result, "estimate", _LEVEL)[list(refits.SERIES)].reset_index()
+        table.insert(0, "run", run.name)
+        series.append(table.assign(**verdict))
+        verdicts.append(
+            {"run": run.name, "group": run.group, "method": method, **verdict}
+            | {key: fit.attrs[key] for key in ("objective", "max_gradient")}
+            | {key: result.attrs.get(key) for key in ("max_rhat", "min_ess", "divergences") if nuts}
+            | estimates.status_probabilities(result)
+            | ({"held": ", ".join(run.held)} if nuts else {})
+            | {"warnings": " ".join(result.warnings)}
+        )
+        problems += refits.problems_of(f"Run {run.name}", result)
+        cautions += [f"Run {run.name}: {text}" for text in json.loads(result.attrs["cautions"])]
+        if nuts and run.held:
+            cautions.append(f"Run {run.name} sets {', '.join(run.held)}, so NUTS does not vary it.")
+
+    changes, unlike = _with_changes(pd.concat(details, ignore_index=True))
+    tables = {
+        "sensitivity": pd.DataFrame(status),
+        "sensitivity_estimates": changes,
+        "sensitivity_series": pd.concat(series, ignore_index=True),
+        "sensitivity_fits": pd.DataFrame(verdicts),
+    }
+    suffix = "_nuts" if nuts else ""
+    tables = {name.replace("sensitivity", f"sensitivity{suffix}"): t for name, t in tables.items()}
+    stem = f"sensitivity{suffix}"
+    return Study.of(
+        model,
+        "sensitivity",
+        "Sensitivity runs" + (" by NUTS (posterior medians)" if nuts else ""),
+        tables,
+        shown=[stem],
+        lines=_findings(tables[stem]),
+        facts={"stem": stem, "nuts": nuts, "labels": refits.axis_labels(model), **sampling},
+        problems=problems,
+        cautions=cautions + unlike,
+    )
+
+
+def _estimates(run: str, result: Result) -> pd.DataFrame:
+    rows = []
+    for name in _QUANTITIES:
+        interval = estimates.interval(result, name, _LEVEL)
+        rows.append(
+            {"run": run, "quantity": name, "label": interval.attrs["long_name"]}
+            | {key: float(interval[key]) for key in estimates.STATISTICS}
+            | {"units": interval.attrs["units"], "converged": result.converged}
+        )
+    return pd.DataFrame(rows)
+
+
+def _with_changes(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """Add each estimate's relative change from base, where the two measure the same thing."""
+    base = table[table["run"] == BASE].set_index("quantity").loc[table["quantity"]]
+    base = base.set_axis(table.index)
+    alike = (table[["label", "units"]] == base[["label", "units"]]).all(axis=1)
+    cautions = [
+        f"Run {run} differs from the base run in the meaning or units of {', '.join(own['quantity'])}."
+        for run, own in table[~alike].groupby("run", sort=False)
+    ]
+    change = np.where(alike, table["estimate"] / base["estimate"] - 1, np.nan)
+    return table.assign(change=change), cautions
+
+
+def _findings(table: pd.DataFrame) -> list[str]:
+    lines = []
+    for name, label, state, side in (
+        ("f_status", "F status", "overfishing", 1),
+        ("ssb_status", "SSB status", "an overfished stock", -1),
+    ):
+        values = table[table["converged"]].set_index("run")[name].dropna()
+        if len(values):
+            lines.append(
+                f"{label} runs from {values.min():.3g} ({values.idxmin()}) to {values.max():.3g} "
+                f"({values.idxmax()}); {(side * (values - 1) > 0).sum()} of {len(values)} converged "
+                f"runs, base included, indicate {state}."
+            )
+    return lines

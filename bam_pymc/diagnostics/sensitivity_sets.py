@@ -1,0 +1,158 @@
+"""Sensitivity sets: named changes to a base model, in one TOML file."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from bam_pymc.diagnostics.refits import declaration
+from bam_pymc.errors import InputError, suggest
+from bam_pymc.spec import document
+from bam_pymc.spec.base import NonNegative, Section, default
+from bam_pymc.spec.model import Model, shipped_folder
+
+FORMAT = 1
+BASE = "Base"
+
+
+class Run(Section):
+    """One run. The runs that it is ``like`` apply first, then ``remove``, ``set``, ``multiply``."""
+
+    description: str = ""
+    group: str = ""
+    like: list[str] = default([])
+    remove: list[str] = default([])
+    set: dict[str, Any] = default({})
+    multiply: dict[str, NonNegative] = default({})
+    data: str | None = None
+
+
+class RunSet(Section):
+    format: Literal[1]
+    runs: Annotated[dict[str, Run], Field(min_length=1)]
+
+
+@dataclass
+class Variant:
+    """A run's model. ``held`` lists the base model's uncertain inputs that the run fixes."""
+
+    name: str
+    description: str
+    group: str
+    model: Model
+    held: list[str]
+
+
+def variants(
+    model: Model, runs: str | Path | Mapping[str, Any] | None, only: Sequence[str] | None
+) -> list[Variant]:
+    """The validated model of each chosen run. Nothing is compiled."""
+    if isinstance(runs, Mapping):
+        source, text, folder = "runs", "", Path()
+        content = {"format": FORMAT, "runs": dict(runs)}
+    else:
+        path = _find(Path(model._source).stem if runs is None else runs, runs is None)
+        source, text, folder = str(path), document.read_text(path), path.parent
+        content = document.parse(text, path)
+
+    def fault(key: str, cause: str) -> InputError:
+        return InputError(source, document.locate(text, key), cause)
+
+    if isinstance(version := content.get("format"), int) and version > FORMAT:
+        raise fault("format", f"format {version} needs a newer bam_pymc than this one")
+    declared = document.validate(RunSet, content, source, text).runs
+    chosen = [only] if isinstance(only, str) else list(dict.fromkeys(only or declared))
+
+    def steps(name: str, trail: tuple[str, ...]) -> list[str]:
+        if name in trail:
+            raise fault(f"runs.{name}.like", "the runs go round in a circle")
+        if name not in declared:
+            key = f"runs.{trail[-1]}.like" if trail else ""
+            raise fault(key, f"there is no run named '{name}'. {suggest(name, declared)}")
+        earlier = [step for other in declared[name].like for step in steps(other, (*trail, name))]
+        return list(dict.fromkeys([*earlier, name]))
+
+    found = []
+    for name in chosen:
+        applied = [declared[step] for step in steps(name, ())]
+        if name.lower() == BASE.lower():
+            raise fault(f"runs.{name}", "this name is kept for the base run; choose another")
+        try:
+            changed, held = _apply(model, applied, folder)
+        except InputError as error:
+            where = (
+                error.place if error.source in ("--set", "") else f"{error.source}: {error.place}"
+            )
+            raise fault(f"runs.{name}", f"{where}: {error.cause}".lstrip(": ")) from None
+        found.append(Variant(name, applied[-1].description, applied[-1].group, changed, held))
+    return found
+
+
+def _find(name: str | Path, implied: bool) -> Path:
+    if not implied and Path(name).is_file():
+        return Path(name)
+    shipped = {p.stem: p for p in sorted(shipped_folder().glob("models/sensitivities/*.toml"))}
+    if str(name) in shipped:
+        return shipped[str(name)]
+    if implied:
+        raise InputError(
+            "runs", "", f"no sensitivity set ships for {name}; name a file with --runs"
+        )
+    raise InputError(
+        name, "", f"there is no such file or shipped set. {suggest(str(name), shipped)}"
+    )
+
+
+def _apply(model: Model, runs: list[Run], folder: Path) -> tuple[Model, list[str]]:
+    """The changed model, and the uncertain inputs that it no longer draws."""
+    content, named = model._content, list[str]()
+    tables_from, tables = model._folder, model.tables or None
+
+    def build(uncertain: dict[str, Any]) -> Model:
+        whole = content | {"uncertain": uncertain}
+        return Model(whole, model._source, "", tables_from, tables, model._extensions)
+
+    if not any(run.remove or run.set or run.multiply or run.data for run in runs):
+        raise InputError("", "", "it changes nothing; give set, multiply, remove or data")
+    for run in runs:
+        if run.data:
+            tables_from, tables = (folder / run.data).resolve(), None
+        for key, value in run.set.items():
+            if key == "data":
+                raise InputError("", key, "give data beside set, not inside it")
+            if isinstance(value, Mapping) and "." not in key:
+                cause = (
+                    f'write the whole dotted key in quotes, as in "{key}.{next(iter(value), "")}"'
+                )
+                raise InputError("", key, cause)
+        content = document.changed(document.changed(content, dict.fromkeys(run.remove)), run.set)
+        products = _products(build({}), run.multiply) if run.multiply else {}
+        content = document.changed(content, products)
+        named += [key.replace('"', "") for key in (*run.set, *products)]
+
+    # A prior would override the value that the run sets, unless the run declares that prior too.
+    before, after = model.settings.parameters, build({}).settings.parameters
+    declared, original = content.get("uncertain", {}), model._content.get("uncertain", {})
+    kept = {
+        name: entry
+        for name, entry in declared.items()
+        if entry != original.get(name)
+        or f"uncertain.{name}" in named
+        or (after.get(name) == before[name] and name not in named)
+    }
+    return build(kept), [name for name in original if name not in kept and name in after]
+
+
+def _products(model: Model, factors: Mapping[str, float]) -> dict[str, Any]:
+    """Changes that multiply the fixed parameters whose names match each pattern."""
+    fixed = {n: p.start for n, p in model._references.parameters.items() if p.fixed}
+    values: dict[str, float] = {}
+    for pattern, factor in factors.items():
+        names = [name for name in fixed if name == pattern or fnmatchcase(name, pattern)]
+        if not names:
+            raise InputError("", pattern, f"no fixed parameter matches. {suggest(pattern, fixed)}")
+        values |= {name: values.get(name, fixed[name]) * factor for name in names}
+    return {name: declaration(model, name, start=value) for name, value in values.items()}
