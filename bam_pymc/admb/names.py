@@ -1,0 +1,77 @@
+"""BAM's naming styles."""
+
+import re
+
+_OLDER = {
+    r"obs_(\w+)_(L|B|cpue|released)": r"obs_\2_\1",
+    r"(?!obs_|set_)(\w+)_(L|D|B|cpue)_cv": r"obs_cv_\2_\1",
+    r"(nyr|yrs|nsamp|nfish|obs|minSS)_(\w+)_((?:agec|lenc)(?:_pool)?|cpue)": r"\1_\3_\2",
+    r"(styr|endyr)_(\w+)_(L|D|B|cpue|agec|lenc)(?<!styr_L)": r"\1_\3_\2",
+    r"set_w_ac_(\w+)": r"set_w_agec_\1",
+    r"set_w_lc_(\w+)": r"set_w_lenc_\1",
+    r"set_w_[IU]_(\w+)": r"set_w_cpue_\1",
+    r"set_log_?q_(?:cpue_)?(\w+)": r"set_log_q_cpue_\1",
+    r"set_log_dm_(\w+)_ac": r"set_log_dm_agec_\1",
+    r"set_log_dm_(\w+)_lc": r"set_log_dm_lenc_\1",
+    r"set_log_avg_F_(?![LD]_)(\w+)_D": r"set_log_avg_F_D_\1",
+    r"set_log_avg_F_(?![LD]_)(\w+)": r"set_log_avg_F_L_\1",
+    r"set_log_(rec|Nage)_dev": r"set_log_dev_\1",
+    r"set_w_R": "set_w_rec",
+    r"set_w_R_init": "set_w_rec_early",
+    r"set_w_R_end": "set_w_rec_end",
+    r"(maturity|prop)_([fm])_obs": r"obs_\1_\2",
+    r"set_age_error_matrix": "age_error",
+    r"set_(fecpar_\w+)": r"\1",
+}
+_STANDARD = re.compile(
+    r"(?:obs|nyr|yrs|styr|endyr|nsamp|nfish)_(?:cv|L|D|cpue|released|agec|lenc)_"
+)
+_ROLES = {
+    "a50|l50|a501|l501|l51|a51": "a50",
+    "slope|slope1": "slope",
+    "a502|l502|l52|a52": "descent_offset",
+    "slope2": "descent_slope",
+    "sigma": "descent_sigma",
+    "afull": "peak_age",
+}
+GROWTH_KEYS = {"Linf": "linf", "K": "k", "t0": "t0", "len_cv": "cv"}
+GROWTH_CURVES = {"": "population", "L": "landings", "F": "female"}
+"""The usual suffixes of BAM's growth parameters."""
+
+
+def standard(name: str) -> str:
+    """An input's name in the standard style: ``obs_HL_L`` becomes ``obs_L_HL``."""
+    if not _STANDARD.match(name):
+        for pattern, replacement in _OLDER.items():
+            if match := re.fullmatch(pattern, name):
+                return match.expand(replacement)
+    return name
+
+
+def plain(name: str) -> str:
+    """A name less its case and separators, which differ between ADMB's files."""
+    return re.sub(r"[\W_]", "", name).lower()
+
+
+def selectivity_parameter(name: str) -> tuple[str, str] | None:
+    """The curve and our key for a name such as ``selpar_A50_rGN1``, if it is of that kind."""
+    words = [word for word in re.split(r"[._]", name.removeprefix("set_")) if word != "keep"]
+    if words[0] != "selpar" or len(words) < 3:
+        return None
+    rest = [word for word in words[1:] if word != "logit"]
+    if len(rest) < 2:
+        return None
+    role, curve = rest[0].lower(), "_".join(rest[1:])
+    if age := re.fullmatch(r"age([0-9]{1,3})", role):
+        return (curve, f"logits.{age[1]}") if "logit" in words else None
+    return next(((curve, key) for roles, key in _ROLES.items() if role in roles.split("|")), None)
+
+
+def blocks_of(label: str, curves: list[str]) -> list[str]:
+    """Those of ADMB's curves that are named for a source, as ``rHB2_D`` is for ``rHB_D``."""
+    numbered = []
+    for curve in curves:
+        block = re.fullmatch(r"(.*?)([0-9]?)(d?)", plain(curve))
+        if block and plain(label) in (plain(curve), block[1] + block[3]):
+            numbered.append((block[2], curve))
+    return [curve for _, curve in sorted(numbered)]
