@@ -1,0 +1,124 @@
+"""What to project: the scenarios, checked against the model that they are for."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from bam_pymc.errors import InputError, suggest
+from bam_pymc.spec import document
+from bam_pymc.spec.model import Model
+from bam_pymc.spec.projections import MAX_YEARS, Interim, Projections, Rule, Scenario
+from bam_pymc.spec.settings import Settings
+
+Scenarios = Mapping[str, Mapping[str, Any]] | Sequence[str] | str | None
+
+
+def streams_named(settings: Settings, name: str) -> list[str]:
+    """A stream such as ``landings.trawl``, or a fleet's landings and discards."""
+    return [stream for stream in settings.streams if name in (stream, stream.partition(".")[2])]
+
+
+def closed_streams(settings: Settings, rule: Rule) -> set[str]:
+    return {stream for name in rule.closed for stream in streams_named(settings, name)}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A model's [projections] section, with the caller's changes to the keys in ``given``."""
+
+    model: Model
+    options: Projections
+    given: frozenset[str] = frozenset()
+
+    @property
+    def first_year(self) -> int:
+        return self.model.settings.years[1] + 1
+
+    @property
+    def uses_base(self) -> bool:
+        return "base" in (self.options.target, self.options.rates)
+
+    def interim(self, scenario: Scenario) -> list[Interim]:
+        return self.options.interim if scenario.interim is None else scenario.interim
+
+    def management_year(self, scenario: Scenario) -> int:
+        """The first year of a scenario's own rule."""
+        return self.first_year + sum(period.years for period in self.interim(scenario))
+
+    def rules(self) -> Iterator[tuple[str, Rule]]:
+        """Every rule in use, with its key."""
+        for name, scenario in self.options.scenarios.items():
+            key = f"scenarios.{name}"
+            yield key, scenario
+            for period in self.interim(scenario):
+                yield "interim" if scenario.interim is None else f"{key}.interim", period
+
+    def fault(self, key: str, cause: str) -> InputError:
+        """The error for a key of [projections], wherever that was given."""
+        if key.partition(".")[0] in self.given:
+            return InputError("project", key, cause)
+        return self.model._fault(f"projections.{key}", cause)
+
+
+def make_plan(
+    model: Model, scenarios: Scenarios = None, changes: Mapping[str, Any] | None = None
+) -> Plan:
+    """Validate the scenarios, with any changes to the other keys of [projections]."""
+    changes = dict(changes or {})
+    if isinstance(scenarios, Mapping):
+        changes["scenarios"] = scenarios
+    content = document.changed(model._content.get("projections", {}), changes)
+    if scenarios is not None and not isinstance(scenarios, Mapping):
+        content["scenarios"] = _chosen(content.get("scenarios", {}), scenarios)
+    plan = Plan(model, document.validate(Projections, content, "project", ""), frozenset(changes))
+    if not plan.options.scenarios:
+        example = '[projections.scenarios.status_quo] with f = "current"'
+        raise plan.fault("scenarios", f"there are none. Add one, such as {example}, or give --f.")
+    _check_years(plan)
+    for key, rule in plan.rules():
+        _check_fleets(plan, key, rule)
+    return plan
+
+
+def _chosen(declared: dict[str, Any], names: Any) -> dict[str, Any]:
+    names = [names] if isinstance(names, str) else names
+    if not isinstance(names, Sequence) or not all(isinstance(name, str) for name in names):
+        cause = 'give names from the model file, or a dictionary such as {"low": {"f": 0.1}}'
+        raise InputError("project", "scenarios", cause)
+    for name in names:
+        if name not in declared:
+            cause = f"the model file has no scenario '{name}'. {suggest(name, declared)}"
+            raise InputError("project", "scenarios", cause)
+    return {name: declared[name] for name in names}
+
+
+def _check_years(plan: Plan) -> None:
+    options, (first, last) = plan.options, plan.model.settings.years
+    spans = {"recruitment": options.recruitment}
+    for name, scenario in options.scenarios.items():
+        spans[f"scenarios.{name}.recruitment"] = scenario.recruitment or "curve"
+        start = plan.management_year(scenario)
+        if start > last + options.years:
+            cause = f"scenario '{name}' starts in {start}, so project at least {start - last} years"
+            raise plan.fault("years", cause)
+        if scenario.year is not None and not start <= scenario.year <= last + MAX_YEARS:
+            cause = f"give a year from {start}, when management starts, to {last + MAX_YEARS}"
+            raise plan.fault(f"scenarios.{name}.year", cause)
+    for key, years in spans.items():
+        if isinstance(years, tuple) and not first <= years[0] <= years[1] <= last:
+            raise plan.fault(key, f"the years must lie within the model's, {first}-{last}")
+    start = options.rebuilding_start or plan.first_year
+    if not first <= start <= last + options.years:
+        raise plan.fault("rebuilding_start", f"give a year from {first} to {last + options.years}")
+
+
+def _check_fleets(plan: Plan, key: str, rule: Rule) -> None:
+    settings = plan.model.settings
+    for name in rule.closed:
+        if not streams_named(settings, name):
+            known = dict.fromkeys([*settings.landings, *settings.discards, *settings.streams])
+            raise plan.fault(f"{key}.closed", f"there is no fleet '{name}'. {suggest(name, known)}")
+    for name in rule.release_mortality:
+        if name not in settings.landings:
+            cause = f"no fleet '{name}' has landings. {suggest(name, settings.landings)}"
+            raise plan.fault(f"{key}.release_mortality", cause)

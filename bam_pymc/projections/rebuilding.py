@@ -1,0 +1,105 @@
+"""The legal rebuilding time frame, and Frebuild."""
+
+from itertools import chain, islice
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from bam_pymc.projections.dynamics import Projector
+from bam_pymc.spec.projections import Scenario
+
+SHORT_PLAN = 10
+"""The years allowed to a stock that can rebuild within them at F = 0."""
+SEARCH_YEARS = 200
+_F_TOLERANCE = 1e-6
+
+
+class TimeFrame(NamedTuple):
+    """``earliest`` is the first year with an even chance of being rebuilt at F = 0."""
+
+    start: int
+    earliest: int
+    generation: int
+
+    @property
+    def is_short(self) -> bool:
+        return self.earliest < self.start + SHORT_PLAN
+
+    @property
+    def deadline(self) -> int:
+        return self.start + SHORT_PLAN - 1 if self.is_short else self.earliest + self.generation
+
+
+class Frebuild(NamedTuple):
+    """``limit`` is "zero" if even F = 0 misses the target, and "max_f" if that F meets it."""
+
+    f: float
+    probability: float
+    limit: str = ""
+
+
+def at_f(scenario: Scenario, f: float) -> Scenario:
+    """A scenario's interim years, recruitment and closures, followed by a constant F."""
+    return Scenario(
+        f=f, closed=scenario.closed, interim=scenario.interim, recruitment=scenario.recruitment
+    )
+
+
+class Rebuilding:
+    """Searches on one set of replicates, which must have a target."""
+
+    def __init__(self, projector: Projector) -> None:
+        assert projector.replicates.target is not None
+        self.projector, self.plan = projector, projector.plan
+        self._target = projector.replicates.target
+        self._tried: dict[tuple[str, int], dict[float, np.ndarray]] = {}
+
+    def time_frame(self, scenario: Scenario) -> TimeFrame | None:
+        """With F = 0 after a scenario's interim years; None if the stock never rebuilds."""
+        start = self.plan.options.rebuilding_start or self.plan.first_year
+        interim = (outputs["ssb"] for outputs in self.projector.opening(scenario)[0])
+        unfished = (year.ssb for year in self.projector.managed(at_f(scenario, 0.0)))
+        generation = round(np.median(self.projector.replicates.benchmark("generation_time")))
+        series = islice(chain(interim, unfished), SEARCH_YEARS)
+        for year, ssb in enumerate(series, self.plan.first_year):
+            if year >= start and np.mean(ssb >= self._target) >= 0.5:
+                return TimeFrame(start, year, generation)
+        return None
+
+    def f_rebuild(self, scenario: Scenario, probability: float, year: int) -> Frebuild:
+        """The largest F at which a share of the replicates are at or above the target in a year."""
+        key = self.projector.opening_key(scenario) + repr(scenario.closed), year
+        tried = self._tried.setdefault(key, {})
+        size, cap = self._target.size, self.plan.options.max_f
+        rank = size - max(ceil(probability * size - 1e-9), 1)
+
+        def ratios(f: float) -> np.ndarray:
+            if f not in tried:
+                years = self.projector.managed(at_f(scenario, f))
+                tried[f] = np.sort(next(y.ssb for y in years if y.year == year) / self._target)
+            return tried[f]
+
+        rebuilding = [0.0]
+
+        def margin(f: float) -> float:
+            # One replicate's place in the order is continuous in F, which the probability is not.
+            ratio = ratios(f)[rank]
+            if ratio >= 1:
+                rebuilding.append(f)
+            return float(np.log(max(ratio, 1e-300)))
+
+        def answer(f: float, limit: str = "") -> Frebuild:
+            return Frebuild(f, float(np.mean(ratios(f) >= 1)), limit)
+
+        if margin(0.0) < 0:
+            return answer(0.0, "zero")
+        high = min(float(np.nanmedian(self.projector.replicates.benchmark("f_ref"))), cap)
+        while margin(high) >= 0:
+            if high == cap:
+                return answer(cap, "max_f")
+            high = min(2 * high, cap)
+        # Brent's method ends with a tried F on each side of the root; the lower one rebuilds.
+        brentq(margin, 0.0, high, xtol=_F_TOLERANCE)
+        return answer(max(rebuilding))

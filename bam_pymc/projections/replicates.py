@@ -1,0 +1,147 @@
+"""The replicates of a projection: resampled fits or draws, with their random numbers."""
+
+from functools import cached_property
+
+import numpy as np
+
+from bam_pymc.equations.units import PER_TONNE
+from bam_pymc.errors import InputError
+from bam_pymc.projections.plan import Plan
+from bam_pymc.reference_points.benchmarks import Arrays, f_at_spr
+from bam_pymc.reference_points.stock import Stock
+from bam_pymc.results.estimates import samples
+from bam_pymc.results.result import Result
+from bam_pymc.spec.variables import BENCHMARKS, QUANTITIES
+
+_BENCHMARK = {"current": "f_current", "msy": "fmsy", "reference": "f_ref"}
+_ROWS, _EFFORT, _RECRUITS = range(3)
+"""Separate streams of random numbers, so that no scenario or horizon disturbs another's."""
+
+
+def draws_of(result: Result) -> Arrays:
+    """What projections start from, with a first axis of draws: one, for a fit."""
+    names = [*BENCHMARKS, *(name for name, quantity in QUANTITIES.items() if quantity.each_draw)]
+    if result.model._layout.deviation_years:
+        names.append("recruitment.deviations")
+    if result.kind == "fit":
+        return {name: np.asarray(result["estimate"][name])[None] for name in names}
+    return {name: samples(result, name) for name in names}
+
+
+def _named_rates(plan: Plan, draws: Arrays) -> Arrays:
+    """Each F that a rule names, by draw."""
+    rates: Arrays = {}
+    for key, rule in plan.rules():
+        name = "reference" if rule.p_star else rule.f
+        if not isinstance(name, str) or name == "rebuild" or name in rates:
+            continue
+        if name in _BENCHMARK:
+            rates[name] = draws[_BENCHMARK[name]]
+        else:
+            with np.errstate(all="ignore"):
+                stock = Stock.from_draws(plan.model.settings, draws)
+                rates[name] = f_at_spr(stock, float(name[1:-1]) / 100)
+        if (missing := np.isnan(rates[name])).mean() > 0.5:
+            where = f" in {missing.sum()} of {missing.size} draws" if missing.size > 1 else ""
+            cure = 'Choose another f, such as "F40%", or change benchmarks.reference or .max_f.'
+            raise plan.fault(key, f'the F "{name}" does not exist{where}. {cure}')
+    return rates
+
+
+class Replicates:
+    """Draws used equally often, each time with new recruitment and effort.
+
+    Every scenario sees the same replicates: the common random numbers of Frebuild.
+
+    Parameters
+    ----------
+    base
+        The base run, as one draw. It is needed if the plan takes its target or its rates.
+    count
+        The number of replicates, or None for one with mean recruitment and the middle effort.
+
+    Attributes
+    ----------
+    target
+        The SSB at which each replicate is rebuilt, or None if the model has no reference point.
+    left_out
+        The number of draws that lack a benchmark which the plan needs.
+    """
+
+    def __init__(
+        self, plan: Plan, draws: Arrays, base: Arrays | None, count: int | None, seed: int
+    ) -> None:
+        self.plan, self.options, self.settings = plan, plan.options, plan.model.settings
+        self.draws, self.stochastic, self._seed = draws, count is not None, seed
+        self._rates_from = base if base and self.options.rates == "base" else draws
+        self._target_from = base if base and self.options.target == "base" else draws
+        self._rates = _named_rates(plan, self._rates_from)
+        has_target = self._target_from["ssb_ref"] > 0
+        usable = np.ones(len(draws["r0"]), bool)
+        if has_target.mean() >= 0.5:
+            usable &= has_target
+        for rate in self._rates.values():
+            usable &= ~np.isnan(rate)
+        if any(rule.p_star for _, rule in plan.rules()):
+            usable &= ~np.isnan(draws["f_ref"])
+        if not usable.any():
+            cause = "no draw has every benchmark that the scenarios need; see benchmarks.reference"
+            raise InputError("project", "result", cause)
+        self.left_out = int((~usable).sum())
+        shuffled = self._generator(_ROWS).permutation(np.flatnonzero(usable))
+        self.rows = np.sort(np.resize(shuffled, count or 1))
+        self.target = self.benchmark("ssb_ref") if has_target.mean() >= 0.5 else None
+        self._multipliers: list[np.ndarray] = []
+        self._deviation, self._variance = self._last_deviation(), np.zeros(self.rows.size)
+
+    def _generator(self, *stream: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=stream))
+
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        """Values by draw, or the base run's, as values by replicate."""
+        # With replicates adjacent in memory, sums over a few ages run as long vector operations.
+        return np.take(values.T, self.rows % len(values), axis=-1).T
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.spread(self.draws[name])
+
+    def benchmark(self, name: str) -> np.ndarray:
+        """A benchmark from wherever the target comes from."""
+        return self.spread(self._target_from[name])
+
+    def rate(self, f: float | str) -> np.ndarray:
+        """A rule's F, by replicate."""
+        return self.spread(self._rates[f] if isinstance(f, str) else np.array([f]))
+
+    @cached_property
+    def current_landings(self) -> np.ndarray:
+        """Mean landings over the years that define current F, in the model's yield units."""
+        options = self.settings.benchmarks
+        recent = self._rates_from["landings_weight"][:, -options.current_years :]
+        return self.spread(recent.mean(axis=1)) * PER_TONNE[options.yield_units]
+
+    def effort(self, low: float, high: float) -> np.ndarray:
+        """Uniform between two limits, and the same for a replicate in every year."""
+        size = self.rows.size
+        place = self._generator(_EFFORT).random(size) if self.stochastic else np.full(size, 0.5)
+        return low + (high - low) * place
+
+    def _last_deviation(self) -> np.ndarray:
+        """The last estimated recruitment deviation, faded to the model's last year."""
+        years = self.plan.model._layout.deviation_years
+        if not years:
+            return np.zeros(self.rows.size)
+        last = self.spread(self.draws["recruitment.deviations"][:, -1])
+        return last * self["autocorrelation"] ** (self.settings.years[1] - years[-1])
+
+    def multiplier(self, index: int) -> np.ndarray | float:
+        """Recruits over their mean in a projected year: lognormal, and AR(1) if the model is."""
+        if not self.stochastic:
+            return 1.0
+        while len(self._multipliers) <= index:
+            rho, sigma = self["autocorrelation"], self["sigma_r"]
+            shock = self._generator(_RECRUITS, len(self._multipliers)).standard_normal(rho.size)
+            self._deviation = rho * self._deviation + sigma * shock
+            self._variance = rho**2 * self._variance + sigma**2
+            self._multipliers.append(np.exp(self._deviation - self._variance / 2))
+        return self._multipliers[index]
