@@ -1,5 +1,50 @@
-"""Commands."""
+"""The ``report`` command."""
+
+from pathlib import Path
+from typing import Annotated
 
 import typer
 
+from bam_pymc.cli.common import Changes, Data, finish, open_model
+from bam_pymc.errors import InputError
+
 app = typer.Typer()
+
+
+@app.command()
+def report(
+    target: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[DIR | MODEL]",
+            help="The folder of results or, with --out, the model that they must be of.",
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option("--out", metavar="DIR", help="The folder of results.")
+    ] = None,
+    data: Data = None,
+    changes: Changes = None,
+) -> None:
+    """Write report.html and results.xlsx from the results in a folder, without refitting."""
+    from bam_pymc.reporting.build import write
+    from bam_pymc.reporting.contents import collect
+
+    name = target if out else None
+    if not (folder := out or target):
+        raise InputError("report", "", "name the folder of results: bam-pymc report DIR")
+    if not name and (data or changes):
+        raise InputError("report", "", "--data and --set need a model: report MODEL --out DIR")
+    contents = collect(folder)
+    if name and contents.fingerprint not in ("", open_model(name, data, changes)._fingerprint):
+        cause = (
+            f"its results are not of {name} with these data and settings. Run fit or assess "
+            f"again, or report them as they are with: bam-pymc report {folder}"
+        )
+        raise InputError(folder, "", cause)
+    path = write(contents, progress=True)
+    for alerts in contents.alerts():
+        for alert in alerts:
+            typer.echo(f"! {alert}", err=True)
+    typer.echo(f"The report is {path}")
+    finish(contents.folder, contents.converged)

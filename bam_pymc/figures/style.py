@@ -1,6 +1,7 @@
 """The look that every figure shares."""
 
 import functools
+import io
 import textwrap
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 
 if TYPE_CHECKING:
@@ -26,6 +28,15 @@ RC: dict[str, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": 10,
+    "axes.edgecolor": "#777777",
+    "axes.linewidth": 0.7,
+    "xtick.color": "#777777",
+    "ytick.color": "#777777",
+    "xtick.labelcolor": "#333333",
+    "ytick.labelcolor": "#333333",
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "hatch.linewidth": 0.6,
     "axes.formatter.useoffset": False,
     "font.size": 9,
     "legend.frameon": False,
@@ -33,6 +44,24 @@ RC: dict[str, Any] = {
     "lines.linewidth": 1.4,
     "text.parse_math": False,  # names from a user's files are plain text
 }
+
+
+class StyledFigure(Figure):
+    """A figure that keeps the style when drawn later, and shows in Jupyter without pyplot."""
+
+    def draw(self, renderer: RendererBase) -> None:
+        with mpl.rc_context(RC):  # type: ignore[arg-type]
+            super().draw(renderer)
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=150)
+        return image.getvalue(), {"width": round(100 * self.get_figwidth())}
+
+
+def blank(width: float, height: float) -> Figure:
+    """A new figure with no panels, of a size in inches."""
+    return StyledFigure(figsize=(width, height), layout="constrained")
 
 
 def styled[**P](plot: Callable[P, Figure]) -> Callable[P, Figure]:
@@ -49,7 +78,7 @@ def styled[**P](plot: Callable[P, Figure]) -> Callable[P, Figure]:
 def panel(ax: Axes | None = None, size: tuple[float, float] = (6.4, 3.8)) -> tuple[Figure, Axes]:
     """The caller's axes and their figure, or else a new figure of one panel."""
     if ax is None:
-        ax = Figure(figsize=size, layout="constrained").subplots()
+        ax = blank(*size).subplots()
     figure = ax.get_figure(root=True)
     assert figure is not None
     return figure, ax
@@ -61,7 +90,7 @@ def panels(
     """A new figure of ``count`` panels, each of about ``size`` inches."""
     columns = min(columns, count)
     rows = -(-count // columns)
-    figure = Figure(figsize=(size[0] * columns, size[1] * rows + 0.3), layout="constrained")
+    figure = blank(size[0] * columns, size[1] * rows + 0.3)
     axes = list(np.ravel(figure.subplots(rows, columns, squeeze=False, **options)))
     for spare in axes[count:]:
         spare.remove()

@@ -1,0 +1,111 @@
+"""Growth, life history and selectivity."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from bam_pymc.equations.units import PER_TONNE
+from bam_pymc.figures import derived, parts
+from bam_pymc.figures.style import COLOURS, SERIES, panel, panels, stamped, styled
+from bam_pymc.results.result import Result
+
+_AGE = "Age (yr)"
+_SEXES = ("-", "--")
+_BLOCKS = (SERIES[0], SERIES[1], SERIES[7], *SERIES[2:7])
+
+
+def _by_sex(ax: Axes, values: xr.DataArray, label: str | None = None, **look: Any) -> None:
+    """A curve at age, and a dashed one for males where they differ."""
+    curves = np.atleast_2d(values.values)
+    differ = not np.allclose(curves[0], curves[-1], rtol=1e-9, atol=0, equal_nan=True)
+    look = {"color": COLOURS["fit"]} | look
+    ax.plot(values["age"], curves[0], "-", label=label, **look)
+    if differ:
+        ax.plot(values["age"], curves[-1], "--", **look)
+
+
+def _sex_legend(figure: Figure, fit: Result) -> None:
+    if fit.model.settings.sexes == 2:
+        handles = [Line2D([], [], color=parts.GREY, linestyle=line) for line in _SEXES]
+        labels = ["Females, or both sexes", "Males"]
+        figure.legend(handles, labels, loc="outside upper center", ncols=2)
+
+
+@styled
+def plot_growth(fit: Result) -> Figure:
+    """Length at age with its 95% range; weight, natural mortality and spawning output at age."""
+    parts.require(fit)
+    estimate = fit["estimate"]
+    figure, axes = panels(4, size=(4.2, 2.5))
+    length, sd = (
+        estimate[name].sel(growth_curve="population") for name in ("length_at_age", "length_sd")
+    )
+    for mean, spread in zip(length.values, 1.96 * sd.values, strict=True):
+        axes[0].fill_between(length["age"], mean - spread, mean + spread, fc="#00000018")
+    shown = [
+        (length, "Mid-year length", "mm"),
+        (estimate["weight"] * PER_TONNE["kg"], "Weight", "kg"),
+        (estimate["m"], "Natural mortality", "1/yr"),
+        (
+            estimate["spawning_output"],
+            "Output per fish",
+            estimate["spawning_output"].attrs["units"],
+        ),
+    ]
+    for ax, (values, label, units) in zip(axes, shown, strict=True):
+        _by_sex(ax, values)
+        ax.set_ylim(0, 1.05 * ax.dataLim.y1)
+        parts.whole_axis(ax, _AGE)
+        parts.label_axis(ax.yaxis, label, units, 28)
+    _sex_legend(figure, fit)
+    return stamped(figure, fit)
+
+
+@styled
+def plot_selectivity(fit: Result) -> Figure:
+    """Selectivity at age of each fleet and index, with a curve for each block of years."""
+    parts.require(fit)
+    blocks, curves = derived.selectivity_blocks(fit), fit["estimate"]["selectivity_curves"]
+    most = max(map(len, blocks.values()))
+    figure, axes = panels(len(blocks), 3, (2.8, 2.1 + 0.13 * -(-most // 2)))
+    for ax, (name, periods) in zip(axes, blocks.items(), strict=True):
+        for number, (first, last, curve) in enumerate(periods):
+            years = f"{first}\N{EN DASH}{last}" if last > first else str(first)
+            colour = _BLOCKS[number % len(_BLOCKS)]
+            _by_sex(ax, curves.sel(curve=curve), years, color=colour, marker=".", ms=3.5, lw=1.2)
+        # The legend has a strip of its own above the curves, whose shapes leave no safe corner.
+        top, strip = max(1.0, ax.dataLim.y1), 0.15 * -(-most // 2)
+        ax.set(ylim=(0, top * (1.08 + strip)), yticks=[0, 0.5, 1], ylabel="Selectivity")
+        ax.spines["left"].set_bounds(0, top)
+        options = {"handlelength": 1.2, "columnspacing": 0.9, "labelspacing": 0.2, "borderpad": 0}
+        ax.legend(loc="upper left", ncols=2, fontsize=7, **options).set_in_layout(False)
+        parts.whole_axis(ax, _AGE, 6)
+        parts.heading(ax, parts.source_label(name), 30, 9)
+    _sex_legend(figure, fit)
+    return stamped(figure, fit)
+
+
+@styled
+def plot_average_selectivity(fit: Result, *, ax: Axes | None = None) -> Figure:
+    """The selectivities behind benchmarks and projections: all fleets, weighted by recent F."""
+    parts.require(fit)
+    own, stock = ax is None, derived.stock(fit)
+    figure, ax = panel(ax, (6.4, 3.2))
+    curves = {"Total": (stock.landed + stock.discarded, COLOURS["fit"])}
+    if fit.model.settings.discards:
+        curves |= {
+            "Landings": (stock.landed, SERIES[0]),
+            "Dead discards": (stock.discarded, SERIES[1]),
+        }
+    for label, (values, colour) in curves.items():
+        _by_sex(ax, fit["estimate"]["weight"].copy(data=values[0]), label, color=colour, marker=".")
+    if fit.model.settings.sexes == 2:
+        ax.plot([], [], "--", color=parts.GREY, label="Males")
+    ax.set(ylim=(0, 1.05), ylabel="Selectivity")
+    parts.whole_axis(ax, _AGE)
+    parts.legend(figure, [ax], own)
+    return stamped(figure, fit)

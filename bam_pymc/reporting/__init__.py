@@ -1,0 +1,5 @@
+"""The report and the workbook of an output folder."""
+
+from bam_pymc.reporting.build import report
+
+__all__ = ["report"]

@@ -1,0 +1,155 @@
+"""The report's sections on uncertainty, diagnostics, projections and provenance."""
+
+import json
+from importlib.metadata import version
+
+import pandas as pd
+
+from bam_pymc import figures
+from bam_pymc.figures.parameters import parameter_names
+from bam_pymc.figures.parts import LEVEL
+from bam_pymc.reporting.blocks import Block, Text, Topic, cell, plot, table
+from bam_pymc.reporting.contents import FILES, Contents
+from bam_pymc.results import estimates
+from bam_pymc.results.result import Result
+from bam_pymc.results.study import Study
+from bam_pymc.summaries import KINDS
+
+_UNCERTAINTY = ("comparison", "prior_sensitivity")
+_DIAGNOSTICS = ("residuals", "reweight", "jitter", "profile", "retro", "sensitivity", "aspm")
+_PRIORS_PER_FIGURE = 24
+_PARAMETERS = {
+    "parameter": "Parameter",
+    "estimate": "Estimate",
+    "se": "SE",
+    "lower_bound": "Lower bound",
+    "upper_bound": "Upper bound",
+    "prior": "Prior",
+    "flag": "Flag",
+}
+
+
+def _alerts(part: Result | Study) -> list[Block]:
+    if part.converged:
+        return [Text(text, "caution") for text in part.warnings]
+    return [Text(" ".join(["NOT CONVERGED.", *part.warnings]), "problem")]
+
+
+def _findings(study: Study) -> list[Block]:
+    tables = [table(name.replace("_", " ").capitalize(), "", study[name]) for name in study.shown]
+    return [*_alerts(study), *map(Text, study.lines), *tables]
+
+
+def _topic(study: Study) -> Topic:
+    drawn = hasattr(figures, f"plot_{study.kind}")
+    figure = [plot(study.kind, study, title=study.title)] if drawn else []
+    return Topic(study.title, [*_findings(study), *figure])
+
+
+def facts(result: Result) -> str:
+    """How a result was made and how well it converged, in a line."""
+    attrs = result.attrs
+    if result.kind == "fit":
+        return f"objective {attrs['objective']:,.3f}, largest gradient {attrs['max_gradient']:.1e}"
+    if result.kind == "mcb":
+        return f"{attrs['kept']:,} of {attrs['trials']:,} trials kept"
+    return (
+        f"{attrs['draws']:,} draws, R-hat \N{LESS-THAN OR EQUAL TO} {attrs['max_rhat']:.3f}, "
+        f"ESS \N{GREATER-THAN OR EQUAL TO} {attrs['min_ess']:,.0f}, {attrs['divergences']} divergent"
+    )
+
+
+def _verdict(result: Result) -> list[Block]:
+    return [*_alerts(result), Text(f"{KINDS[result.kind]}: {facts(result)}.")]
+
+
+def uncertainty(contents: Contents) -> list[Topic]:
+    results = list(contents.results.values())
+    topics = [_topic(study) for study in contents.of_kind("comparison")]
+    if any(result.kind != "fit" for result in results) and (names := parameter_names(*results)):
+        pages = -(-len(names) // _PRIORS_PER_FIGURE)
+        size = 4 * -(-len(names) // (4 * pages))
+        plots: list[Block] = [
+            plot("priors", *results, names=names[start : start + size])
+            for start in range(0, len(names), size)
+        ]
+        topics.append(Topic("Priors", plots))
+    topics += map(_topic, contents.of_kind("prior_sensitivity"))
+    if (posterior := contents.results.get("posterior")) is not None:
+        checks = ["chains", *(["predictive"] * ("posterior_predictive" in posterior.children))]
+        plots = [plot(name, posterior) for name in checks]
+        topics.append(Topic("Checks of the posterior", [*_verdict(posterior), *plots]))
+    if (mcb := contents.results.get("mcb")) is not None:
+        topics.append(Topic("Checks of MCB", [*_verdict(mcb), plot("running_errors", mcb)]))
+    return topics
+
+
+def diagnostics(contents: Contents) -> list[Topic]:
+    topics = []
+    if (fit := contents.results.get("fit")) is not None:
+        terms = fit["optimum"]["components"].to_series()
+        terms = pd.concat([terms, pd.Series({"Total": fit.attrs["objective"]})])
+        frame = terms.rename("objective").rename_axis("component").reset_index()
+        caption = "BAM's negative log likelihoods, priors and penalties, without their constants."
+        headings = {"component": "Component", "objective": "Value"}
+        topics.append(
+            Topic(
+                "Objective",
+                [*_verdict(fit), table("The objective by component", caption, frame, headings)],
+            )
+        )
+        if len(frame := estimates.parameters(fit, LEVEL, False).reset_index()):
+            caption = "The workbook adds each year's F and recruitment deviation."
+            listed = table("Estimated parameters", caption, frame, _PARAMETERS)
+            topics.append(Topic("Parameters", [plot("parameters", fit), listed]))
+    elsewhere = (*_UNCERTAINTY, "projections")
+    studies = [study for study in contents.studies.values() if study.kind not in elsewhere]
+    order = {kind: place for place, kind in enumerate(_DIAGNOSTICS)}
+    studies.sort(key=lambda study: order.get(study.kind, len(order)))
+    return [*topics, *map(_topic, studies)]
+
+
+def projections(contents: Contents) -> list[Topic]:
+    order = {kind: place for place, kind in enumerate(FILES)}
+    studies = sorted(contents.of_kind("projections"), key=lambda s: order[s.facts["source"]])
+    if not studies:
+        return []
+    topics = [Topic(study.title, _findings(study)) for study in studies]
+    return [Topic("Scenarios", [plot("projections", *studies)]), *topics]
+
+
+def provenance(contents: Contents) -> list[Topic]:
+    rows = [
+        {
+            "File": FILES[kind],
+            "Holds": KINDS[kind],
+            "Converged": result.converged,
+            "Seed": cell(result.attrs.get("seed")),
+            "Made (UTC)": result.attrs["created"][:19].replace("T", " "),
+        }
+        for kind, result in contents.results.items()
+    ] + [
+        {
+            "File": name,
+            "Holds": study.title,
+            "Converged": study.converged,
+            "Seed": cell(study.facts.get("seed")),
+        }
+        for name, study in contents.studies.items()
+    ]
+    caption = (
+        f"The fingerprint of their model and data is {contents.fingerprint[:16] or 'not recorded'}."
+    )
+    blocks: list[Block] = [table("The files in this report", caption, pd.DataFrame(rows))]
+    made = {result.attrs["versions"] for result in contents.results.values()}
+    for versions in sorted(made):
+        listed = ", ".join(f"{name} {number}" for name, number in json.loads(versions).items())
+        blocks.append(Text(f"Computed with {listed}."))
+    blocks.append(Text(f"This page was written by bam-pymc {version('bam-pymc')}."))
+    topics = [Topic("Files and versions", blocks)]
+    if contents.results:
+        first = next(iter(contents.results.values()))
+        notes = [Text(f"Note: {note}") for note in json.loads(first.attrs["notes"])]
+        lead = Text("The settings as they were run. The workbook holds the input tables.")
+        topics.append(Topic("Model file", [lead, *notes, Text(first.model.to_toml(), "code")]))
+    return topics

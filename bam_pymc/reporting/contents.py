@@ -1,0 +1,132 @@
+"""What an output folder holds: the results and studies that belong together."""
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from bam_pymc.errors import InputError
+from bam_pymc.results import estimates
+from bam_pymc.results.result import Result, load_result
+from bam_pymc.results.study import SUFFIX, Study, load_study
+from bam_pymc.summaries import KINDS
+
+FILES = {"fit": "fit.nc", "posterior": "posterior.nc", "mcb": "mcb.nc"}
+
+
+@dataclass
+class Contents:
+    """Results by kind and studies by file name, all of one model and its data.
+
+    ``notices`` name the files that were left out, and other doubts about the folder as a whole.
+    """
+
+    folder: Path
+    title: str
+    caveat: str
+    fingerprint: str
+    results: dict[str, Result] = field(default_factory=dict)
+    studies: dict[str, Study] = field(default_factory=dict)
+    notices: list[str] = field(default_factory=list)
+
+    @property
+    def converged(self) -> bool:
+        return all(part.converged for _, part in self.parts())
+
+    def parts(self) -> list[tuple[str, Result | Study]]:
+        """Every result and study, with its title."""
+        found: list[tuple[str, Result | Study]] = [(KINDS[k], r) for k, r in self.results.items()]
+        return found + [(study.title, study) for study in self.studies.values()]
+
+    def of_kind(self, kind: str) -> list[Study]:
+        return [study for study in self.studies.values() if study.kind == kind]
+
+    def alerts(self) -> tuple[list[str], list[str]]:
+        """Why parts have not converged; then the cautions. Each says which part it is about."""
+        problems: list[str] = []
+        cautions = list(self.notices)
+        for title, part in self.parts():
+            own = part.cautions if isinstance(part, Study) else json.loads(part.attrs["cautions"])
+            problems += [f"{title}: {text}" for text in part.warnings if text not in own]
+            cautions += [f"{title}: {text}" for text in own]
+        return list(dict.fromkeys(problems)), list(dict.fromkeys(cautions))
+
+
+def collect(folder: str | Path) -> Contents:
+    """Read a folder. The fit decides which model it is of; with no fit, the newest file does."""
+    folder = Path(folder)
+    if not folder.is_dir():
+        raise InputError(folder, "", "there is no such folder of results")
+    found: dict[str, Result | Study] = {
+        name: _result(folder / name, kind)
+        for kind, name in FILES.items()
+        if (folder / name).exists()
+    }
+    # A dot marks the shadow files that macOS leaves on shared drives.
+    found |= {path.name: load_study(path) for path in sorted(folder.glob(f"[!.]*{SUFFIX}"))}
+    if not found:
+        raise InputError(folder, "", "it holds no results to report; run fit or assess first")
+    leader = max(
+        found,
+        key=lambda name: (
+            name == FILES["fit"],
+            name in FILES.values(),
+            bool(_origin(found[name])[2]),
+            (folder / name).stat().st_mtime,
+        ),
+    )
+    contents = Contents(folder, *_origin(found[leader]))
+    for name, part in found.items():
+        if _origin(part)[2] not in ("", contents.fingerprint):
+            contents.notices.append(
+                f"{name} is left out: its model or data differ from those of {leader}. "
+                "Run that analysis again to include it."
+            )
+        elif isinstance(part, Result):
+            contents.results[part.kind] = part
+        elif part.kind == "comparison" and _outdated(part, contents.results):
+            contents.notices.append(f"{name} is left out: it compares other draws than those here.")
+        else:
+            contents.studies[name] = part
+    contents.notices += _unlike_inputs(contents.results)
+    return contents
+
+
+def _result(path: Path, kind: str) -> Result:
+    result = load_result(path)
+    if result.kind != kind or not estimates.complete(result):
+        raise InputError(path, "", f"this is not a whole {KINDS[kind]}; rename or remove it")
+    return result
+
+
+def _origin(part: Result | Study) -> tuple[str, str, str]:
+    if isinstance(part, Study):
+        return part.model_name, part.caveat, part.fingerprint
+    return part.attrs["title"], part.attrs["caveat"], part.attrs["fingerprint"]
+
+
+def _outdated(comparison: Study, results: dict[str, Result]) -> bool:
+    """Whether the posterior or MCB was run again after they were compared."""
+    row = comparison["comparison"].set_index("quantity").loc["ssb_current"]
+    now = {
+        kind: float(estimates.interval(result, "ssb_current", 0.9)["estimate"])
+        for kind, result in results.items()
+    }
+    return any(
+        not np.isclose(row[kind], value, rtol=1e-9, atol=0, equal_nan=True)
+        for kind, value in now.items()
+        if kind in row
+    )
+
+
+def _unlike_inputs(results: dict[str, Result]) -> list[str]:
+    """The fingerprint covers the base run alone, so it does not show these differences."""
+    if not {"posterior", "mcb"} <= results.keys():
+        return []
+    posterior, mcb = (results[kind].model._references.uncertain for kind in ("posterior", "mcb"))
+    if not results["posterior"].attrs.get("uncertain", True):
+        posterior = {}
+    names = [name for name in mcb | posterior if mcb.get(name) != posterior.get(name)]
+    text = "The posterior and MCB are not like for like: they differ in the uncertain inputs"
+    return [f"{text} {', '.join(names)}."] if names else []

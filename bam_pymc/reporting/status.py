@@ -1,0 +1,100 @@
+"""Stock status and estimates, with the fit, the posterior and MCB side by side."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bam_pymc.figures.parts import LEVEL, methods, spelled
+from bam_pymc.reporting.blocks import Table, cell
+from bam_pymc.results import estimates
+from bam_pymc.results.result import Result
+from bam_pymc.spec.variables import reference_name
+
+_QUESTIONS = {
+    "ssb_status": ("Spawning stock", "p_overfished", "overfished", "Not overfished", -1),
+    "f_status": ("Fishing mortality", "p_overfishing", "overfishing", "No overfishing", 1),
+}
+
+
+@dataclass
+class Row:
+    kind: str
+    label: str
+    estimate: str
+    interval: str
+    chance: str
+
+
+@dataclass
+class Card:
+    """One of the two status questions. ``tone`` is "bad", "good" or "unsure"."""
+
+    topic: str
+    verdict: str
+    tone: str
+    basis: str
+    event: str
+    rows: list[Row]
+
+
+def percent(chance: float, exact: bool = True) -> str:
+    """A probability that never rounds to certainty. Only an ``exact`` share can be 0 or 100%."""
+    if np.isnan(chance):
+        return cell(chance)
+    if exact and chance in (0, 1):
+        return f"{chance:.0%}"
+    return "<0.1%" if chance < 0.001 else ">99.9%" if chance > 0.999 else f"{chance:.1%}"
+
+
+def _estimate(result: Result, name: str) -> tuple[float, str]:
+    found = estimates.interval(result, name, LEVEL)
+    value, lower, upper = (float(found[key]) for key in ("estimate", "lower", "upper"))
+    return value, cell(lower) if np.isnan(lower) else f"{cell(lower)} to {cell(upper)}"
+
+
+def cards(results: list[Result]) -> list[Card]:
+    """Whether the stock is overfished and whether overfishing occurs, by the first result."""
+    drawn, found = methods(results), []
+    settings = results[0].model.settings
+    last, count = settings.years[1], settings.benchmarks.current_years
+    periods = {
+        "ssb_status": f"SSB in {last} / MSST",
+        "f_status": f"F in {f'{last - count + 1}\N{EN DASH}' if count > 1 else ''}{last} / "
+        + reference_name(settings),
+    }
+    for name, (topic, key, event, otherwise, side) in _QUESTIONS.items():
+        rows, values = [], []
+        for result, label, _, _ in drawn:
+            value, interval = _estimate(result, name)
+            chance = estimates.status_probabilities(result)[key] if np.isfinite(value) else np.nan
+            text = percent(chance, exact=result.kind != "fit")
+            rows.append(Row(result.kind, label, cell(value), interval, text))
+            values.append(value)
+        bad = [side * (value - 1) > 0 for value in values if np.isfinite(value)]
+        if np.isnan(values[0]):
+            verdict, tone = "No status: the benchmark does not exist", "unsure"
+        elif not results[0].converged:
+            verdict, tone = "No status: not converged", "unsure"
+        else:
+            verdict, tone = (event.capitalize(), "bad") if bad[0] else (otherwise, "good")
+            if len(set(bad)) > 1:
+                verdict, tone = f"{verdict} by {drawn[0].label}; methods disagree", "unsure"
+        found.append(Card(topic, verdict, tone, periods[name], event, rows))
+    return found
+
+
+def side_by_side(title: str, caption: str, results: list[Result], names: Iterable[str]) -> Table:
+    """Single quantities, with an estimate and an interval from each result."""
+    drawn, rows = methods(results), []
+    for name in names:
+        attrs = results[0][estimates.GROUPS[results[0].kind]][name].attrs
+        rows.append([attrs["long_name"], spelled(attrs["units"])])
+        for method in drawn:
+            value, interval = _estimate(method.result, name)
+            rows[-1] += [cell(value), interval]
+    columns = ["Quantity", "Units"]
+    for result in results:
+        columns += ["Estimate" if result.kind == "fit" else "Median", f"{LEVEL:.0%} interval"]
+    groups = [("", 2, ""), *((method.label, 2, method.result.kind) for method in drawn)]
+    return Table(title, caption, columns, rows, [False, False] + [True] * 2 * len(drawn), groups)
