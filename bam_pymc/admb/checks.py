@@ -86,7 +86,8 @@ class Checks(list[Check]):
 
         def rank(check: Check) -> tuple[int, bool, float]:
             size = check.difference / check.tolerance if check.values else np.inf
-            return STAGES.index(check.stage), check.agrees, 0.0 if check.agrees else -size
+            as_listed = check.agrees or check.stage == "structure"
+            return STAGES.index(check.stage), check.agrees, 0.0 if as_listed else -size
 
         return sorted(self, key=rank)
 

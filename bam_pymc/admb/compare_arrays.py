@@ -13,7 +13,6 @@ from bam_pymc.spec.base import span
 from bam_pymc.spec.model import Model
 from bam_pymc.spec.variables import variable_name
 
-
 _SEXES = {1: [("", "")], 2: [(".F", "female "), (".M", "male ")]}
 """ADMB's suffix and our word for each sex."""
 
@@ -48,7 +47,7 @@ class Arrays:
             match.labels,
             match.model,
         )
-        self.ours, self.fitted = at_admb["estimate"], at_admb["fitted"]
+        self.ours, self.fitted = (at_admb.children[g].to_dataset() for g in ("estimate", "fitted"))
         self.years, self.ages = span(self.model.settings.years), span(self.model.settings.ages)
         self.match, self.sexes = match, _SEXES[self.model.settings.sexes]
 
@@ -162,7 +161,7 @@ class Arrays:
         observed, predicted = (
             self.fitted[f"{label}.{k}"].values for k in ("observed", "predicted")
         )
-        dead = 1.0
+        dead = np.ones(len(years))
         if name in self.model._layout.streams:  # ADMB reports after scaling and release mortality
             units = self.model._layout.streams[name].units
             amount = self.ours["removals_weight" if units in PER_TONNE else "removals_fish"]

@@ -35,7 +35,7 @@ def structure(checks: Checks, match: Match) -> None:
             checks.fault("selectivity", f"selectivity.{ours or curve}", f"{note}. {_MAPPING}")
     for ours, curve in match.pairs.items() if run.is_par else ():
         if extra := [name for name in match.unmatched if name.startswith(f"selectivity.{ours}.")]:
-            note = f"ADMB's curve {curve} has nothing for {', '.join(extra)}; is the form right?"
+            note = f"ADMB's curve {curve} has nothing for {', '.join(extra)}; check its form"
             checks.fault("selectivity", f"selectivity.{ours}", note)
 
 
@@ -82,19 +82,25 @@ def strain(objective: Objective, match: Match, values: dict[str, np.ndarray], ow
     if "hessian" not in own["optimum"]:
         return ""
     gradient = objective.bind().value_and_gradient(coordinates.encode(values))[1]
-    pull = np.abs(gradient) / np.sqrt(np.maximum(np.diag(own["optimum"]["hessian"].values), 1e-9))
+    pull = np.abs(gradient) / np.sqrt(np.maximum(np.diag(np.asarray(own["optimum/hessian"])), 1e-9))
     if not np.isfinite(pull).all() or pull.max() < 0.01:
         return "Its gradient there is all but zero, so look for a constant, such as a fixed prior."
     name = str(coordinates.names[pull.argmax()])
     streams = {variable_name(f"{stream}.log_f"): stream for stream in model._layout.streams}
+    lead = "At ADMB's estimates the objective pulls hardest on"
     if name not in streams:
-        return f"At ADMB's estimates the objective pulls hardest on {name}; check what it bears on."
+        owner = name.rpartition(".")[0]
+        advice = {
+            "indices": f"Check {owner}.selectivity; next, its units, timing and data.",
+            "selectivity": "Check that curve, the years that use it and their compositions.",
+        }
+        return f"{lead} {name}. " + advice.get(name.partition(".")[0], "Check what it bears on.")
     stream, own_pull = streams[name], pull[coordinates.slices[name]]
     years = np.array(model._layout.streams[stream].years)[own_pull > 0.3 * own_pull.max()]
     first = model.settings.years[0]
     curves = dict.fromkeys(model._references.selectivity[stream][year - first] for year in years)
     return (
-        f"At ADMB's estimates the objective pulls hardest on the F of {stream} in {runs(years)}. "
+        f"{lead} the F of {stream} in {runs(years)}. "
         f"Check {stream}.selectivity, which is {' and '.join(curves)} then; next, that stream's "
         "weights and data."
     )

@@ -68,9 +68,7 @@ def objective(checks: Checks, match: Match, at_admb: Result, own: Result) -> pd.
             parts_agree = all(check.agrees for check in checks if check.stage == "objective")
             if name != "total" or parts_agree:
                 checks.compare("objective", f"objective, {name}", theirs, ours, (), tolerance, 1.0)
-    checks.compare(
-        "own fit", "objective at the model's own minimum", *totals[::2], (), tolerance, 1.0
-    )
+    checks.compare("own fit", "objective", totals[0], totals[2], (), tolerance, 1.0)
     table.attrs["weighted"] = bool(weighted)
     return table.rename_axis("component").reset_index()
 

@@ -18,7 +18,7 @@ Values = dict[str, np.ndarray]
 
 def complete(objective: Objective, match: Match, own: Result) -> Values:
     """ADMB's estimates, and the best values of the rest. In a true match those are ADMB's too."""
-    start = {name: own["estimate"][name].values for name in match.unmatched}
+    start = {name: np.asarray(own["estimate"][name]) for name in match.unmatched}
     with threadpool_limits(1), np.errstate(all="ignore"):
         values = match.estimates
         values |= _from_curves(objective, match, start | values)
@@ -60,7 +60,7 @@ def _from_curves(objective: Objective, match: Match, values: Values) -> Values:
 
 
 def _in_our_units(objective: Objective, match: Match, values: Values) -> Values:
-    """Catchabilities of indices that ADMB predicts in klb and the model in tonnes, or the reverse."""
+    """Log q of each index that ADMB has in klb and the model in tonnes, or the reverse."""
     evaluator, step, found = objective.bind(), math.log(PER_TONNE["klb"]), {}
     for name, index in match.model.settings.indices.items():
         label = variable_name(f"indices.{name}.log_q")

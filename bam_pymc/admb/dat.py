@@ -98,8 +98,8 @@ def _limit(text: str, declaration: Declaration, items: dict[str, Item], source: 
     value = look_up(text, items)
     if value is None:
         cause = (
-            f"the index limit {shown(text)} on line {declaration.line} of the template is not a sum "
-            "of numbers and earlier inputs. Write its value there, in a copy of the template"
+            f"the index limit {shown(text)} on line {declaration.line} of the template is not a "
+            "sum of numbers and earlier inputs. Write its value there, in a copy of the template"
         )
         raise InputError(source, declaration.name, cause)
     if value % 1 or abs(value) > MAX_INDEX:
@@ -108,7 +108,5 @@ def _limit(text: str, declaration: Declaration, items: dict[str, Item], source: 
 
 
 def _out_of_step(source: str, place: str, cause: str) -> InputError:
-    advice = (
-        "Look for a missing or extra number before here, and check that the template is its own"
-    )
+    advice = "Look for a missing or extra number before here, or for the wrong template"
     return InputError(source, place, f"{cause}. {advice}")

@@ -24,7 +24,8 @@ def growth(draft: Draft, inputs: Inputs, parameters: Parameters) -> None:
     draft.put("weight_length", a=inputs.scalar("wgtpar_a"), b=inputs.scalar("wgtpar_b"))
     question = 'does a * length ^ b give "g", "kg" or "mt"?'
     draft.ask("weight_length", "units", units, question, inputs.line(clue))
-    for suffix in inputs.suffixes("set_Linf"):
+    others = [suffix for suffix in inputs.suffixes("set_Linf") if not suffix.endswith("_se")]
+    for suffix in [""] * ("set_Linf" in inputs) + others:
         label = suffix.lstrip("_")
         keys = {key: parameters.get(f"set_{name}{suffix}") for name, key in GROWTH_KEYS.items()}
         draft.put(f"growth.{GROWTH_CURVES.get(label, label)}", **keys)

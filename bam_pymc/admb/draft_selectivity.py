@@ -75,7 +75,7 @@ class Selectivity:
     def _assignments(self) -> dict[str, dict[int, str]]:
         """The curve by year that each ``sel_`` variable is plainly set to, where it is."""
         assigned: dict[str, dict[int, str]] = {}
-        loop, curves = range(0), self.draft.names("selectivity")
+        loop, curves = range(0), set(self.draft.names("selectivity"))
         for piece, _ in zip(_PIECE.finditer(self.code), range(MAX_ASSIGNMENTS), strict=False):
             if piece["first"]:
                 first, last = self.inputs.value(piece["first"]), self.inputs.value(piece["last"])

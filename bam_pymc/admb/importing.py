@@ -148,7 +148,7 @@ def _fill(draft: Draft, inputs: Inputs, tables: dict[str, pd.DataFrame]) -> None
 
 def _text(draft: Draft, unused: dict[str, str]) -> str:
     head = (
-        f"A draft from bam-pymc import. Each {MARK} marks what only the template's code can settle. "
+        f"A draft from bam-pymc import. Each {MARK} marks what only the template can settle. "
         "Check them, run bam-pymc verify, and then remove the marks and the caveat."
     )
     tail = ["", "# Inputs of the data file that have no place above:"] if unused else []

@@ -72,7 +72,7 @@ class Inputs:
 
     def suffixes(self, prefix: str) -> list[str]:
         """What follows a prefix in each name that starts with it, in the file's order."""
-        return [name.removeprefix(prefix) for name in self.items if name.startswith(prefix)]
+        return [n.removeprefix(prefix) for n in self.items if n.startswith(prefix) and n != prefix]
 
     def value(self, text: str) -> float | None:
         """The number that a piece of the template stands for, if it is a plain sum of inputs."""

@@ -58,7 +58,7 @@ class Labels:
         return [form.format(fleet) for fleet in self.fleets(name) for form in forms]
 
     def spell(self, source: str, *patterns: str) -> list[str]:
-        """Names from patterns with ``{tagged}``, or with ``{kind}`` (L, D, U...) and ``{label}``."""
+        """Names from patterns with ``{tagged}``, or ``{kind}`` (L, D, U...) and ``{label}``."""
         kind, name = source.split(".", 1)
         codes = {"landings": ["L"], "discards": ["D", "B"], "indices": ["U", "I"]}.get(kind)
         labels = self.fleets(name)

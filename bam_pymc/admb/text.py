@@ -8,7 +8,7 @@ from pathlib import Path
 from bam_pymc.errors import InputError
 
 MEGABYTE = 1_000_000
-MAX_INPUT_BYTES = 5 * MEGABYTE
+MAX_INPUT_BYTES = 2 * MEGABYTE
 """For a template, a data file or a parameter file."""
 MAX_RDAT_BYTES = 50 * MEGABYTE
 MAX_OBJECTS = 5_000
