@@ -4,6 +4,7 @@ import copy
 import re
 import reprlib
 import tomllib
+import unicodedata
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, get_args
@@ -47,7 +48,8 @@ def parse(text: str, source: object) -> Document:
         raise too_deep from None
     except ValueError as error:
         cause, _, place = str(error).partition(" (at ")
-        raise InputError(source, place.rstrip(")"), f"not valid TOML: {cause}") from None
+        cause = f"not valid TOML: {cause}{_pasted(text, place)}"
+        raise InputError(source, place.rstrip(")"), cause) from None
     level: list[Any] = [document]
     for _ in range(MAX_DEPTH):
         level = [
@@ -59,6 +61,15 @@ def parse(text: str, source: object) -> Document:
     if level:
         raise too_deep
     return document
+
+
+def _pasted(text: str, place: str) -> str:
+    """A hint if the faulty line has a character that word processors put in for a plain one."""
+    if match := re.match(r"line (\d+)", place):
+        line = text.split("\n")[int(match[1]) - 1]
+        if odd := re.search(r"[\u00a0\u2013\u2018\u2019\u201c\u201d\u2212]", line):
+            return f". The line holds a {unicodedata.name(odd[0]).lower()}; retype it as plain text"
+    return ""
 
 
 def dumps(document: Document) -> str:

@@ -174,6 +174,9 @@ class Model:
         path = Path(folder) / "model.toml"
         (path.parent / "tables").mkdir(parents=True, exist_ok=True)
         self.tables.write(path.parent / "tables")
+        name = self.settings.production.table
+        if name and name not in self.tables and self._folder:  # it is read only when needed
+            read_tables(self._folder, [], [name]).write(path.parent / "tables")
         path.write_text(document.dumps(self._content | {"data": "tables"}), encoding="utf-8")
         return path
 
