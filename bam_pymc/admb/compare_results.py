@@ -95,6 +95,9 @@ def benchmarks(checks: Checks, match: Match, at_admb: Result, own: Result) -> pd
     step = float(grid[1] - grid[0]) if isinstance(grid, np.ndarray) and grid.size > 1 else 0.0
     fmsy = run.scalar("Fmsy")
     no_msy = step and fmsy is not None and fmsy > grid[-1] - step / 2
+    if options.reference == "msy" and no_msy:
+        note = 'yield still rises at the end of ADMB\'s grid, so there is no MSY; use "spr"'
+        checks.fault("benchmarks", "benchmarks.reference", note)
     for name, spellings in _benchmark_names(match).items():
         theirs = run.scalar(*spellings)
         given, fitted = (float(result["estimate"][name]) for result in (at_admb, own))

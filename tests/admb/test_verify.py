@@ -84,6 +84,7 @@ def test_a_block_with_the_wrong_curve_is_named(suffix, named, shared):
         ({"landings.cGN.scale": 1.1}, "observations of landings.cGN"),
         ({"compositions.ages_rGN.multiplier": 0.99}, "objective, compositions.ages_rGN"),
         ({"benchmarks.msst": 0.69}, "ssb_status"),
+        ({"benchmarks.reference": "msy", "benchmarks.spr": None}, "benchmarks.reference"),
     ],
 )
 def test_other_wrong_settings_are_found_at_their_own_stage(changes, named, shared):
