@@ -53,9 +53,9 @@ def test_a_saved_model_is_the_same_model(shared, name, tmp_path):
 
 
 def test_a_saved_model_takes_its_production_table(tmp_path):
-    model = stocks.load(stocks.EXAMPLE)
-    model.save(tmp_path)
-    assert (tmp_path / "tables" / f"{model.settings.production.table}.csv").is_file()
+    changes = {"production.table": "production", "production.units": "lb"}
+    stocks.load(stocks.EXAMPLE).set(changes).save(tmp_path)
+    assert (tmp_path / "tables" / "production.csv").is_file()
 
 
 def test_saving_keeps_the_first_discard_source_first(small, tmp_path):

@@ -35,6 +35,7 @@ def test_the_log_density_is_minus_the_objective_plus_a_constant(small, name):
     assert np.ptp(constants) < 1e-7
 
 
+@pytest.mark.filterwarnings("ignore:The effect of Potentials")  # the high-F penalty is one
 def test_prior_predictive_draws(small):
     model = small["ricker"]
     drawn = pm.sample_prior_predictive(5, model.to_pymc(), random_seed=1, compile_kwargs=SLOW)
