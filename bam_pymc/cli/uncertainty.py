@@ -1,5 +1,150 @@
-"""Commands."""
+"""The ``assess``, ``sample`` and ``mcb`` commands."""
+
+from typing import Annotated, Any
 
 import typer
 
+from bam_pymc.cli.common import (
+    Backend,
+    Changes,
+    Data,
+    ModelName,
+    Out,
+    Scheduler,
+    Seed,
+    WorkerCount,
+    finish,
+    start,
+)
+
 app = typer.Typer()
+
+Trials = Annotated[int | None, typer.Option(min=1, help="MCB trials. [default: 3000]")]
+Draws = Annotated[int | None, typer.Option(min=4, help="Draws for each chain. [default: 1000]")]
+Tune = Annotated[
+    int | None, typer.Option(min=20, help="Tuning draws for each chain. [default: 300]")
+]
+Chains = Annotated[int | None, typer.Option(min=1, help="Chains. [default: 4]")]
+Accept = Annotated[
+    float | None, typer.Option(help="NUTS's target acceptance rate. [default: 0.85]")
+]
+Depth = Annotated[
+    int | None, typer.Option(min=1, max=15, help="NUTS's largest tree depth. [default: 10]")
+]
+Conditional = Annotated[
+    bool, typer.Option("--conditional", help="Hold the uncertain inputs at the base run's values.")
+]
+Predictive = Annotated[
+    bool, typer.Option("--predictive", help="Add prior and posterior predictive draws.")
+]
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+@app.command()
+def assess(
+    model: ModelName,
+    out: Out,
+    data: Data = None,
+    changes: Changes = None,
+    trials: Trials = None,
+    draws: Draws = None,
+    tune: Tune = None,
+    chains: Chains = None,
+    target_accept: Accept = None,
+    max_depth: Depth = None,
+    conditional: Conditional = False,
+    predictive: Predictive = False,
+    seed: Seed = 1,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    backend: Backend = None,
+) -> None:
+    """Fit, sample, run MCB, compare them, project, and write report.html."""
+    import bam_pymc as bam
+
+    loaded = start(model, data, changes, backend, out)
+    options = _given(
+        trials=trials,
+        draws=draws,
+        tune=tune,
+        chains=chains,
+        target_accept=target_accept,
+        max_depth=max_depth,
+    )
+    found = bam.assess(
+        loaded,
+        out,
+        uncertain=not conditional,
+        predictive=predictive,
+        seed=seed,
+        workers=bam.Workers(workers, scheduler),
+        **options,
+    )
+    typer.echo(repr(found["comparison"]))
+    typer.echo(f"\nOpen {out / 'report.html'}")
+    finish(out, *(part.converged for part in found.values()))
+
+
+@app.command()
+def sample(
+    model: ModelName,
+    out: Out,
+    data: Data = None,
+    changes: Changes = None,
+    draws: Draws = None,
+    tune: Tune = None,
+    chains: Chains = None,
+    target_accept: Accept = None,
+    max_depth: Depth = None,
+    conditional: Conditional = False,
+    predictive: Predictive = False,
+    seed: Seed = 1,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    backend: Backend = None,
+) -> None:
+    """Sample the posterior with NUTS, the uncertain inputs as priors."""
+    from bam_pymc.runner import Workers
+    from bam_pymc.uncertainty.folder import sample_into
+
+    loaded = start(model, data, changes, backend, out)
+    options = _given(
+        draws=draws, tune=tune, chains=chains, target_accept=target_accept, max_depth=max_depth
+    )
+    result = sample_into(
+        loaded,
+        out,
+        Workers(workers, scheduler),
+        uncertain=not conditional,
+        predictive=predictive,
+        seed=seed,
+        **options,
+    )
+    typer.echo(repr(result))
+    finish(out, result.converged)
+
+
+@app.command()
+def mcb(
+    model: ModelName,
+    out: Out,
+    data: Data = None,
+    changes: Changes = None,
+    trials: Trials = None,
+    seed: Seed = 1,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    backend: Backend = None,
+) -> None:
+    """Run the Monte Carlo/bootstrap. The same command resumes an interrupted run."""
+    from bam_pymc.runner import Workers
+    from bam_pymc.uncertainty.folder import mcb_into
+    from bam_pymc.uncertainty.mcb import TRIALS
+
+    loaded = start(model, data, changes, backend, out)
+    result = mcb_into(loaded, out, Workers(workers, scheduler), trials or TRIALS, seed)
+    typer.echo(repr(result))
+    finish(out, result.converged)

@@ -59,14 +59,13 @@ class Coordinates:
     def off_bounds(self, x: np.ndarray, margin: float = 0.01) -> np.ndarray:
         """Move values a share of their range inside their bounds, where the sine has a slope."""
         position = np.clip(np.sin(x / STRETCH), 2 * margin - 1, 1 - 2 * margin)
-        return np.where(self.at_bound(x, margin), STRETCH * np.arcsin(position), x)
+        inward = STRETCH * np.abs(np.arcsin(position) - np.arcsin(np.sin(x / STRETCH)))
+        # The step stays on the sine's own branch, where a known Hessian has the right signs.
+        turn = -np.sign(np.sin(x / STRETCH)) * np.copysign(1.0, np.cos(x / STRETCH))
+        return np.where(self.at_bound(x, margin), x + turn * inward, x)
 
     def at_bound(self, x: np.ndarray, margin: float = NEAR_BOUND) -> np.ndarray:
         return self.bounded & (np.abs(np.sin(x / STRETCH)) > 1 - 2 * margin)
-
-    def folded(self, x: np.ndarray) -> np.ndarray:
-        """The same point with every sine on its principal branch."""
-        return np.where(self.bounded, STRETCH * np.arcsin(np.sin(x / STRETCH)), x)
 
     def select(self, names: Any) -> np.ndarray:
         """A mask of the coordinates that belong to some variables."""

@@ -51,10 +51,19 @@ def evaluate(model: Model, values: Mapping[str, Any]) -> Result:
     return fit_result(objective, solution, problems=["The values were given, not fitted."])
 
 
+def checked_base(model: Model, base: Result | None, progress: bool = False) -> Result:
+    """The base fit that a caller gave, if it is this model's; or else a new one."""
+    if base is None:
+        return fit(model, progress=progress)
+    own = base.kind == "fit" and base.attrs["fingerprint"] == model._fingerprint
+    if not own or "hessian" not in base["optimum"]:
+        raise InputError("base", "", "it is not a fit of this model; fit the model again")
+    return base
+
+
 def warm_start(model: Model, base: Result) -> Start:
     """A start at a base fit, for refits of the same model."""
-    if base.kind != "fit" or base.attrs["fingerprint"] != model._fingerprint:
-        raise InputError("base", "", "it is not a fit of this model; fit the model again")
+    base = checked_base(model, base)
     optimum = base["optimum"]
     with threadpool_limits(1):
         # The floor keeps a coordinate that rests on a bound from taking huge steps.

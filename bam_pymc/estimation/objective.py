@@ -131,8 +131,6 @@ class Objective:
         optimum = optimiser.minimise(function, x[free], inverse, tolerance)
         x[free] = optimum.x
         if hessian:
-            x = coordinates.folded(x)
-            optimum = optimiser.Optimum(x[free], *function(x[free]))
             optimum = optimiser.with_hessian(function, optimum)
         return Solution(evaluator, x, free, optimum)
 

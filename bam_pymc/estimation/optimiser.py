@@ -5,11 +5,13 @@ inverse Hessian cheaply, and stall when the objective's rounding hides its last 
 short BFGS here does all three, so the same code serves cold fits and warm refits.
 """
 
+from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import blas, cho_factor, cho_solve
+from scipy.optimize import nnls
 
 Function = Callable[[np.ndarray], tuple[float, np.ndarray]]
 """Gives the objective and its gradient at a point."""
@@ -18,16 +20,21 @@ GRADIENT_LIMIT = 1e-3
 """A fit whose largest gradient is above this has not converged."""
 MAX_STEP = 2.0
 SINGULAR = 1e-9
+CORNER = 1e-4
 
 
 @dataclass
 class Optimum:
-    """Where a search ended. ``hessian`` is there only if it was asked for."""
+    """Where a search ended. ``hessian`` is there only if it was asked for.
+
+    If the point is on a crease of the objective, ``side`` points away from the crease.
+    """
 
     x: np.ndarray
     value: float
     gradient: np.ndarray
     hessian: np.ndarray | None = None
+    side: np.ndarray | None = None
 
     @property
     def max_gradient(self) -> float:
@@ -64,11 +71,55 @@ def positive_inverse(matrix: np.ndarray, floor: float = 1e-2) -> np.ndarray:
     return np.asfortranarray(inverse)
 
 
-def bfgs(
-    function: Function, x: np.ndarray, inverse: np.ndarray, steps: int, tolerance: float
-) -> Optimum:
-    """Take up to ``steps`` BFGS steps from an inverse Hessian, which is left unchanged."""
-    value, gradient = function(x)
+def _line_search(
+    function: Function, at: Optimum, direction: np.ndarray, slope: float
+) -> tuple[float, float, np.ndarray] | None:
+    """A step against ``direction`` that meets the weak Wolfe conditions, with what lies there."""
+    longest = MAX_STEP / np.abs(direction).max()
+    length, low, high, found = min(1.0, longest), 0.0, np.inf, None
+    for _ in range(30):
+        value, gradient = function(at.x - length * direction)
+        rise, remaining = value - at.value, gradient @ direction
+        # Near the minimum the value is lost in rounding, and the slope decides instead.
+        level = abs(rise) <= 1e-13 * (abs(value) + 1e3) and remaining > -0.9 * slope
+        if np.isfinite(rise + remaining) and (rise <= -1e-4 * length * slope or level):
+            found, low = (length, value, gradient), length
+            if remaining < 0.9 * slope or length >= longest:
+                break
+            length = min(4 * length, longest, (low + high) / 2)
+        elif low:
+            high, length = length, (low + length) / 2
+        else:
+            parabola = 0.5 * length * slope / (rise + length * slope) if rise > 0 else 0.5
+            high, length = length, length * min(max(parabola, 0.1), 0.5)
+    return found
+
+
+def _at_corner(recent: deque[Optimum]) -> Optimum:
+    """The last point, with the smallest mixture of the gradients found right beside it.
+
+    Rescaling a selectivity to its largest value puts a crease in the objective where the peak
+    passes from one age to the next. A minimum on the crease has no zero gradient, but the
+    gradients of its two sides cancel.
+    """
+    last = recent[-1]
+    near = np.array([p.gradient for p in recent if np.abs(p.x - last.x).max() < CORNER])
+    if len(near) < 2:
+        return last
+    weights = nnls(np.vstack([near.T, np.ones(len(near))]), np.append(0 * last.x, 1.0), maxiter=500)[0]
+    mixed = weights @ near / weights.sum()
+    if not np.abs(mixed).max() < 0.1 * last.max_gradient:
+        return last
+    return Optimum(last.x, last.value, mixed, side=last.gradient / np.linalg.norm(last.gradient))
+
+
+def bfgs(function: Function, x: np.ndarray, inverse: np.ndarray, steps: int, tolerance: float, decrement: float = 0.0) -> Optimum:
+    """Take up to ``steps`` BFGS steps from an inverse Hessian, which is left unchanged.
+
+    It stops at a largest gradient of ``tolerance``, or when a step promises under ``decrement``.
+    """
+    here = Optimum(x, *function(x))
+    recent = deque([here], maxlen=12)
     # The updates are kept as pairs of vectors, so that the starting matrix is never rewritten.
     moves, partners = np.empty((2, steps, x.size))
     count = 0
@@ -77,34 +128,27 @@ def bfgs(
         s, t = moves[:count], partners[:count]
         return blas.dsymv(1.0, inverse, vector) + (t @ vector) @ s + (s @ vector) @ t
 
-    direction = scaled(gradient)
+    direction = scaled(here.gradient)
     for _ in range(steps):
-        slope = gradient @ direction
-        if not (np.abs(gradient).max() > tolerance and 0 < slope < np.inf):
+        slope, largest = here.gradient @ direction, np.abs(here.gradient).max()
+        if not (largest > tolerance and decrement < slope < np.inf):
             break
-        length = min(1.0, MAX_STEP / np.abs(direction).max())
-        for _attempt in range(25):
-            move = -length * direction
-            new_value, new_gradient = function(x + move)
-            rise, new_slope = new_value - value, new_gradient @ direction
-            # Near the minimum the value is lost in rounding, and the slope decides instead.
-            level = rise <= 1e-13 * (abs(value) + 1e3) and new_slope > -0.9 * slope
-            if np.isfinite(new_slope) and (-np.inf < rise <= -1e-4 * length * slope or level):
-                break
-            parabola = 0.5 * length * slope / (rise + length * slope) if np.isfinite(rise) else 0.0
-            length *= min(max(parabola, 0.1), 0.5)
-        else:
+        if slope < 1e-7 * largest**2 and (corner := _at_corner(recent)).max_gradient <= tolerance:
+            return corner
+        if not (step := _line_search(function, here, direction, slope)):
             break
-        change, new_direction = new_gradient - gradient, scaled(new_gradient)
+        length, value, gradient = step
+        move, change, new_direction = -length * direction, gradient - here.gradient, scaled(gradient)
         curvature = move @ change
         if curvature > 1e-8 * length * slope:
             response = new_direction - direction
             partner = (0.5 * (1 + change @ response / curvature) * move - response) / curvature
             moves[count], partners[count] = move, partner
             count += 1
-            new_direction += move * (partner @ new_gradient) + partner * (move @ new_gradient)
-        x, value, gradient, direction = x + move, new_value, new_gradient, new_direction
-    return Optimum(x, value, gradient)
+            new_direction += move * (partner @ gradient) + partner * (move @ gradient)
+        here, direction = Optimum(here.x + move, value, gradient), new_direction
+        recent.append(here)
+    return _at_corner(recent) if 0 < tolerance < here.max_gradient < np.inf else here
 
 
 def minimise(
@@ -116,26 +160,34 @@ def minimise(
 ) -> Optimum:
     """Minimise from a start, and from an inverse Hessian if one near the minimum is known."""
     with np.errstate(all="ignore"):
-        best = (
-            Optimum(x, *function(x))
-            if inverse is None
-            else bfgs(function, x, inverse, 300, tolerance)
-        )
+        best = Optimum(x, *function(x))
+        if inverse is not None:
+            best = bfgs(function, x, inverse, 300, tolerance)
         for _ in range(rounds):
-            if not tolerance < best.max_gradient < np.inf:
+            enough = tolerance if best.side is None else max(tolerance, GRADIENT_LIMIT / 2)
+            if not enough < best.max_gradient < np.inf:
                 break
-            before = best
-            best = bfgs(function, best.x, positive_inverse(hessian(function, best)), 150, tolerance)
+            before, smooth = best, _off_corner(function, best)
+            inverse = positive_inverse(hessian(function, smooth))
+            best = bfgs(function, smooth.x, inverse, 150, tolerance)
             if before.value - best.value < 1e-10 and best.max_gradient > before.max_gradient / 2:
-                break
+                return min(before, best, key=lambda point: point.max_gradient)
     return best
 
 
+def _off_corner(function: Function, optimum: Optimum) -> Optimum:
+    """A point whose differences do not straddle a crease."""
+    if optimum.side is None:
+        return optimum
+    x = optimum.x + 3e-4 * optimum.side
+    return Optimum(x, *function(x))
+
+
 def with_hessian(function: Function, optimum: Optimum) -> Optimum:
-    """Add an accurate Hessian to a minimum."""
+    """Add an accurate Hessian to a minimum; on a crease, that of one side."""
     with np.errstate(all="ignore"):
-        matrix = hessian(function, optimum, np.full(optimum.x.size, 1e-5))
-    return Optimum(optimum.x, optimum.value, optimum.gradient, matrix)
+        matrix = hessian(function, _off_corner(function, optimum), np.full(optimum.x.size, 1e-5))
+    return replace(optimum, hessian=matrix)
 
 
 def unidentified(matrix: np.ndarray) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""Uncertainty two ways: NUTS posteriors, the Monte Carlo/bootstrap, and their comparison."""

@@ -1,0 +1,113 @@
+"""The MAP fit, the posterior and MCB side by side."""
+
+import numpy as np
+import pandas as pd
+
+from bam_pymc.errors import InputError
+from bam_pymc.results import estimates
+from bam_pymc.results.result import Result
+from bam_pymc.results.study import Study
+from bam_pymc.spec.variables import BENCHMARKS, MANAGEMENT, TIME_SERIES
+from bam_pymc.summaries import KINDS
+
+_COLUMNS = {"fit": "map", "posterior": "posterior", "mcb": "mcb"}
+_CHANCES = {
+    "p_overfished": ("P(overfished)", "ssb_status"),
+    "p_overfishing": ("P(overfishing)", "f_status"),
+}
+
+
+def compare(*results: Result, level: float = 0.9) -> Study:
+    """Benchmarks, status and time series from a fit, a posterior and an MCB ensemble.
+
+    The table ``comparison`` has a row for each quantity, or for each year of a time series. For
+    each of ``map``, ``posterior`` and ``mcb`` it gives the estimate (the median of draws), its SE,
+    its interval at ``level`` and the Monte Carlo error of that median. ``width_ratio`` is the
+    posterior's interval width over MCB's.
+    """
+    by_kind = {result.kind: result for result in results}
+    if not results or len(by_kind) < len(results):
+        raise InputError("compare", "", "give at most one fit, one posterior and one MCB ensemble")
+    if len({result.attrs["fingerprint"] for result in results}) > 1:
+        raise InputError("compare", "", "these results are of different models or data")
+    by_kind = {kind: by_kind[kind] for kind in _COLUMNS if kind in by_kind}
+    parts = [_columns(result, level) for result in by_kind.values()]
+    table = pd.concat([parts[0][_KEYS], *(part.drop(columns=_KEYS) for part in parts)], axis=1)
+    table["year"] = table["year"].astype("Int64")
+    shown = [
+        "label",
+        "units",
+        *(_COLUMNS[kind] + end for kind in by_kind for end in ("", "_lower", "_upper")),
+    ]
+    if {"posterior", "mcb"} <= by_kind.keys():
+        widths = [table[f"{kind}_upper"] - table[f"{kind}_lower"] for kind in ("posterior", "mcb")]
+        table["width_ratio"] = widths[0] / widths[1].where(widths[1] > 0)
+        shown.append("width_ratio")
+    table["level"] = level
+    for kind, result in by_kind.items():
+        table[f"{_COLUMNS[kind]}_converged"] = result.converged
+    headline = (
+        table.set_index("quantity").loc[[*MANAGEMENT, *_CHANCES], shown].reset_index(drop=True)
+    )
+    return Study(
+        "comparison",
+        "MAP, posterior and MCB",
+        {"comparison": table, "comparison_summary": headline},
+        shown=["comparison_summary"],
+        lines=[f"Medians with {level:.0%} intervals; the MAP's are by the delta method."],
+        facts={"level": level},
+        problems=[f"{KINDS[r.kind]}: {r.warnings[0]}" for r in by_kind.values() if not r.converged],
+        model_name=results[0].attrs["title"],
+        caveat=results[0].attrs["caveat"],
+        fingerprint=results[0].attrs["fingerprint"],
+    )
+
+
+_KEYS = ["quantity", "year", "label", "units"]
+
+
+def _columns(result: Result, level: float) -> pd.DataFrame:
+    prefix, rows = _COLUMNS[result.kind], []
+    for name in (*BENCHMARKS, *TIME_SERIES):
+        found = estimates.interval(result, name, level)
+        columns = {f"{prefix}_{key}": np.ravel(found[key]) for key in estimates.STATISTICS}
+        if result.kind != "fit":
+            columns[f"{prefix}_mcse"] = np.ravel(
+                _error(result, estimates.samples(result, name), "median")
+            )
+        keys = [
+            name,
+            found["year"].values if found.dims else np.nan,
+            found.attrs["long_name"],
+            found.attrs["units"],
+        ]
+        rows.append(pd.DataFrame(dict(zip(_KEYS, keys, strict=True)) | columns))
+    for key, chance in estimates.status_probabilities(result).items():
+        label, name = _CHANCES[key]
+        row = dict(zip(_KEYS, [key, np.nan, label, ""], strict=True)) | {
+            f"{prefix}_estimate": [chance]
+        }
+        if result.kind != "fit":
+            row[f"{prefix}_mcse"] = np.ravel(
+                _error(result, 1.0 * (estimates.samples(result, name) > 1), "mean")
+            )
+        rows.append(pd.DataFrame(row))
+    return pd.concat(rows, ignore_index=True).rename(columns={f"{prefix}_estimate": prefix})
+
+
+def _error(result: Result, values: np.ndarray, statistic: str) -> np.ndarray:
+    """The Monte Carlo standard error of a median or a mean, allowing for autocorrelation."""
+    from arviz_stats.base import array_stats
+
+    if values.ndim == 1 and np.isnan(values).any():
+        values = values[~np.isnan(values)][None]
+    else:
+        values = (
+            values.reshape(result.attrs.get("chains", 1), -1, *values.shape[1:])
+            if len(values)
+            else values[None]
+        )
+    if values.shape[1] < 8:
+        return np.full(values.shape[2:], np.nan)
+    with np.errstate(all="ignore"):
+        return array_stats.mcse(values, chain_axis=0, draw_axis=1, method=statistic)

@@ -1,0 +1,224 @@
+"""The Monte Carlo/bootstrap: refits to resampled data and redrawn inputs."""
+
+import hashlib
+import time
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bam_pymc.equations import draws
+from bam_pymc.errors import InputError, suggest
+from bam_pymc.estimation.fitting import checked_base, verdict, warm_start
+from bam_pymc.estimation.objective import Objective, Start, source_hash
+from bam_pymc.reference_points.benchmarks import missing_reference, with_benchmarks
+from bam_pymc.results.datasets import labelled
+from bam_pymc.results.result import Result, new_result
+from bam_pymc.runner import Journal, Workers, run_tasks
+from bam_pymc.spec.layout import Inputs
+from bam_pymc.spec.model import Model
+from bam_pymc.spec.variables import BENCHMARKS, MANAGEMENT, QUANTITIES, unknowns, variable_name
+
+TRIALS = 3000
+COLD_CHECKS = 10
+"""The first so many trials are also fitted from the model file's start values."""
+MIN_CONVERGED = 0.9
+TOLERANCE = 5e-4
+
+
+def resampled(model: Model, seed: int, trial: int) -> Inputs:
+    """One trial's inputs and observations, which depend on the seed and its number alone."""
+    rng, layout, given = np.random.default_rng([seed, trial]), model._layout, model._inputs
+    inputs = {
+        name: draws.quantile(distribution, distribution.support, rng.random())
+        for name, distribution in model._references.uncertain.items()
+    }
+    for name in layout.streams | layout.indices:
+        variance = np.log1p(given[f"{name}.cv"] ** 2)
+        median = given[f"{name}.observed"] * np.exp(-variance / 2)
+        inputs[f"{name}.observed"] = draws.lognormal(rng, median, np.sqrt(variance))
+    for name in layout.compositions:
+        size, fish = given[f"{name}.n"], given[f"{name}.n_fish"]
+        if model.settings.mcb.resample == "fish":
+            size = np.where(fish > 0, fish, size)
+        inputs[f"{name}.observed"] = draws.proportions(rng, given[f"{name}.observed"], size)
+    return inputs
+
+
+@dataclass
+class _Job:
+    model: Model
+    start: Start
+    seed: int
+
+    @cached_property
+    def objective(self) -> Objective:
+        return Objective(self.model)
+
+
+def _trial(job: _Job, trial: int) -> dict[str, Any]:
+    objective, inputs = job.objective, resampled(job.model, job.seed, trial)
+    solution = objective.solve(inputs, start=job.start, tolerance=TOLERANCE)
+    problems, cold_objective = verdict(objective, solution), np.nan
+    if problems or trial < COLD_CHECKS:
+        cold = objective.solve(inputs, tolerance=TOLERANCE)
+        if not verdict(objective, cold):
+            cold_objective = cold.optimum.value
+            solution, problems = (cold if problems else solution), []
+    outputs = solution.outputs(objective.each_draw)
+    values = [*outputs.values(), *(inputs[name] for name in job.model._references.uncertain)]
+    coordinates = objective.coordinates
+    return {
+        "values": np.concatenate([np.ravel(value) for value in values]),
+        "objective": solution.optimum.value,
+        "cold_objective": cold_objective,
+        "max_gradient": solution.optimum.max_gradient,
+        "reason": " ".join(problems),
+        "at_bound": ", ".join(dict.fromkeys(coordinates.names[coordinates.at_bound(solution.x)])),
+    }
+
+
+def journal_for(model: Model, seed: int, path: Path) -> Journal:
+    """The record from which a run resumes. It belongs to one model, seed and version."""
+    run = (
+        model._fingerprint,
+        model._references.uncertain,
+        model.settings.mcb.resample,
+        seed,
+        source_hash(),
+    )
+    return Journal(path, hashlib.sha256(repr(run).encode()).hexdigest())
+
+
+def mcb(
+    model: Model,
+    *,
+    base: Result | None = None,
+    trials: int = TRIALS,
+    seed: int = 1,
+    workers: Workers = Workers(),
+    checkpoint: str | Path | None = None,
+) -> Result:
+    """Refit the model to bootstrapped data, with its uncertain inputs drawn afresh each time.
+
+    Parameters
+    ----------
+    base
+        The model's fit, from which every trial starts. It is made if it is not given.
+    checkpoint
+        A file that records each trial as it ends, so that the same call resumes an interrupted run.
+
+    Returns
+    -------
+    Result
+        ``trials`` holds every trial, failed ones too; ``trial_stats`` says which are kept and why
+        the others are not; ``running_se`` shows the standard errors as trials accumulate. The
+        result's methods use the kept trials only.
+    """
+    if trials < 1:
+        raise InputError("trials", "", f"it must be at least 1, not {trials}")
+    scalars = [u.name for u in unknowns(model, uncertain=True) if not u.dim]
+    scalars += [name for name, quantity in (BENCHMARKS | QUANTITIES).items() if not quantity.dims]
+    for name in model.settings.mcb.keep:
+        if variable_name(name) not in scalars:
+            raise model._fault(f"mcb.keep.{name}", f"no such quantity. {suggest(name, scalars)}")
+    job = _Job(model, warm_start(model, checked_base(model, base, workers.progress)), seed)
+    shapes = {name: job.objective.program.output_shapes[name] for name in job.objective.each_draw}
+    shapes |= {variable_name(name): () for name in model._references.uncertain}
+    journal = None if checkpoint is None else journal_for(model, seed, Path(checkpoint))
+
+    began = time.perf_counter()
+    found = run_tasks(
+        _trial, job, range(trials), label="MCB trials", workers=workers, journal=journal
+    )
+    packed = np.stack([trial.pop("values") for trial in found])
+    parts = np.split(
+        packed, np.cumsum([np.prod(shape, dtype=int) for shape in shapes.values()])[:-1], axis=1
+    )
+    arrays = {
+        name: part.reshape(trials, *shapes[name]) for name, part in zip(shapes, parts, strict=True)
+    }
+    arrays = with_benchmarks(model, arrays)
+    seconds = time.perf_counter() - began
+
+    leading = {"trial": np.arange(1, trials + 1)}
+    stats = _statistics(model, found, arrays)
+    kept = stats["kept"]
+    running = _running_errors(arrays, kept)
+    groups = {
+        "trials": labelled(model, arrays, leading),
+        "trial_stats": xr.Dataset(
+            {name: ("trial", values) for name, values in stats.items()}, leading
+        ),
+        "running_se": running,
+    }
+    problems, cautions = _judge(stats, running)
+    return new_result(
+        "mcb",
+        model,
+        groups,
+        problems,
+        cautions + missing_reference(model, arrays["f_ref"][kept]),
+        trials=trials,
+        kept=int(kept.sum()),
+        failed=int((~stats["converged"]).sum()),
+        filtered=int((stats["converged"] & ~kept).sum()),
+        seed=seed,
+        seconds=seconds,
+        backend=job.objective.program.backend,
+    )
+
+
+def _statistics(
+    model: Model, found: list[dict[str, Any]], arrays: dict[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    stats = {name: np.array([trial[name] for trial in found]) for name in found[0]}
+    reason = stats["reason"].astype(object)
+    stats["converged"] = reason == ""
+    for name, (low, high) in model.settings.mcb.keep.items():
+        values = arrays[variable_name(name)]
+        outside = ~((low <= values) & (values <= high)) & (reason == "")
+        reason[outside] = f"Filtered: {name} is outside [{low:g}, {high:g}]."
+    return stats | {
+        "reason": reason,
+        "kept": reason == "",
+        "at_bound": stats["at_bound"].astype(object),
+    }
+
+
+def _running_errors(arrays: dict[str, np.ndarray], kept: np.ndarray) -> xr.Dataset:
+    table = pd.DataFrame({name: arrays[name][kept] for name in MANAGEMENT}).expanding().std()
+    table.index = pd.RangeIndex(1, len(table) + 1, name="n_trials")
+    return table.to_xarray()
+
+
+def _judge(stats: dict[str, np.ndarray], running: xr.Dataset) -> tuple[list[str], list[str]]:
+    problems, cautions = [], []
+    total, kept, converged = len(stats["kept"]), stats["kept"].sum(), stats["converged"].sum()
+    if converged < total:
+        text = f"{total - converged} of {total} trials did not converge and are left out; their reasons are saved."
+        (problems if converged < MIN_CONVERGED * total else cautions).append(text)
+    if kept < converged:
+        text = f"{converged - kept} of {total} trials fail the filters under [mcb.keep]."
+        (cautions if kept else problems).append(text)
+    gaps = (stats["objective"] - stats["cold_objective"])[:COLD_CHECKS]
+    if beaten := int((gaps > 0.01).sum()):
+        text = (
+            f"A cold start beat the warm start in {beaten} of {len(gaps)} checked trials, by up to "
+            f"{np.nanmax(gaps):.3g}: the objective has more than one minimum. Run jitter."
+        )
+        (problems if beaten > 0.25 * COLD_CHECKS else cautions).append(text)
+    if (bounded := int((stats["at_bound"][stats["kept"]] != "").sum())) > 0.05 * total:
+        cautions.append(f"{bounded} of {kept} kept trials have an estimate at a bound.")
+    if kept:
+        table = running.to_dataframe()
+        drift = (table.iloc[len(table) // 2 :] / table.iloc[-1] - 1).abs().max().dropna()
+        if kept < 100 or (drift > 0.1).any():
+            cautions.append(
+                f"The standard errors have not settled to within 10% after {kept} trials. Raise --trials."
+            )
+    return problems, cautions

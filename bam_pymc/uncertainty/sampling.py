@@ -1,0 +1,186 @@
+"""The posterior, by NUTS."""
+
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bam_pymc.engine import Evaluator
+from bam_pymc.estimation.fitting import checked_base
+from bam_pymc.estimation.simulation import draw_observations
+from bam_pymc.reference_points.benchmarks import missing_reference, with_benchmarks
+from bam_pymc.results.datasets import dataset, labelled, source_dims
+from bam_pymc.results.result import Result, new_result
+from bam_pymc.runner import Workers, progress_bar
+from bam_pymc.spec.model import Model
+from bam_pymc.spec.variables import BENCHMARKS, QUANTITIES, unknowns, variable_name
+from bam_pymc.uncertainty import nuts
+from bam_pymc.uncertainty.convergence import judge
+from bam_pymc.uncertainty.density import Density
+
+PRIOR_DRAWS = 500
+
+
+def sample(
+    model: Model,
+    *,
+    base: Result | None = None,
+    uncertain: bool = True,
+    draws: int = nuts.Options.draws,
+    tune: int = nuts.Options.tune,
+    chains: int = nuts.Options.chains,
+    target_accept: float = nuts.Options.target_accept,
+    max_depth: int = nuts.Options.max_depth,
+    predictive: bool = False,
+    seed: int = 1,
+    workers: Workers = Workers(),
+) -> Result:
+    """Sample the posterior with whitened NUTS.
+
+    Parameters
+    ----------
+    base
+        The model's fit, from which the sampler starts. It is made if it is not given.
+    uncertain
+        Whether the inputs under ``[uncertain]`` take their distributions as priors, which is the
+        partner of MCB. If false, the posterior is conditional on the base run's values of them.
+    draws, tune
+        For each chain.
+    predictive
+        Adds the groups ``prior``, ``prior_predictive`` and ``posterior_predictive``.
+
+    Returns
+    -------
+    Result
+        Check ``converged`` first. It is an ArviZ tree with ``posterior`` (parameters, time series,
+        benchmarks and status), ``sample_stats``, ``log_likelihood``, ``log_prior`` and
+        ``observed_data``.
+    """
+    options = nuts.Options(draws, tune, chains, target_accept, max_depth)
+    base = checked_base(model, base, workers.progress)
+    density = Density(model, uncertain)
+    evaluator = density.evaluator(workers.progress)
+    began = time.perf_counter()
+    start = density.unconstrained(
+        {k: v.values for k, v in base["estimate"].data_vars.items()}, 0.01
+    )
+    found = nuts.sample_density(density, start, options, seed, workers, *density.drivers)
+    seconds = time.perf_counter() - began
+
+    with progress_bar("Benchmarks and diagnostics for each draw", None, workers.progress):
+        free = [unknown.name for unknown in unknowns(model, uncertain)]
+        terms = [name for name in evaluator.program.output_shapes if ":" in name]
+        arrays = _derived(density, evaluator, found.x, terms)
+        leading = {"chain": np.arange(chains), "draw": np.arange(draws)}
+        observed = {
+            variable_name(n): (source_dims(model, n), model._inputs[f"{n}.observed"])
+            for n in model._layout.sources
+        }
+        groups = {
+            "posterior": labelled(model, arrays, leading),
+            "sample_stats": xr.Dataset(
+                {k: (tuple(leading), v) for k, v in found.statistics.items()}, leading
+            ),
+            "log_likelihood": _terms(model, arrays, "likelihood:", leading),
+            "log_prior": _terms(model, arrays, "prior:", leading),
+            "observed_data": dataset(model, observed),
+        }
+        if predictive:
+            groups |= _predictive(density, evaluator, found.x, seed)
+        verdict = judge({name: arrays[name] for name in (*free, *BENCHMARKS)}, found.statistics)
+    cautions = verdict.cautions + missing_reference(model, arrays["f_ref"])
+    if uncertain and not model._references.uncertain:
+        cautions.append(
+            "The model declares no uncertain inputs, so all fixed values are taken as exact."
+        )
+    return new_result(
+        "posterior",
+        model,
+        groups,
+        verdict.problems,
+        cautions,
+        **verdict.facts,
+        uncertain=int(uncertain),
+        chains=chains,
+        tune=tune,
+        target_accept=target_accept,
+        seed=seed,
+        seconds=seconds,
+        sampler="nutpie, whitened",
+        backend=evaluator.program.backend,
+    )
+
+
+def _derived(
+    density: Density, evaluator: Evaluator, x: np.ndarray, extra: list[str]
+) -> dict[str, np.ndarray]:
+    """Parameters, derived quantities and benchmarks for draws by chain and draw."""
+    names = [unknown.name for unknown in unknowns(density.model, density.uncertain)]
+    names += [name for name, quantity in QUANTITIES.items() if quantity.each_draw]
+    arrays = with_benchmarks(
+        density.model, evaluator.outputs(x.reshape(-1, x.shape[-1]), names + extra)
+    )
+    return {name: value.reshape(*x.shape[:2], *value.shape[1:]) for name, value in arrays.items()}
+
+
+def _terms(
+    model: Model, arrays: Mapping[str, np.ndarray], prefix: str, leading: dict[str, Any]
+) -> xr.Dataset:
+    years = {variable_name(name): source_dims(model, name)[:1] for name in model._layout.sources}
+    variables = {}
+    for key, value in arrays.items():
+        if key.startswith(prefix):
+            name = key.removeprefix(prefix)
+            own = years.get(name, tuple(f"{name}_dim_{axis}" for axis in range(value.ndim - 2)))
+            variables[name] = ((*leading, *own), value)
+    return dataset(model, variables, leading)
+
+
+def _predictive(
+    density: Density, evaluator: Evaluator, x: np.ndarray, seed: int
+) -> dict[str, xr.Dataset]:
+    import pymc as pm
+
+    model, rng = density.model, np.random.default_rng([seed, 1])
+    labels = {name: variable_name(name) for name in model._layout.sources}
+    keys = [
+        f"{label}.{key}"
+        for label in labels.values()
+        for key in ("predicted", "sd", "size", "concentration")
+    ]
+    keys = [key for key in keys if key in evaluator.program.output_shapes]
+
+    def replicated(points: np.ndarray) -> tuple[xr.Dataset, dict[str, Any]]:
+        leading = {"chain": np.arange(points.shape[0]), "draw": np.arange(points.shape[1])}
+        drawn = draw_observations(
+            model, evaluator.outputs(points.reshape(-1, points.shape[-1]), keys), rng
+        )
+        variables = {}
+        for name, label in labels.items():
+            values = drawn[f"{name}.observed"]
+            variables[label] = (
+                (*leading, *source_dims(model, name)),
+                values.reshape(*points.shape[:2], *values.shape[1:]),
+            )
+        return dataset(model, variables, leading), leading
+
+    variables = model.to_pymc(density.uncertain).free_RVs
+    values = pm.draw(variables, PRIOR_DRAWS, random_seed=rng, mode="FAST_COMPILE")
+    prior = np.array(
+        [
+            [
+                density.unconstrained(
+                    {v.name: d[i] for v, d in zip(variables, values, strict=True)}
+                )
+                for i in range(PRIOR_DRAWS)
+            ]
+        ]
+    )
+    prior_predictive, leading = replicated(prior)
+    return {
+        "prior": labelled(model, _derived(density, evaluator, prior, []), leading),
+        "prior_predictive": prior_predictive,
+        "posterior_predictive": replicated(x)[0],
+    }
