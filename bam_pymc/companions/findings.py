@@ -151,9 +151,9 @@ def identification(
             text = f"The data do not identify {label}: the fit lies on a ridge"
             if len(allowed) > 1:
                 text += (
-                    f", where at least {_range(allowed[name])} {units} fits about as well (objective "
-                    f"{_range(allowed['objective'])}), with F/Fmsy {_range(allowed['f_status'])} "
-                    f"and B/Bmsy {_range(allowed['b_status'])}"
+                    f", where at least {_range(allowed[name])} {units} fits about as well "
+                    f"(objective {_range(allowed['objective'])}), with F/Fmsy "
+                    f"{_range(allowed['f_status'])} and B/Bmsy {_range(allowed['b_status'])}"
                 )
             cautions.append(f"{text}. See the table production_profile.")
     if best.at_bound[2]:

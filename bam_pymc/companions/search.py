@@ -141,7 +141,7 @@ class Search:
         hold: dict[int, float] | None = None,
         near: Sequence[Point] = (),
     ) -> Point:
-        """The best minimum from some earlier points and from ``2 ** power`` spread over the bounds."""
+        """The minimum from some earlier points and ``2 ** power`` spread over the bounds."""
         found = [self.settle(point.x, point.backward, hold) for point in near]
         for backward in (False, True):
             limits = self._limits(backward, hold)

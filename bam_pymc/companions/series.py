@@ -157,7 +157,7 @@ def _total_removals(model: Model, base: Result) -> tuple[pd.Series, list[str]]:
 
 
 def index_mean_weight(model: Model, base: Result, name: str) -> pd.Series:
-    """The base fit's mean weight, in tonnes, of the fish that an index sees in each of its years."""
+    """The base fit's mean weight, in tonnes, of the fish that an index sees, by year."""
     estimate, references = base["estimate"], model._references
     years = base["fitted"][year_dim(name)].values
     rows = years - model.settings.years[0]
