@@ -1,6 +1,7 @@
 """Per-recruit and equilibrium curves, and stock status."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -53,7 +54,8 @@ def plot_per_recruit(fit: Result) -> Figure:
     for percent in (30, 40, 50):
         if (f := float(fit["estimate"][f"f{percent}"])) <= curves["f"].values[-1]:
             axes[1].plot(f, percent / 100, "o", color=COLOURS["fit"], ms=3.5)
-            place = {"xytext": (5, 2), "textcoords": "offset points"}
+            place: dict[str, Any] = {"xytext": (6, 3), "textcoords": "offset points"}
+            place["bbox"] = {"fc": "white", "lw": 0, "pad": 0.5}
             axes[1].annotate(f"F{percent}%", (f, percent / 100), fontsize=7.5, **place)
     parts.legend(figure, axes)
     return stamped(figure, fit)
@@ -109,7 +111,8 @@ def plot_densities(*results: Result, names: Sequence[str] = _DENSITIES) -> Figur
     names = [names] if isinstance(names, str) else list(names)
     if not names:
         raise InputError("names", "", "name at least one variable")
-    figure, axes = panels(len(names), 2 if len(names) == 4 else 3, (2.8, 2.0))
+    columns = 2 if len(names) in (1, 2, 4) else 3
+    figure, axes = panels(len(names), columns, (parts.WIDE / columns, 2.0))
     for ax, name in zip(axes, names, strict=True):
         # An uncertain input is a variable of the draws, and not of the fit.
         having = [m for m in drawn if name in m.result[estimates.GROUPS[m.result.kind]]]
@@ -124,7 +127,7 @@ def plot_densities(*results: Result, names: Sequence[str] = _DENSITIES) -> Figur
         elif name.endswith("_status") and ax.get_xlim()[0] < 1 < ax.get_xlim()[1]:
             ax.axvline(1, color=parts.GREY, linestyle="--", linewidth=0.9, label="Ratio of 1")
         label = parts.wrapped(found.attrs.get("long_name", parts.plain_name(name)), 36)
-        parts.label_axis(ax.xaxis, label, found.attrs.get("units", ""))
+        parts.label_axis(ax.xaxis, label, found.attrs.get("units", ""), 108 // columns)
         ax.set_ylabel("Density")
     parts.legend(figure, axes)
     return stamped(figure, *results)

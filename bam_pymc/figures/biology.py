@@ -59,6 +59,7 @@ def plot_growth(fit: Result) -> Figure:
     for ax, (values, label, units) in zip(axes, shown, strict=True):
         _by_sex(ax, values)
         ax.set_ylim(0, 1.05 * ax.dataLim.y1)
+        ax.locator_params(axis="y", nbins=5)
         parts.whole_axis(ax, _AGE)
         parts.label_axis(ax.yaxis, label, units, 28)
     _sex_legend(figure, fit)

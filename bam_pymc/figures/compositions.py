@@ -15,8 +15,8 @@ from bam_pymc.spec.layout import Rows
 from bam_pymc.spec.variables import variable_name
 
 _BINS = {"ages": "Age (yr)", "lengths": "Length (mm)"}
-_OBSERVED = "#C3CAD1"
-_GAP = 0.12
+_OBSERVED = "#B7C0C9"
+_GAP = 0.08
 """The space between the cells of a grid of years, as a share of a cell."""
 
 
@@ -54,9 +54,9 @@ def plot_compositions(fit: Result, name: str, *, ax: Axes | None = None) -> Figu
     first, width = bins[0] - step / 2, step * len(bins)
     edges = np.repeat(np.linspace(0, 1 - _GAP, len(bins) + 1), 2)
     middles = (bins - first) / width * (1 - _GAP)
-    top = max(observed.max(), np.nan_to_num(predicted).max()) / 0.8
+    top = max(observed.max(), np.nan_to_num(predicted).max()) / 0.72
     # The cells share one Axes: a few hundred of those would take most of a minute to lay out.
-    bars, curves = [], []
+    boxes, bars, curves = [], [], []
     for cell, (year, n) in enumerate(
         zip(rows.years, fit.model._inputs[f"{source}.n"], strict=True)
     ):
@@ -64,24 +64,28 @@ def plot_compositions(fit: Result, name: str, *, ax: Axes | None = None) -> Figu
         heights = np.concatenate([[0], np.repeat(observed[cell], 2), [0]])
         bars.append(np.column_stack([x + edges, y + heights / top]))
         curves.append(np.column_stack([x + middles, y + predicted[cell] / top]))
-        text = f"{year}   n = {n:,.4g}" if n < 1e4 else f"{year}   n = {n:,.0f}"
-        ax.text(x + 0.02, y + 0.81, text, fontsize=7.5, color="#333333", in_layout=False)
+        boxes.append([(x, y), (x + 1 - _GAP, y), (x + 1 - _GAP, y + 0.9), (x, y + 0.9)])
+        text = f"{year}, n = {n:.3g}" if n < 100 else f"{year}, n = {n:,.0f}"
+        ax.text(x + 0.03, y + 0.75, text, fontsize=7.5, color="#333333", in_layout=False)
+    ax.add_collection(PolyCollection(boxes, fc="#F4F6F8", lw=0))
     ax.add_collection(PolyCollection(bars, fc=_OBSERVED, ec=_OBSERVED, lw=0.6, label="Observed"))
     ax.add_collection(LineCollection(curves, colors=COLOURS["fit"], lw=1.1, label="Fitted"))
-    ticks = np.asarray(MaxNLocator(4, integer=True).tick_values(bins[0], bins[-1]))
+    ticks = np.asarray(
+        MaxNLocator(4, integer=True, steps=[1, 2, 3, 4, 5, 10]).tick_values(bins[0], bins[-1])
+    )
     ticks = ticks[(ticks >= bins[0]) & (ticks <= bins[-1])]
     ax.set_xticks(
         [x + (tick - first) / width * (1 - _GAP) for x in range(columns) for tick in ticks],
         [f"{tick:g}" for tick in ticks] * columns,
         fontsize=7,
     )
-    level = float(f"{0.55 * top:.1g}")
+    level = float(f"{0.5 * top:.1g}")
     ax.set_yticks(
         [-y + tick / top for y in range(depth) for tick in (0, level)],
         ["0", f"{level:g}"] * depth,
         fontsize=7,
     )
-    ax.set(xlim=(-0.04, columns - _GAP), ylim=(0.96 - depth, 1))
+    ax.set(xlim=(-0.01, columns - _GAP), ylim=(0.98 - depth, 0.92))
     ax.set(xlabel=_BINS[rows.kind], ylabel="Proportion")
     ax.spines[["left", "bottom"]].set_visible(False)
     parts.heading(ax, parts.source_label(source), 60)

@@ -15,7 +15,7 @@ _Z95 = 1.959964
 
 @styled
 def plot_data(result: Result, *, ax: Axes | None = None) -> Figure:
-    """The years in which each data source is fitted. Marks of compositions grow with sample size."""
+    """The years in which each data source is fitted. A composition's marks grow with its n."""
     model = parts.methods([result])[0].result.model
     layout, own = model._layout, ax is None
     figure, ax = panel(ax, (parts.WIDE, 1.2 + 0.21 * len(layout.sources)))

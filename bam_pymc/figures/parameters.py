@@ -93,7 +93,7 @@ def _prior_density(ax: Axes, prior: Distribution | None, limits: tuple[float, fl
 
 @styled
 def plot_priors(*results: Result, names: Sequence[str] | None = None) -> Figure:
-    """The prior of each scalar parameter and uncertain input, under its posterior and MCB densities.
+    """Each scalar parameter's or uncertain input's prior, under its posterior and MCB densities.
 
     Parameters
     ----------
@@ -114,11 +114,17 @@ def plot_priors(*results: Result, names: Sequence[str] | None = None) -> Figure:
         for method in drawn:
             if name in method.result[estimates.GROUPS[method.result.kind]]:
                 parts.density(ax, method, name)
+            elif method.result.kind == "fit":
+                fixed = method.result.model._references.parameters[parts.plain_name(name)].start
+                ax.axvline(fixed, color="k", linestyle=":", linewidth=1.1, label="Fixed in the fit")
         _prior_density(ax, *priors[name])
         parts.density_axes(ax)
-        ax.locator_params(axis="x", nbins=3)
-        section, _, rest = parts.plain_name(name).partition(".")
-        ax.set_xlabel(f"{section}\n{parts.wrapped(rest, 30)}", fontsize=7.5)
+        ax.locator_params(axis="x", nbins=3, min_n_ticks=2)
+        label = parts.plain_name(name)
+        if len(label) > 30:
+            section, _, rest = label.partition(".")
+            label = f"{section}.\n{parts.wrapped(rest, 30)}"
+        ax.set_xlabel(label, fontsize=7.5)
     for ax in axes[::4]:
         ax.set_ylabel("Density")
     parts.legend(figure, axes)

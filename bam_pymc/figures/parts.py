@@ -21,6 +21,7 @@ LEVEL = 0.9
 WIDE = 8.4
 """The width in inches of a figure that fills a page."""
 GREY, PALE = "#666666", "#E3E6E9"
+_HEADROOM = 3
 _UNITS = {"klb": "1000 lb", "kfish": "1000 fish", "log": "log scale"}
 _PREFIXES = {3: "1000", 6: "million", 9: "billion", 12: "trillion"}
 
@@ -72,7 +73,7 @@ def wrapped(text: str, width: int) -> str:
 
 
 def heading(ax: Axes, text: str, width: int = 44, size: float = 9.5) -> None:
-    ax.set_title(wrapped(text, width), loc="left", fontsize=size)
+    ax.set_title(wrapped(text, width), loc="left", fontsize=size, y=1)
 
 
 def spelled(units: str) -> str:
@@ -133,13 +134,14 @@ def nothing(ax: Axes, text: str) -> None:
 def bands(ax: Axes, drawn: Sequence[Method], name: str) -> None:
     """A yearly quantity with its intervals. A fit has a band only if there are no draws."""
     only_fits = all(method.result.kind == "fit" for method in drawn)
-    exists = False
+    exists, peak = False, 0.0
     for result, label, colour, line in drawn:
         found = estimates.interval(result, name, LEVEL)
         if found["estimate"].dims != ("year",):
             raise InputError("name", name, "this is not a time series")
         years, is_fit = found["year"].values, result.kind == "fit"
         exists |= bool(np.isfinite(found["estimate"].values).any())
+        peak = max(peak, np.nan_to_num(found["estimate"].values).max())
         if only_fits or not is_fit:
             low, high = found["lower"].values, found["upper"].values
             ax.fill_between(years, low, high, color=colour, alpha=0.15, linewidth=0)
@@ -150,7 +152,9 @@ def bands(ax: Axes, drawn: Sequence[Method], name: str) -> None:
     if not exists:
         nothing(ax, "The benchmark does not exist")
     elif found.attrs.get("units") != "log":
-        ax.set_ylim(bottom=min(0, ax.dataLim.y0))
+        # One wild year in a band must not flatten all the others.
+        top = min(ax.get_ylim()[1], _HEADROOM * peak) if peak > 0 else None
+        ax.set_ylim(min(0, ax.dataLim.y0), top)
     ax.margins(x=0.01)
     if exists:
         whole_axis(ax)
@@ -163,7 +167,7 @@ def finite_draws(result: Result, name: str) -> np.ndarray:
 
 
 def density(ax: Axes, method: Method, name: str) -> None:
-    """The smoothed density of the central 99% of draws, or a line at a single value."""
+    """The smoothed density of draws, less any far outliers, or a line at a single value."""
     result, label, colour, line = method
     if result.kind == "fit":
         if np.isfinite(value := float(result["estimate"][name])):
@@ -176,6 +180,8 @@ def density(ax: Axes, method: Method, name: str) -> None:
     if high - low <= 1e-9 * abs(high):
         ax.axvline(low, color=colour, linestyle=line, label=label)
         return
+    margin = 0.15 * (high - low)
+    low, high = max(low - margin, values.min()), min(high + margin, values.max())
     counts, edges = np.histogram(values, 160, (low, high))
     step = edges[1] - edges[0]
     spread = min(values.std(), (third - first) / 1.34) or values.std()
@@ -191,4 +197,4 @@ def density_axes(ax: Axes) -> None:
     ax.set_ylim(bottom=0)
     ax.set_yticks([])
     ax.spines["left"].set_visible(False)
-    ax.xaxis.set_major_locator(MaxNLocator(4))
+    ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10], min_n_ticks=3))

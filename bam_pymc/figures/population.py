@@ -155,7 +155,7 @@ def plot_time_series(*results: Result, name: str = "ssb", ax: Axes | None = None
 
 @styled
 def plot_population(*results: Result) -> Figure:
-    """Biomass, spawning stock, F and static SPR with 90% intervals, and the first result's benchmarks."""
+    """Biomass, spawning stock, F and static SPR, with the first result's benchmarks."""
     drawn = parts.methods(results)
     figure, axes = panels(4, size=(4.2, 2.7))
     levels = {"biomass": "biomass_ref", "ssb": "ssb_ref", "f": "f_ref", "spr": None}
@@ -166,7 +166,7 @@ def plot_population(*results: Result) -> Figure:
             label = f"At {reference_name(first.model.settings)} ({drawn[0].label})"
             parts.reference_line(ax, _level(first, level), label)
     parts.reference_line(axes[1], _level(first, "msst"), f"MSST ({drawn[0].label})", ":")
-    axes[3].set_ylabel("Static SPR (share of unfished)")
+    axes[3].set_ylabel("Static SPR (ratio)")
     parts.legend(figure, axes)
     return stamped(figure, *results)
 
@@ -208,7 +208,7 @@ def plot_spawner_recruit(fit: Result) -> Figure:
     right.scatter(ssb, np.log(recruits / ssb), **look)
     seen = grid >= 0.8 * ssb.min()
     right.plot(grid[seen], np.log(median / grid)[seen], "--", color=COLOURS["fit"], linewidth=1)
-    right.set(xlim=(0, grid[-1]), ylabel="Log of recruits per unit of spawning stock")
+    right.set(xlim=(0, grid[-1]), ylabel="ln(recruits / spawning stock)")
     parts.label_axis(left.yaxis, "Recruits", "fish")
     for ax in (left, right):
         ax.locator_params(axis="x", nbins=5)

@@ -37,6 +37,8 @@ RC: dict[str, Any] = {
     "xtick.labelsize": 8,
     "ytick.labelsize": 8,
     "hatch.linewidth": 0.6,
+    "figure.constrained_layout.h_pad": 0.06,
+    "figure.constrained_layout.w_pad": 0.07,
     "axes.formatter.useoffset": False,
     "font.size": 9,
     "legend.frameon": False,

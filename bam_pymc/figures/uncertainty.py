@@ -27,10 +27,10 @@ _TRACED = ("f_status", "ssb_status", "f_ref", "r0")
 
 @styled
 def plot_comparison(study: Study) -> Figure:
-    """The intervals of the MAP fit, the posterior and MCB side by side, from ``bam_pymc.compare``."""
+    """The MAP, posterior and MCB intervals side by side, from ``bam_pymc.compare``."""
     table = study["comparison"].set_index("quantity").loc[list(MANAGEMENT)]
     kinds = {kind: prefix for kind, prefix in _PREFIXES.items() if prefix in table}
-    figure, axes = panels(len(table), 2, (4.2, 0.75 + 0.17 * len(kinds)))
+    figure, axes = panels(len(table), 2, (4.2, 0.8 + 0.17 * len(kinds)))
     for ax, (_, row) in zip(axes, table.iterrows(), strict=True):
         for place, (kind, prefix) in enumerate(kinds.items()):
             ends = [row[f"{prefix}_lower"], row[f"{prefix}_upper"]]

@@ -8,7 +8,7 @@ import pandas as pd
 from bam_pymc import figures
 from bam_pymc.figures.parameters import parameter_names
 from bam_pymc.figures.parts import LEVEL
-from bam_pymc.reporting.blocks import Block, Text, Topic, cell, plot, table
+from bam_pymc.reporting.blocks import Block, Text, Topic, cell, heading, plot, table
 from bam_pymc.reporting.contents import FILES, Contents
 from bam_pymc.results import estimates
 from bam_pymc.results.result import Result
@@ -31,18 +31,20 @@ _PARAMETERS = {
 
 def _alerts(part: Result | Study) -> list[Block]:
     if part.converged:
-        return [Text(text, "caution") for text in part.warnings]
+        return [Text(" ".join(part.warnings), "caution")] if part.warnings else []
     return [Text(" ".join(["NOT CONVERGED.", *part.warnings]), "problem")]
 
 
 def _findings(study: Study) -> list[Block]:
-    tables = [table(name.replace("_", " ").capitalize(), "", study[name]) for name in study.shown]
+    tables = [table(heading(name), "", study[name]) for name in study.shown]
     return [*_alerts(study), *map(Text, study.lines), *tables]
 
 
 def _topic(study: Study) -> Topic:
     drawn = hasattr(figures, f"plot_{study.kind}")
     figure = [plot(study.kind, study, title=study.title)] if drawn else []
+    if study.kind == "residuals":
+        figure.append(plot("spay", study))
     return Topic(study.title, [*_findings(study), *figure])
 
 
@@ -54,8 +56,8 @@ def facts(result: Result) -> str:
     if result.kind == "mcb":
         return f"{attrs['kept']:,} of {attrs['trials']:,} trials kept"
     return (
-        f"{attrs['draws']:,} draws, R-hat \N{LESS-THAN OR EQUAL TO} {attrs['max_rhat']:.3f}, "
-        f"ESS \N{GREATER-THAN OR EQUAL TO} {attrs['min_ess']:,.0f}, {attrs['divergences']} divergent"
+        f"{attrs['draws']:,} draws, largest R-hat {attrs['max_rhat']:.3f}, "
+        f"smallest ESS {attrs['min_ess']:,.0f}, {attrs['divergences']} divergent"
     )
 
 
@@ -102,6 +104,8 @@ def diagnostics(contents: Contents) -> list[Topic]:
             caption = "The workbook adds each year's F and recruitment deviation."
             listed = table("Estimated parameters", caption, frame, _PARAMETERS)
             topics.append(Topic("Parameters", [plot("parameters", fit), listed]))
+        if not contents.of_kind("residuals"):
+            topics.append(Topic(contents.residuals.title, _findings(contents.residuals)))
     elsewhere = (*_UNCERTAINTY, "projections")
     studies = [study for study in contents.studies.values() if study.kind not in elsewhere]
     order = {kind: place for place, kind in enumerate(_DIAGNOSTICS)}

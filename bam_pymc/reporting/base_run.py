@@ -1,6 +1,5 @@
 """The report's sections on status, the fits, the population and the benchmarks."""
 
-from bam_pymc.diagnostics.residual_tables import residuals
 from bam_pymc.figures.parts import LEVEL, methods, spelled
 from bam_pymc.figures.style import with_units
 from bam_pymc.reporting.blocks import Block, Topic, plot, table
@@ -40,7 +39,6 @@ def fits(contents: Contents) -> list[Topic]:
 
 
 def _compositions(contents: Contents, fit: Result) -> list[Topic]:
-    study = next(iter(contents.of_kind("residuals")), None) or residuals(fit)
     topics = {"lengths": Topic("Lengths by year", []), "ages": Topic("Ages by year", [])}
     for name, composition in fit.model.settings.compositions.items():
         source = f"compositions.{name}"
@@ -50,7 +48,7 @@ def _compositions(contents: Contents, fit: Result) -> list[Topic]:
         title = f"Residuals of {name}"
         topics[rows.kind].blocks += [
             plot("compositions", fit, source, title=f"Fit to {name}", more=more),
-            plot("composition_residuals", fit, source, title=title, residuals=study),
+            plot("composition_residuals", fit, source, title=title, residuals=contents.residuals),
         ]
     return [Topic("Compositions", [plot("composition_totals", fit)]), *topics.values()]
 

@@ -14,10 +14,11 @@ from matplotlib.figure import Figure
 
 from bam_pymc import figures
 from bam_pymc.figures.parts import plain_name
-from bam_pymc.summaries import number
 
 MOST_ROWS = 150
-_CAPTIONS = tomllib.loads(files(__package__).joinpath("captions.toml").read_text("utf-8"))
+_ACRONYMS = "ADMB ASPM BAM CV F MAP MASE MCB MSST MSY OSA SD SDNR SE SPR SSB Z"
+_CAPITALS = {word.lower(): word for word in _ACRONYMS.split()}
+CAPTIONS = tomllib.loads(files(__package__).joinpath("captions.toml").read_text("utf-8"))
 
 
 @dataclass
@@ -42,7 +43,7 @@ class Plot:
 
 def plot(name: str, *args: Any, title: str = "", more: str = "", **options: Any) -> Plot:
     """A call of ``figures.plot_NAME`` with its caption, to which ``more`` is added."""
-    entry = _CAPTIONS.get(name, {})
+    entry = CAPTIONS.get(name, {})
     caption = f"{entry.get('text', '')} {more}".strip()
     draw = partial(getattr(figures, f"plot_{name}"), *args, **options)
     return Plot(title or entry["title"], caption, draw)
@@ -84,7 +85,21 @@ def cell(value: Any, whole: bool = False) -> str:
         return "\N{EN DASH}"
     if isinstance(value, Integral) or (whole and isinstance(value, Real)):
         return f"{value:.10g}"
-    return number(value) if isinstance(value, Real) else plain_name(str(value))
+    return rounded(float(value)) if isinstance(value, Real) else plain_name(str(value))
+
+
+def rounded(value: float, digits: int = 4) -> str:
+    """So many significant digits. Zeros at the end are kept, unless the value is exact."""
+    if 10 ** (digits - 1) - 0.5 <= abs(value) < 1e10:
+        return f"{value:,.0f}"
+    short = f"{value:.{digits}g}"
+    return short if float(short) == value else f"{value:#.{digits}g}"
+
+
+def heading(name: str) -> str:
+    """A column's or a table's name as words."""
+    text = " ".join(_CAPITALS.get(word, word) for word in name.split("_"))
+    return text if text.startswith(("p ", "n ")) else text[:1].upper() + text[1:]
 
 
 def table(
@@ -106,7 +121,7 @@ def table(
     return Table(
         title,
         caption.strip(),
-        [(headings or {}).get(name, str(name).replace("_", " ")) for name in shown],
+        [(headings or {}).get(name, heading(str(name))) for name in shown],
         [list(row) for row in zip(*columns, strict=True)],
         [pd.api.types.is_numeric_dtype(values) for _, values in shown.items()],
     )

@@ -2,10 +2,12 @@
 
 import json
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
+from bam_pymc.diagnostics.residual_tables import residuals
 from bam_pymc.errors import InputError
 from bam_pymc.results import estimates
 from bam_pymc.results.result import Result, load_result
@@ -42,14 +44,27 @@ class Contents:
     def of_kind(self, kind: str) -> list[Study]:
         return [study for study in self.studies.values() if study.kind == kind]
 
+    @cached_property
+    def residuals(self) -> Study:
+        """The fit's residuals: the saved study, or else one made now, which takes no refit."""
+        return next(iter(self.of_kind("residuals")), None) or residuals(self.results["fit"])
+
     def alerts(self) -> tuple[list[str], list[str]]:
         """Why parts have not converged; then the cautions. Each says which part it is about."""
         problems: list[str] = []
         cautions = list(self.notices)
+        first = [result.warnings[0] for result in self.results.values() if not result.converged]
+        inheriting = []
         for title, part in self.parts():
             own = part.cautions if isinstance(part, Study) else json.loads(part.attrs["cautions"])
-            problems += [f"{title}: {text}" for text in part.warnings if text not in own]
+            for text in (text for text in part.warnings if text not in own):
+                if isinstance(part, Study) and any(text.endswith(cause) for cause in first):
+                    inheriting.append(title)
+                else:
+                    problems.append(f"{title}: {text}")
             cautions += [f"{title}: {text}" for text in own]
+        if inheriting:
+            problems.append(f"These rest on the above: {'; '.join(dict.fromkeys(inheriting))}.")
         return list(dict.fromkeys(problems)), list(dict.fromkeys(cautions))
 
 

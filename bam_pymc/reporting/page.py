@@ -9,6 +9,7 @@ from typing import Any
 import jinja2
 import matplotlib as mpl
 import matplotlib.style
+from matplotlib.figure import Figure
 
 from bam_pymc.figures.style import COLOURS, RC
 from bam_pymc.reporting import analyses, base_run, status
@@ -57,6 +58,13 @@ def plots(sections: list[Section]) -> list[Plot]:
     return [block for block in blocks if isinstance(block, Plot)]
 
 
+def _lay_out(figure: Figure) -> None:
+    """Fix the layout now. Left to ``savefig``, it costs a second drawing of the whole figure."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+
+
 def draw(plot: Plot) -> None:
     """Draw a figure into its block. One that fails must not cost the reader all the others."""
     image = io.StringIO()
@@ -65,6 +73,7 @@ def draw(plot: Plot) -> None:
             warnings.filterwarnings("ignore", "Glyph .* missing from font")
             mpl.style.use(["default", RC, _SVG])
             figure = plot.draw()
+            _lay_out(figure)
             figure.savefig(image, format="svg", dpi=150, metadata={"Date": None})
     except Exception as error:
         plot.failure = f"The figure '{plot.title}' could not be drawn: {error!r}"

@@ -47,6 +47,9 @@ def sheets(contents: Contents) -> Iterator[Sheet]:
     if (fit := contents.results.get("fit")) is not None:
         for sheet in (*_arrays(fit), *_fitted(fit)):
             yield sheet._replace(frame=_marked(sheet.frame, fit.converged))
+        if not contents.of_kind("residuals"):
+            summary = _marked(contents.residuals["residuals_summary"], fit.converged)
+            yield Sheet("residuals_summary", contents.residuals.title, summary)
     for study in contents.studies.values():
         for name, frame in study.tables.items():
             yield Sheet(name, study.title, _marked(frame, study.converged))

@@ -1,12 +1,13 @@
 """Stock status and estimates, with the fit, the posterior and MCB side by side."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from bam_pymc.figures.parts import LEVEL, methods, spelled
-from bam_pymc.reporting.blocks import Table, cell
+from bam_pymc.figures.style import LABELS
+from bam_pymc.reporting.blocks import Table, cell, rounded
 from bam_pymc.results import estimates
 from bam_pymc.results.result import Result
 from bam_pymc.spec.variables import reference_name
@@ -21,6 +22,7 @@ _QUESTIONS = {
 class Row:
     kind: str
     label: str
+    converged: bool
     estimate: str
     interval: str
     chance: str
@@ -47,15 +49,21 @@ def percent(chance: float, exact: bool = True) -> str:
     return "<0.1%" if chance < 0.001 else ">99.9%" if chance > 0.999 else f"{chance:.1%}"
 
 
-def _estimate(result: Result, name: str) -> tuple[float, str]:
+def _ratio(value: float) -> str:
+    """Three digits, or as many as it takes to show on which side of 1 a ratio lies."""
+    texts = (rounded(value, digits) for digits in range(3, 17))
+    return next((t for t in texts if t.rstrip("0") != "1."), "1") if value >= 0 else cell(value)
+
+
+def _estimate(result: Result, name: str, show: Callable[[float], str] = cell) -> tuple[float, str]:
     found = estimates.interval(result, name, LEVEL)
     value, lower, upper = (float(found[key]) for key in ("estimate", "lower", "upper"))
-    return value, cell(lower) if np.isnan(lower) else f"{cell(lower)} to {cell(upper)}"
+    return value, cell(lower) if np.isnan(lower) else f"{show(lower)} to {show(upper)}"
 
 
 def cards(results: list[Result]) -> list[Card]:
     """Whether the stock is overfished and whether overfishing occurs, by the first result."""
-    drawn, found = methods(results), []
+    found = []
     settings = results[0].model.settings
     last, count = settings.years[1], settings.benchmarks.current_years
     periods = {
@@ -65,11 +73,20 @@ def cards(results: list[Result]) -> list[Card]:
     }
     for name, (topic, key, event, otherwise, side) in _QUESTIONS.items():
         rows, values = [], []
-        for result, label, _, _ in drawn:
-            value, interval = _estimate(result, name)
+        for result in results:
+            value, interval = _estimate(result, name, _ratio)
             chance = estimates.status_probabilities(result)[key] if np.isfinite(value) else np.nan
             text = percent(chance, exact=result.kind != "fit")
-            rows.append(Row(result.kind, label, cell(value), interval, text))
+            rows.append(
+                Row(
+                    result.kind,
+                    LABELS[result.kind],
+                    result.converged,
+                    _ratio(value),
+                    interval,
+                    text,
+                )
+            )
             values.append(value)
         bad = [side * (value - 1) > 0 for value in values if np.isfinite(value)]
         if np.isnan(values[0]):
@@ -79,7 +96,7 @@ def cards(results: list[Result]) -> list[Card]:
         else:
             verdict, tone = (event.capitalize(), "bad") if bad[0] else (otherwise, "good")
             if len(set(bad)) > 1:
-                verdict, tone = f"{verdict} by {drawn[0].label}; methods disagree", "unsure"
+                verdict, tone = f"{verdict} by {rows[0].label}; methods disagree", "unsure"
         found.append(Card(topic, verdict, tone, periods[name], event, rows))
     return found
 
@@ -89,7 +106,9 @@ def side_by_side(title: str, caption: str, results: list[Result], names: Iterabl
     drawn, rows = methods(results), []
     for name in names:
         attrs = results[0][estimates.GROUPS[results[0].kind]][name].attrs
-        rows.append([attrs["long_name"], spelled(attrs["units"])])
+        rows.append(
+            [attrs["long_name"], spelled(attrs["units"]).replace(" ", "\N{NO-BREAK SPACE}")]
+        )
         for method in drawn:
             value, interval = _estimate(method.result, name)
             rows[-1] += [cell(value), interval]
