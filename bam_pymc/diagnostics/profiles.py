@@ -4,6 +4,7 @@ import hashlib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -210,12 +211,10 @@ def _refit(context: Refitter, point: _Point) -> Refit:
     objective, start = context.objective, context.start
     assert start is not None
     option = "inputs" if context.model.settings.parameters[point.name].fixed else "hold"
-    options = {option: {point.name: point.value}}
-    warm = start if point.x is None else replace(start, x=point.x)
-    fit = Refit.of(objective, refits.best_solution(objective, [warm], **options))
-    if fit.problems and point.x is None:
-        fit = _lower(fit, Refit.of(objective, refits.best_solution(objective, [None], **options)))
-    return fit
+    options: dict[str, Any] = {option: {point.name: point.value}}
+    if point.x is None:
+        return Refit.of(objective, refits.first_converged(objective, start, **options))
+    return Refit.of(objective, objective.solve(start=replace(start, x=point.x), **options))
 
 
 def _lower(*fits: Refit) -> Refit:

@@ -76,7 +76,18 @@ def carried_over(estimate: xr.Dataset, model: Model) -> dict[str, np.ndarray]:
 
 def best_solution(objective: Objective, starts: Iterable[AnyStart], **options: Any) -> Solution:
     """The lowest minimum from several starts. An earlier start wins a tie."""
-    solutions = [objective.solve(start=start, **options) for start in starts]
+    return _lowest_of(objective, [objective.solve(start=start, **options) for start in starts])
+
+
+def first_converged(objective: Objective, start: AnyStart, **options: Any) -> Solution:
+    """The minimum from a warm start or, if that fails, the better of it and a cold one."""
+    warm = objective.solve(start=start, **options)
+    if not verdict(objective, warm):
+        return warm
+    return _lowest_of(objective, [warm, objective.solve(**options)])
+
+
+def _lowest_of(objective: Objective, solutions: Sequence[Solution]) -> Solution:
     ranks = [(bool(verdict(objective, s)), s.optimum.value) for s in solutions]
     return solutions[lowest(ranks)]
 

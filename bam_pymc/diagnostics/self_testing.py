@@ -124,8 +124,9 @@ def _replicate(context: _Experiment, number: int) -> tuple[dict[str, Any], dict[
     """One refit's verdict, and the estimate and interval of each quantity."""
     refitter, rng = context.refitter, np.random.default_rng([context.seed, number])
     inputs = draw_observations(refitter.model, context.expected, rng)
-    starts = [None, refitter.start]
-    solution = refits.best_solution(refitter.objective, starts, inputs=inputs, hessian=True)
+    solution = refits.first_converged(
+        refitter.objective, refitter.start, inputs=inputs, hessian=True
+    )
     fit = fit_result(refitter.objective, solution)
     intervals = {name: estimates.interval(fit, name, context.level) for name in context.names}
     found = {

@@ -106,14 +106,23 @@ def _at_corner(recent: deque[Optimum]) -> Optimum:
     near = np.array([p.gradient for p in recent if np.abs(p.x - last.x).max() < CORNER])
     if len(near) < 2:
         return last
-    weights = nnls(np.vstack([near.T, np.ones(len(near))]), np.append(0 * last.x, 1.0), maxiter=500)[0]
+    weights = nnls(
+        np.vstack([near.T, np.ones(len(near))]), np.append(0 * last.x, 1.0), maxiter=500
+    )[0]
     mixed = weights @ near / weights.sum()
     if not np.abs(mixed).max() < 0.1 * last.max_gradient:
         return last
     return Optimum(last.x, last.value, mixed, side=last.gradient / np.linalg.norm(last.gradient))
 
 
-def bfgs(function: Function, x: np.ndarray, inverse: np.ndarray, steps: int, tolerance: float, decrement: float = 0.0) -> Optimum:
+def bfgs(
+    function: Function,
+    x: np.ndarray,
+    inverse: np.ndarray,
+    steps: int,
+    tolerance: float,
+    decrement: float = 0.0,
+) -> Optimum:
     """Take up to ``steps`` BFGS steps from an inverse Hessian, which is left unchanged.
 
     It stops at a largest gradient of ``tolerance``, or when a step promises under ``decrement``.
@@ -138,7 +147,11 @@ def bfgs(function: Function, x: np.ndarray, inverse: np.ndarray, steps: int, tol
         if not (step := _line_search(function, here, direction, slope)):
             break
         length, value, gradient = step
-        move, change, new_direction = -length * direction, gradient - here.gradient, scaled(gradient)
+        move, change, new_direction = (
+            -length * direction,
+            gradient - here.gradient,
+            scaled(gradient),
+        )
         curvature = move @ change
         if curvature > 1e-8 * length * slope:
             response = new_direction - direction

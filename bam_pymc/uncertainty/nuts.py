@@ -20,7 +20,9 @@ from bam_pymc.runner import Workers, progress_bar, run_tasks
 from bam_pymc.uncertainty.whitening import Whitening, at_mode, balanced, straightened
 
 PILOTS = 2
-PILOT_DRAWS = 200
+PILOT_DRAWS = 150
+TRAVEL = 12.0
+"""The least length of a trajectory, in whitened units."""
 _STATISTICS = {
     "diverging": "diverging",
     "energy": "energy",
@@ -38,7 +40,7 @@ class Options:
     """How long to sample, and how carefully. ``draws`` and ``tune`` are for each chain."""
 
     draws: int = 1000
-    tune: int = 300
+    tune: int = 200
     chains: int = 4
     target_accept: float = 0.9
     max_depth: int = 10
@@ -66,6 +68,7 @@ class _Stage:
     make_function: Callable[[], Function]
     whitening: Whitening
     options: Options
+    min_depth: int
     counters: Path
 
 
@@ -101,6 +104,7 @@ def _chain(stage: _Stage, task: tuple[int, int, np.ndarray]) -> dict[str, np.nda
         progress_callback=count,
         target_accept=options.target_accept,
         maxdepth=options.max_depth,
+        mindepth=stage.min_depth,
     )
     z = trace["posterior"]["z"].values[0]
     if len(z) < options.draws:  # nutpie swallows Ctrl-C and returns what it has
@@ -156,12 +160,14 @@ def sample_density(
     """
     rng, function = np.random.default_rng(seed), make_function()
 
-    def run(label: str, whitening: Whitening, options: Options, starts: np.ndarray) -> Chains:
+    def run(
+        label: str, whitening: Whitening, options: Options, starts: np.ndarray, min_depth: int = 0
+    ) -> Chains:
         z = whitening.to_z(starts)
         tasks = [(i, int(rng.integers(2**62)), point.copy()) for i, point in enumerate(z)]
         total = options.chains * (options.tune + options.draws)
         with _counting(label, total, workers.progress) as counters:
-            stage = _Stage(make_function, whitening, options, counters)
+            stage = _Stage(make_function, whitening, options, min_depth, counters)
             found = run_tasks(
                 _chain, stage, tasks, label=label, workers=replace(workers, progress=False)
             )
@@ -171,7 +177,13 @@ def sample_density(
     if not np.isfinite(np.append(*function(start))).all():
         raise InputError("sample", "", "the density is not finite at the base fit; mend that first")
     with threadpool_limits(1):
-        whitening = straightened(at_mode(function, start), function, np.array(bounded, int), np.array(unbounded, int), rng)
+        whitening = straightened(
+            at_mode(function, start),
+            function,
+            np.array(bounded, int),
+            np.array(unbounded, int),
+            rng,
+        )
         starts = whitening.to_x(rng.standard_normal((options.chains, start.size)))
         for _ in range(40):  # chains start apart, but where the density is finite
             finite = np.array([np.isfinite(np.append(*function(point))).all() for point in starts])
@@ -182,12 +194,16 @@ def sample_density(
         short = replace(
             options,
             draws=length,
-            tune=min(options.tune, 100),
+            tune=min(options.tune, 60),
             target_accept=0.8,
             max_depth=min(options.max_depth, 7),
         )
         for number in range(1, PILOTS + 1):
-            x = run(f"NUTS pilot {number} of {PILOTS}", whitening, short, starts).x
-            starts = x[:, -1]
-            whitening = balanced(whitening, function, x.reshape(-1, start.size))
-        return run("NUTS", whitening, options, starts)
+            pilot = run(f"NUTS pilot {number} of {PILOTS}", whitening, short, starts)
+            starts = pilot.x[:, -1]
+            whitening = balanced(whitening, function, pilot.x.reshape(-1, start.size))
+        # The many well-whitened directions make a trajectory turn back before the few wide ones
+        # (stock size, M) have moved far. Making it run on costs less than it gains.
+        steps = TRAVEL / np.median(pilot.statistics["step_size"])
+        min_depth = int(np.clip(np.round(np.log2(steps)), 0, min(7, options.max_depth - 1)))
+        return run("NUTS", whitening, options, starts, min_depth)

@@ -45,7 +45,9 @@ class Bend:
     def basis(self, y: np.ndarray) -> np.ndarray:
         count = len(self.keys) // 2
         squashed = np.tanh((y[..., self.keys] - self.shifts) * self.rates)
-        return np.concatenate([squashed, squashed[..., count:] ** 2, np.ones((*y.shape[:-1], 1))], axis=-1)
+        return np.concatenate(
+            [squashed, squashed[..., count:] ** 2, np.ones((*y.shape[:-1], 1))], axis=-1
+        )
 
     def features(self, basis: np.ndarray) -> np.ndarray:
         return basis[..., self.left] * basis[..., self.right]
@@ -58,8 +60,16 @@ class Bend:
         keys, left, right = self.keys, self.left, self.right
         weights, directions = self.weights, self.directions
         count, size = len(keys) // 2, 3 * len(keys) // 2 + 1
-        basis, ends, partners = np.ones(size), np.append(left, right), np.append(right, left).reshape(2, -1)
-        squashed, scores, squares = basis[: 2 * count], basis[count : 2 * count], basis[2 * count : -1]
+        basis, ends, partners = (
+            np.ones(size),
+            np.append(left, right),
+            np.append(right, left).reshape(2, -1),
+        )
+        squashed, scores, squares = (
+            basis[: 2 * count],
+            basis[count : 2 * count],
+            basis[2 * count : -1],
+        )
 
         def bent(y: np.ndarray) -> tuple[float, np.ndarray]:
             np.tanh((y[keys] - self.shifts) * self.rates, out=squashed)
@@ -114,12 +124,20 @@ def _negative(function: Function) -> Function:
 def at_mode(function: Function, start: np.ndarray) -> Whitening:
     """The normal approximation at the mode of a log density."""
     negative = _negative(function)
-    mode = optimiser.with_hessian(negative, optimiser.minimise(negative, start, tolerance=1e-3, rounds=6))
+    mode = optimiser.with_hessian(
+        negative, optimiser.minimise(negative, start, tolerance=1e-3, rounds=6)
+    )
     covariance = optimiser.positive_inverse(mode.hessian + 1e-2 * np.eye(start.size), floor=0.25)
     return Whitening(mode.x, np.linalg.cholesky(covariance))
 
 
-def straightened(normal: Whitening, function: Function, bounded: np.ndarray, unbounded: np.ndarray, rng: np.random.Generator) -> Whitening:
+def straightened(
+    normal: Whitening,
+    function: Function,
+    bounded: np.ndarray,
+    unbounded: np.ndarray,
+    rng: np.random.Generator,
+) -> Whitening:
     """A normal approximation, bent to follow the mode of the rest as the keys vary.
 
     The keys are chosen from the positions in ``bounded`` (on a logit scale) and ``unbounded``.
@@ -153,10 +171,15 @@ def straightened(normal: Whitening, function: Function, bounded: np.ndarray, unb
     return Whitening(normal.centre - bend(normal.centre), np.linalg.cholesky(covariance), bend)
 
 
-def _fitted_bend(x: np.ndarray, keys: np.ndarray, bounded: np.ndarray, rest: np.ndarray, factor: np.ndarray) -> Bend:
+def _fitted_bend(
+    x: np.ndarray, keys: np.ndarray, bounded: np.ndarray, rest: np.ndarray, factor: np.ndarray
+) -> Bend:
     """A ridge regression of the rest on the keys, cut to the directions in which it moves most."""
     count = len(keys)
-    (place, score, square), one = np.arange(3 * count).reshape(3, count), np.full(3 * count, 3 * count)
+    (place, score, square), one = (
+        np.arange(3 * count).reshape(3, count),
+        np.full(3 * count, 3 * count),
+    )
     first, second = np.triu_indices(count, 1)
     left = np.concatenate([place, score, square, square, score[first]])
     right = np.concatenate([one, score, score[second]])
