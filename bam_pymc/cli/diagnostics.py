@@ -36,12 +36,10 @@ def _base(model: "Model", out: Path) -> "Result":
 
 def _publish(study: "Study", out: Path) -> None:
     """Save a study and its figure, print it, and exit with its verdict."""
-    from bam_pymc.figures import diagnostics as figures
-
     stem = study.facts.get("stem", study.kind)
     study.save(out, stem)
     typer.echo(repr(study))
-    getattr(figures, f"plot_{study.kind}")(study).savefig(out / f"{stem}.png", dpi=150)
+    getattr(bam.figures, f"plot_{study.kind}")(study).savefig(out / f"{stem}.png", dpi=150)
     finish(out, study.converged)
 
 
@@ -230,10 +228,10 @@ def residuals(
     backend: Backend = None,
 ) -> None:
     """Residuals of the base fit, with SDNRs, runs tests and cohort patterns."""
-    from bam_pymc.figures.diagnostics import plot_spay
-
     study = bam.residuals(_base(start(model, data, changes, backend, out), out), seed=seed)
-    plot_spay(study).savefig(out / "residuals_spay.png", dpi=150)
+    bam.figures.plot_spay(study).savefig(out / "residuals_spay.png", dpi=150)
+    if study["residuals_bins"]["osa"].notna().any():
+        bam.figures.plot_osa(study).savefig(out / "residuals_osa.png", dpi=150)
     _publish(study, out)
 
 

@@ -8,9 +8,10 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from bam_pymc.diagnostics import refits
+from bam_pymc.estimation.fitting import checked_base
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
-from bam_pymc.runner import Workers, progress_bar
+from bam_pymc.runner import progress_bar
 from bam_pymc.spec.model import Model
 from bam_pymc.spec.variables import variable_name
 
@@ -18,7 +19,7 @@ _FIXED = ("selectivity.", "growth.", "recruitment.sigma", "recruitment.autocorre
 """What only compositions and recruitment deviations inform."""
 
 
-def aspm(model: Model, *, base: Result | None = None, workers: Workers = Workers()) -> Study:
+def aspm(model: Model, *, base: Result | None = None, progress: bool = True) -> Study:
     """Fit removals and indices alone, with no recruitment deviations and selectivity fixed.
 
     Selectivity, growth and the recruitment SD take the base fit's values. If this run follows the
@@ -32,9 +33,9 @@ def aspm(model: Model, *, base: Result | None = None, workers: Workers = Workers
     """
     if not model._layout.indices:
         raise model._fault("indices", "an age-structured production model needs a fitted index")
-    base = refits.base_of(model, base, workers)
+    base = checked_base(model, base, progress)
     reduced = production_model(model, base)
-    with threadpool_limits(1), progress_bar("Production run", None, workers.progress):
+    with threadpool_limits(1), progress_bar("Production run", None, progress):
         runs = {"base": base, "aspm": refits.fit_variant(base["estimate"].to_dataset(), reduced)}
 
     indices = pd.concat(

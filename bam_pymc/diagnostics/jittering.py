@@ -7,6 +7,8 @@ import numpy as np
 from bam_pymc.diagnostics import refits
 from bam_pymc.diagnostics.refits import SAME_MINIMUM, Refit, Refitter
 from bam_pymc.errors import InputError
+from bam_pymc.estimation.fitting import checked_base
+from bam_pymc.estimation.objective import Objective
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.runner import Workers, run_tasks
@@ -46,7 +48,7 @@ def jitter(
     refits.require_count("seed", seed, 0)
     if not 0 < fraction <= 1:
         raise InputError("fraction", "", f"it must be above 0 and at most 1, not {fraction}")
-    base = refits.base_of(model, base, workers)
+    base = checked_base(model, base, workers.progress)
     tasks = [_scattered(model, fraction, np.random.default_rng([seed, i])) for i in range(starts)]
     fits = run_tasks(_refit, Refitter(model), tasks, label="Jitter", workers=workers)
 
@@ -67,13 +69,20 @@ def jitter(
     problems, cautions = refits.problems_of("The base fit", base), []
     if lower.any():
         best = int(change[lower].idxmin())
+        there, here = table.loc[best], facts["base"]
         problems.append(
             f"The base fit is NOT the lowest minimum: {count['lower']} start(s) beat it, start "
-            f"{best + 1} by {-change[best]:.4g}. There F status is {table['f_status'][best]:.3g} "
-            f"(base {facts['base']['f_status']:.3g}) and SSB status {table['ssb_status'][best]:.3g} "
-            f"(base {facts['base']['ssb_status']:.3g}). Refit from those estimates."
+            f"{best + 1} by {-change[best]:.4g}. There F status is {there['f_status']:.3g} "
+            f"(base {here['f_status']:.3g}) and SSB status {there['ssb_status']:.3g} "
+            f"(base {here['ssb_status']:.3g}). Refit from those estimates."
         )
         facts["changes"] = _starting_at(model, fits[best])
+        again = Objective(model.set(facts["changes"])).solve().optimum.value
+        if not again <= fits[best].objective + SAME_MINIMUM:
+            cautions.append(
+                f"A fit from start {best + 1}'s scalar estimates alone ends at {again:.3f}, not at "
+                f"its {fits[best].objective:.3f}. Jitter again from there."
+            )
     elif count["not converged"] == starts:
         problems.append("No start converged, so the base fit is untested. Try a smaller fraction.")
     else:

@@ -101,7 +101,7 @@ def _sampled(model: Model) -> set[str]:
 def with_unsampled_fixed(
     model: Model, peeled: Model, estimate: xr.Dataset
 ) -> tuple[Model, list[str]]:
-    """Fix at its base estimate any selectivity parameter that has lost its data and has no prior."""
+    """Fix at its base estimate each selectivity parameter left with neither data nor a prior."""
     lost = _sampled(model) - _sampled(peeled)
     free = {n: p for n, p in peeled._references.parameters.items() if n in lost and not p.fixed}
     curves = dict.fromkeys(

@@ -12,12 +12,13 @@ import pandas as pd
 from bam_pymc.diagnostics import refits
 from bam_pymc.diagnostics.refits import SAME_MINIMUM, Refit, Refitter
 from bam_pymc.errors import InputError, suggest
-from bam_pymc.estimation.fitting import warm_start
+from bam_pymc.estimation.fitting import checked_base, warm_start
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.runner import Workers, run_tasks
 from bam_pymc.spec.model import Model
 from bam_pymc.spec.variables import variable_name
+from bam_pymc.summaries import number
 
 CUTOFF = 1.9207
 """Half the 95% point of chi-squared with one degree of freedom."""
@@ -74,15 +75,16 @@ def profile(
         model = model.set({name: refits.declaration(model, name, prior=None)})
         base = None
     grid = None if values is None else _checked(model, name, values, logged)
-    base = refits.base_of(model, base, workers)
+    base = checked_base(model, base, workers.progress)
     estimated = not model.settings.parameters[name].fixed
     at_base = float(base["estimate"][variable_name(name)] if estimated else model._inputs[name])
     if grid is None:
-        grid = _default_grid(model, name, base, at_base, points)
+        grid = _rounded(_default_grid(model, name, base, at_base, points), logged)
 
-    fits = _search(Refitter(model, warm_start(model, base)), name, grid, workers)
+    held = np.log(grid) if logged else grid
+    fits = _search(Refitter(model, warm_start(model, base)), name, held, workers)
     table = refits.refit_table(model, fits)
-    table.insert(0, "value", np.exp(grid) if logged else grid)
+    table.insert(0, "value", grid)
     good, floor = table[table["converged"]], base.attrs["objective"]
     least = min([*good["objective"], *([floor] if estimated else [])], default=np.nan)
     table.insert(2, "change", table["objective"] - least)
@@ -102,13 +104,12 @@ def profile(
     if estimated and base.converged:
         curve = pd.concat([curve, pd.DataFrame({"value": [base_value], "change": floor - least})])
     lines, limits = _findings(label, curve.sort_values("value"))
-    lines.append(f"The base run {'estimates' if estimated else 'fixes'} it at {base_value:.4g}.")
+    run = "The base run" if model is origin else "Without its prior, the base run"
+    lines.append(f"{run} {'estimates' if estimated else 'fixes'} it at {number(base_value)}.")
     if has_prior:
-        lines.append(
-            "Its prior is included." if prior else "Its prior is left out, here and there."
-        )
+        lines.append(f"The profile {'includes' if prior else 'leaves out'} its prior.")
     problems = refits.problems_of("The base fit", base)
-    if failed := [f"{value:.4g}" for value in table.loc[~table["converged"], "value"]]:
+    if failed := [number(value) for value in table.loc[~table["converged"], "value"]]:
         problems.append(f"The fit did not converge at {label} = {', '.join(failed)}.")
     if estimated and table["objective"].min() < floor - SAME_MINIMUM:
         problems.append(
@@ -117,6 +118,7 @@ def profile(
         )
     cautions = []
     if name.endswith(("weight", ".multiplier", ".variance")):
+        lines, limits = lines[-1 - has_prior :], [None, None]
         cautions.append(
             "The objective omits constants that depend on this, so totals do not compare."
         )
@@ -187,7 +189,7 @@ def _checked(
         except InputError as error:
             cause = error.cause.replace("the start,", "the value,")
             raise InputError("values", f"{grid[end]:g}", f"{name}: {cause}") from None
-    return held
+    return grid
 
 
 def _default_grid(model: Model, name: str, base: Result, value: float, points: int) -> np.ndarray:
@@ -205,6 +207,14 @@ def _default_grid(model: Model, name: str, base: Result, value: float, points: i
     low, high = max(value - reach, lowest), min(value + reach, highest)
     margin = 0.01 * (high - low)
     return np.linspace(max(low, lowest + margin), min(high, highest - margin), points)
+
+
+def _rounded(grid: np.ndarray, logged: bool) -> np.ndarray:
+    """A grid with short numbers. None moves by over 0.5% of a step, so all stay within bounds."""
+    values = np.exp(grid) if logged else grid
+    steps = (grid[1] - grid[0]) * (values if logged else np.ones(len(grid)))
+    digits = 2 - np.floor(np.log10(steps)).astype(int)
+    return np.array([round(value, own) for value, own in zip(values, digits, strict=True)])
 
 
 def _refit(context: Refitter, point: _Point) -> Refit:
@@ -246,9 +256,10 @@ def _search(context: Refitter, name: str, grid: np.ndarray, workers: Workers) ->
 def _findings(label: str, curve: pd.DataFrame) -> tuple[list[str], list[float | None]]:
     """Where the profile is lowest, and the outermost values at which it crosses the cutoff."""
     values, change = curve["value"].to_numpy(), curve["change"].to_numpy()
-    if not values.size:
+    inside = np.flatnonzero(change <= CUTOFF)
+    if len(values) < 2 or not inside.size:
         return [], [None, None]
-    best, inside = int(change.argmin()), np.flatnonzero(change <= CUTOFF)
+    best = int(change.argmin())
     edge = ", an end of the range" if best in (0, len(values) - 1) else ""
     limits: list[float | None] = []
     for within, beyond in ((inside[0], inside[0] - 1), (inside[-1], inside[-1] + 1)):
@@ -257,9 +268,9 @@ def _findings(label: str, curve: pd.DataFrame) -> tuple[list[str], list[float | 
         # The root of the change is straight in a quadratic profile, so coarse grids still serve.
         roots = np.sqrt(np.maximum(change[pair], 0)) if crosses else None
         limits.append(None if roots is None else float(np.interp(CUTOFF**0.5, roots, values[pair])))
-    low = f"{limits[0]:.4g}" if limits[0] is not None else f"{values[0]:.4g} or less"
-    high = f"{limits[1]:.4g}" if limits[1] is not None else f"{values[-1]:.4g} or more"
+    low = number(limits[0]) if limits[0] is not None else f"{number(values[0])} or less"
+    high = number(limits[1]) if limits[1] is not None else f"{number(values[-1])} or more"
     return [
-        f"The objective is lowest at {label} = {values[best]:.4g}{edge}.",
+        f"The objective is lowest at {label} = {number(values[best])}{edge}.",
         f"It is within {CUTOFF:.2f} of that (about a 95% interval) from {low} to {high}.",
     ], limits

@@ -11,11 +11,10 @@ import pandas as pd
 import xarray as xr
 
 from bam_pymc.errors import InputError
-from bam_pymc.estimation.fitting import fit, fit_result, verdict
+from bam_pymc.estimation.fitting import fit_result, verdict
 from bam_pymc.estimation.objective import Objective, Solution, Start
 from bam_pymc.reference_points.benchmarks import with_benchmarks
 from bam_pymc.results.result import Result
-from bam_pymc.runner import Workers
 from bam_pymc.spec.model import Model
 from bam_pymc.spec.variables import (
     BENCHMARKS,
@@ -41,20 +40,6 @@ type AnyStart = Start | Mapping[str, Any] | None
 def require_count(name: str, value: Any, least: int) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(name, "", f"it must be a whole number of at least {least}, not {value!r}")
-
-
-def base_of(model: Model, base: Result | None, workers: Workers) -> Result:
-    """The given base fit, checked, or else a new one."""
-    if base is None:
-        return fit(model, progress=workers.progress)
-    if (
-        not isinstance(base, Result)
-        or base.kind != "fit"
-        or base.attrs["fingerprint"] != model._fingerprint
-        or "hessian" not in base["optimum"]
-    ):
-        raise InputError("base", "", "it is not a fit of this model; fit the model again")
-    return base
 
 
 def problems_of(name: str, result: Result) -> list[str]:

@@ -10,6 +10,7 @@ import xarray as xr
 
 from bam_pymc.diagnostics import hindcast, peeling, refits
 from bam_pymc.errors import InputError
+from bam_pymc.estimation.fitting import checked_base
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.runner import Workers, run_tasks
@@ -36,7 +37,7 @@ def retrospective(
     if last - peels - first < 2:
         raise InputError("peels", "", f"{first}-{last} allows at most {last - first - 2} peel(s)")
     planned = [peeling.peel(model, years) for years in range(1, peels + 1)]
-    base = refits.base_of(model, base, workers)
+    base = checked_base(model, base, workers.progress)
     context = (model, base["estimate"].to_dataset())
     tasks = [peeled for peeled, _ in planned]
     done = run_tasks(_fit_peel, context, tasks, label="Peels", workers=workers)

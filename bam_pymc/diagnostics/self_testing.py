@@ -10,7 +10,7 @@ import xarray as xr
 from bam_pymc.diagnostics import refits
 from bam_pymc.diagnostics.refits import Refitter
 from bam_pymc.errors import InputError
-from bam_pymc.estimation.fitting import fit_result, warm_start
+from bam_pymc.estimation.fitting import checked_base, fit_result, warm_start
 from bam_pymc.estimation.simulation import draw_observations
 from bam_pymc.results import estimates
 from bam_pymc.results.result import Result
@@ -62,7 +62,7 @@ def self_test(
     refits.require_count("seed", seed, 0)
     if not 0 < level < 1:
         raise InputError("level", "", f"it must lie between 0 and 1, not {level}")
-    base = refits.base_of(model, base, workers)
+    base = checked_base(model, base, workers.progress)
     scalars = refits.scalar_names(model)
     names = [*_SHOWN, *scalars, *_SERIES]
     refitter = Refitter(model, warm_start(model, base))
@@ -92,7 +92,7 @@ def self_test(
     if count:
         noise = np.sqrt(level * (1 - level) / count)
         lines.append(
-            f"Coverage is of {100 * level:g}% intervals, with a standard error of about {noise:.2f}."
+            f"Coverage is of {100 * level:g}% intervals; its standard error is about {noise:.2f}."
         )
     problems, cautions = refits.problems_of("The base fit", base), _cautions(model, base)
     if failed:
@@ -167,6 +167,6 @@ def _cautions(model: Model, base: Result) -> list[str]:
     if not small:
         return []
     return [
-        f"Weighted sample sizes are mostly under 2 in {', '.join(small)}. Simulation rounds them to "
-        "whole fish, so their noise only roughly matches the likelihood."
+        f"Weighted sample sizes are mostly under 2 in {', '.join(small)}. Simulation rounds them "
+        "to whole fish, so their noise only roughly matches the likelihood."
     ]

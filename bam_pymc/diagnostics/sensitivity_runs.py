@@ -11,6 +11,7 @@ import pandas as pd
 from bam_pymc.diagnostics import refits
 from bam_pymc.diagnostics.sensitivity_sets import BASE, Variant, variants
 from bam_pymc.errors import InputError
+from bam_pymc.estimation.fitting import checked_base
 from bam_pymc.results import estimates
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
@@ -57,7 +58,7 @@ def sensitivity(
     if sampling and not nuts:
         raise InputError(next(iter(sampling)), "", "this option applies only with NUTS")
     chosen = variants(model, runs, only)
-    base = refits.base_of(model, base, workers)
+    base = checked_base(model, base, workers.progress)
     estimate, models = base["estimate"].to_dataset(), [run.model for run in chosen]
     fits = run_tasks(refits.fit_variant, estimate, models, label="Sensitivity", workers=workers)
 
@@ -130,7 +131,7 @@ def _with_changes(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     base = base.set_axis(table.index)
     alike = (table[["label", "units"]] == base[["label", "units"]]).all(axis=1)
     cautions = [
-        f"Run {run} differs from the base run in the meaning or units of {', '.join(own['quantity'])}."
+        f"Run {run} differs from base in the meaning or units of {', '.join(own['quantity'])}."
         for run, own in table[~alike].groupby("run", sort=False)
     ]
     change = np.where(alike, table["estimate"] / base["estimate"] - 1, np.nan)
@@ -147,7 +148,7 @@ def _findings(table: pd.DataFrame) -> list[str]:
         if len(values):
             lines.append(
                 f"{label} runs from {values.min():.3g} ({values.idxmin()}) to {values.max():.3g} "
-                f"({values.idxmax()}); {(side * (values - 1) > 0).sum()} of {len(values)} converged "
-                f"runs, base included, indicate {state}."
+                f"({values.idxmax()}); {(side * (values - 1) > 0).sum()} of {len(values)} "
+                f"converged runs, base included, indicate {state}."
             )
     return lines

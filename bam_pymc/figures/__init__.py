@@ -27,7 +27,7 @@ _MODULES = {
     "uncertainty": ("comparison", "prior_sensitivity", "running_errors", "chains", "predictive"),
     "companions": ("production", "catch_curves"),
     "diagnostics": ("reweight", "profile", "retro", "sensitivity", "jitter", "aspm", "self_test"),
-    "diagnostics_residuals": ("residuals", "spay"),
+    "diagnostics_residuals": ("residuals", "osa", "spay"),
     "projections": ("projections",),
 }
 _HOMES = {f"plot_{name}": module for module, names in _MODULES.items() for name in names}

@@ -7,30 +7,18 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from bam_pymc.errors import InputError, suggest
-from bam_pymc.figures.diagnostics_residuals import plot_residuals, plot_spay
 from bam_pymc.figures.style import COLOURS, SERIES, panels, stamped, styled, with_units
 from bam_pymc.results.study import Study
-
-__all__ = [
-    "plot_aspm",
-    "plot_jitter",
-    "plot_profile",
-    "plot_residuals",
-    "plot_retro",
-    "plot_reweight",
-    "plot_self_test",
-    "plot_sensitivity",
-    "plot_spay",
-]
 
 _BASE = {"color": COLOURS["fit"], "linestyle": "-", "linewidth": 1.8}
 _GUIDE = {"color": "#999999", "linestyle": ":", "linewidth": 1, "zorder": 0}
 _FAILED = "#B3261E"
 _MOST_COMPONENTS = 10
 _MOST_NAMED_RUNS = 12
+_LINEAR_RISE = 10
 
 
 def _label(study: Study, name: str) -> str:
@@ -57,8 +45,11 @@ def plot_reweight(study: Study) -> Figure:
     axes[0].axhline(1, **_GUIDE)
     for ax, label in zip(axes, ("SDNR", "Weight"), strict=True):
         ax.set(yscale="log", ylabel=label)
+        low, high = ax.get_ylim()
+        ax.set_ylim(min(low, 0.45), max(high, 2.2))
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         ax.yaxis.set_major_formatter("{x:g}")
-        ax.yaxis.set_minor_formatter(mpl.ticker.LogFormatter(minor_thresholds=(1.5, 0.6)))
+        ax.yaxis.set_minor_formatter("")
     _whole_numbers(axes, "Iteration")
     axes[1].legend(loc="upper left", bbox_to_anchor=(1, 1))
     return stamped(figure, study)
@@ -86,6 +77,12 @@ def plot_profile(study: Study) -> Figure:
         ax.set(title=title, xlabel=with_units(facts["label"], facts["units"]))
         ax.set_ylabel("Rise in objective (log-likelihood units)")
         ax.locator_params(axis="x", nbins=5)
+        if ax.get_ylim()[1] > 5 * _LINEAR_RISE:  # or the far ends would flatten the minimum
+            top = 1.3 * ax.get_ylim()[1]
+            ax.set_yscale("symlog", linthresh=_LINEAR_RISE, linscale=1.5)
+            ticks = [0, 2, 4, 6, 8, *10.0 ** np.arange(1, np.log10(top))]
+            ax.set(yticks=ticks, ylim=(-0.5, top), ylabel="Rise in objective (log scale above 10)")
+            ax.yaxis.set_major_formatter("{x:g}")
     axes[0].legend()
     axes[1].legend(loc="upper left", bbox_to_anchor=(1, 1))
     return stamped(figure, study)
@@ -224,9 +221,7 @@ def plot_aspm(study: Study) -> Figure:
             ax.plot(rows["year"], rows[name], **looks[str(run)])
         ax.set(ylabel=_label(study, name), ylim=(0, None))
     for ax, (source, rows) in zip(axes[len(names) :], indices, strict=True):
-        ax.plot(
-            rows["year"], rows["observed"], "o", color="#666666", fillstyle="none", markersize=4
-        )
+        ax.plot(rows["year"], rows["observed"], "o", color="#666666", fillstyle="none", ms=4)
         for run, look in looks.items():
             ax.plot(rows["year"], rows[run], **look)
         ax.set(title=source, ylabel="Index (relative)", ylim=(0, None))

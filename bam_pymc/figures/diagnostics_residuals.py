@@ -5,7 +5,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from scipy.special import ndtri
 
+from bam_pymc.errors import InputError
 from bam_pymc.figures.style import SERIES, panels, stamped, styled
 from bam_pymc.results.study import Study
 
@@ -31,12 +33,28 @@ def plot_residuals(study: Study) -> Figure:
     for ax, (name, rows) in zip(axes, sources, strict=True):
         ax.bar(rows["year"], rows["residual"], color=np.where(rows["residual"] > 0, _ABOVE, _BELOW))
         ax.axhline(0, color="black", linewidth=0.6)
-        found = summary.loc[name, ["sdnr", "runs_p"]].set_axis(["SDNR", "runs p"]).dropna()
-        ax.set_title(f"{name}\n" + ", ".join(f"{key} {value:.3g}" for key, value in found.items()))
-        ax.title.set_fontsize(8.5)
+        sdnr, chance = summary.loc[name, ["sdnr", "runs_p"]]
+        found = [f"SDNR {sdnr:.2f}"] * pd.notna(sdnr) + [f"runs p {chance:.2g}"] * pd.notna(chance)
+        ax.set_title(f"{name}\n{', '.join(found)}", fontsize=8.5)
         reach = 1.1 * np.nanmax([2, *rows["residual"].abs()])
         ax.set(ylabel="Residual (SD)", ylim=(-reach, reach))
         _years(ax, rows["year"])
+    return stamped(figure, study)
+
+
+@styled
+def plot_osa(study: Study) -> Figure:
+    """Each composition's one-step-ahead residuals against the standard normal's quantiles."""
+    sources = study["residuals_bins"].dropna(subset="osa").groupby("source", sort=False)["osa"]
+    if not len(sources):
+        raise InputError("study", "", "this model has no compositions")
+    figure, axes = panels(len(sources), columns=3, size=(3.2, 2.5))
+    for ax, (name, values) in zip(axes, sources, strict=True):
+        normal = ndtri((np.arange(len(values)) + 0.5) / len(values))
+        ax.axline((0, 0), slope=1, color="#999999", linewidth=0.8)
+        ax.plot(normal, np.sort(values), ".", color=_BELOW, markersize=3)
+        ax.set_title(f"{name}\nmean {values.mean():.2f}, SD {values.std():.2f}", fontsize=8.5)
+        ax.set(xlabel="Normal quantile (SD)", ylabel="Residual (SD)")
     return stamped(figure, study)
 
 

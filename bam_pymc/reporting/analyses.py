@@ -44,6 +44,8 @@ def _topic(study: Study) -> Topic:
     drawn = hasattr(figures, f"plot_{study.kind}")
     figure = [plot(study.kind, study, title=study.title)] if drawn else []
     if study.kind == "residuals":
+        if study["residuals_bins"]["osa"].notna().any():
+            figure.append(plot("osa", study))
         figure.append(plot("spay", study))
     return Topic(study.title, [*_findings(study), *figure])
 
