@@ -83,10 +83,9 @@ def variants(
         try:
             changed, held = _apply(model, applied, folder)
         except InputError as error:
-            where = (
-                error.place if error.source in ("--set", "") else f"{error.source}: {error.place}"
-            )
-            raise fault(f"runs.{name}", f"{where}: {error.cause}".lstrip(": ")) from None
+            table = "" if error.source in ("--set", model._source) else error.source
+            cause = ": ".join(filter(None, [table, error.place, error.cause]))
+            raise fault(f"runs.{name}", cause) from None
         found.append(Variant(name, applied[-1].description, applied[-1].group, changed, held))
     return found
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from bam_pymc.errors import InputError, suggest
-from bam_pymc.figures.style import COLOURS, SERIES, panels, stamped, styled, with_units
+from bam_pymc.figures.style import COLOURS, SERIES, blank, panels, stamped, styled, with_units
 from bam_pymc.results.study import Study
 
 _BASE = {"color": COLOURS["fit"], "linestyle": "-", "linewidth": 1.8}
@@ -155,8 +155,9 @@ def plot_sensitivity(study: Study, group: str | None = None) -> Figure:
             ax.plot(series[run]["year"], series[run][name], **style)
         ax.axhline(1, **_GUIDE)
         ax.set(ylabel=_label(study, name), ylim=(0, None))
-    extremes = {runs[n].idxmin() for n in ("f_status", "ssb_status") if runs[n].notna().any()}
-    extremes |= {runs[n].idxmax() for n in ("f_status", "ssb_status") if runs[n].notna().any()}
+    status = runs[["f_status", "ssb_status"]].dropna()
+    extremes = {*status["f_status"].nlargest(1).index, *status["f_status"].nsmallest(1).index}
+    extremes |= {*status["ssb_status"].nlargest(1).index}
     for (row, run), key in zip(runs.iterrows(), keys, strict=True):
         lap, shade = divmod(order.index(key), len(SERIES))
         point = (run["f_status"], run["ssb_status"])
@@ -233,11 +234,10 @@ def plot_aspm(study: Study) -> Figure:
 @styled
 def plot_self_test(study: Study) -> Figure:
     """Errors and coverage of the time series, and of the management quantities."""
-    figure, axes = panels(6, columns=3, size=(3.7, 3.0))
-    by_year, errors, coverage = axes[3:]
-    for ax, (name, rows) in zip(
-        axes, study["self_test_series"].groupby("quantity", sort=False), strict=False
-    ):
+    figure = blank(11, 6.3)
+    axes, (by_year, errors, coverage) = (row.subplots(1, 3) for row in figure.subfigures(2))
+    series = study["self_test_series"].groupby("quantity", sort=False)
+    for ax, (name, rows) in zip(axes, series, strict=True):
         title = study.facts["labels"][name][0]
         band = 100 * rows["error_5"], 100 * rows["error_95"]
         ax.fill_between(rows["year"], *band, color="#CCCCCC", label="Middle 90% of refits")
@@ -256,9 +256,10 @@ def plot_self_test(study: Study) -> Figure:
     coverage.plot(100 * table["coverage"], labels, "o", color=COLOURS["fit"])
     coverage.axvline(nominal, **_GUIDE)
     coverage.set(xlabel="Interval coverage (%)", xlim=(0, 102))
+    coverage.tick_params(labelleft=False)
     for ax in (errors, coverage):
         ax.invert_yaxis()
     for ax in (axes[0], by_year):
         ax.legend()
-    _whole_numbers(axes[:4])
+    _whole_numbers([*axes, by_year])
     return stamped(figure, study)

@@ -1,0 +1,90 @@
+"""Residuals and their statistics, against closed forms and simulated truth."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import bam_pymc as bam
+from bam_pymc.diagnostics import statistics
+
+SHARES = np.array([0.05, 0.3, 0.4, 0.2, 0.05])
+
+
+def test_the_runs_test_counts_every_order():
+    orders = [np.where(np.isin(range(9), above), 1.0, -1.0) for above in combinations(range(9), 4)]
+    runs = np.array([1 + (order[1:] != order[:-1]).sum() for order in orders])
+    for order, own in zip(orders, runs, strict=True):
+        assert statistics.runs_test(order) == (own, pytest.approx((runs <= own).mean()))
+
+
+def test_residuals_of_one_sign_have_no_runs_test():
+    runs, chance = statistics.runs_test(np.array([1, np.nan, 0, 2]))
+    assert runs == 1 and np.isnan(chance)
+
+
+def samples(rng, concentration, rows=4000, fish=40):
+    """Observed and expected proportions and sample sizes, multinomial or Dirichlet-multinomial."""
+    expected = np.tile(SHARES, (rows, 1))
+    chances = rng.dirichlet(concentration * SHARES, rows) if concentration < np.inf else expected
+    return rng.multinomial(fish, chances) / fish, expected, np.full(rows, float(fish))
+
+
+@pytest.mark.parametrize("concentration", [np.inf, 8.0])
+def test_residuals_of_a_true_model_are_standard(concentration):
+    rng = np.random.default_rng(0)
+    observed, expected, size = samples(rng, concentration)
+    spread = np.full(len(size), concentration)
+    osa = statistics.one_step_ahead(rng, observed, expected, size, spread)
+    assert np.isnan(osa[:, -1]).all()
+    assert stats.kstest(osa[np.isfinite(osa)], "norm").pvalue > 0.001
+    first = osa[:, :3][np.isfinite(osa[:, :3]).all(axis=1)]
+    np.testing.assert_allclose(np.corrcoef(first.T), np.eye(3), atol=0.06)
+
+    effective = statistics.effective_size(size, spread)
+    pearson = statistics.pearson(observed, expected, effective)
+    np.testing.assert_allclose(pearson.std(axis=0), 1, atol=0.08)
+    means = statistics.mean_residuals(observed, expected, np.arange(5.0), effective)
+    assert statistics.sdnr(means) == pytest.approx(1, abs=0.04)
+
+
+def test_one_step_ahead_residuals_show_overdispersion():
+    rng = np.random.default_rng(0)
+    osa = statistics.one_step_ahead(rng, *samples(rng, 8.0), np.full(4000, np.inf))
+    assert np.nanstd(osa) > 1.8
+
+
+def test_both_standard_errors_of_a_mean():
+    rows = np.array([[0.2, 0.8]]), np.array([[0.5, 0.5]]), np.array([1.0, 2.0]), np.array([100.0])
+    assert statistics.mean_residuals(*rows) == pytest.approx(0.3 / 0.05)
+    assert statistics.mean_residuals(*rows, "observed") == pytest.approx(0.3 / 0.04)
+
+
+def test_angles():
+    observed = np.array([[1, 0], [1, 0], [1, 0]])
+    predicted = np.array([[1, 0], [0.5, 0.5], [0, 1]])
+    np.testing.assert_allclose(statistics.angles(observed, predicted), [0, 45, 90])
+
+
+def test_standardised_proportions_are_divided_by_the_standard_deviation():
+    found = statistics.standardised_proportions(np.array([[1.0, 3], [30, 10]]))
+    np.testing.assert_allclose(found, [[-1, 1], [1, -1]])
+
+
+def test_a_fits_tables_recover_errors_put_into_its_data(exact, truth):
+    errors = np.array([1, 2, 1, 0.5, -1, -2, -0.5, -1])
+    indices = exact.tables["indices"].copy()
+    indices["value"] *= np.exp(errors * np.sqrt(np.log(1 + 0.2**2)))
+    model = exact.with_tables({"indices": indices})
+    names = ["recruitment.log_r0", "indices.survey.log_q", "selectivity.trawl.a50"]
+    values = {name: truth["estimate"][name].values for name in [*names, "landings.trawl.log_f"]}
+    study = bam.residuals(bam.evaluate(model, values))
+    series = study["residuals_series"].query("source == 'indices.survey'")
+    np.testing.assert_allclose(series["residual"], errors, atol=1e-3)
+    row = study["residuals_summary"].set_index("source").loc["indices.survey"]
+    assert row["sdnr"] == pytest.approx(errors.std(ddof=1), rel=1e-3)
+    assert (row["runs"], row["runs_p"]) == (2, pytest.approx(2 / 70))
+    assert "indices.survey" in study.lines[0]
+    np.testing.assert_allclose(study["residuals_bins"]["pearson"], 0, atol=1e-6)
+    assert not study.converged
