@@ -56,7 +56,8 @@ def describe_model(model: Model) -> Summary:
     settings, layout = model.settings, model._layout
     free = sum(unknown.size - unknown.zero_sum for unknown in unknowns(model))
     lines = [
-        f"Years {settings.years[0]}-{settings.years[1]}, ages {settings.ages[0]}-{settings.ages[1]}+, "
+        f"Years {settings.years[0]}-{settings.years[1]}, "
+        f"ages {settings.ages[0]}-{settings.ages[1]}+, "
         f"{'two sexes' if settings.sexes == 2 else 'one sex'}, "
         f"{settings.recruitment.form.replace('_', '-').title()} recruitment.",
         f"{free} free parameters, {len(model._references.uncertain)} uncertain inputs; "
@@ -68,7 +69,8 @@ def describe_model(model: Model) -> Summary:
     for name, source in layout.sources.items():
         if composition := layout.compositions.get(name):
             family = settings.family(name.removeprefix("compositions."))
-            detail = f"{family}, {len(composition.bins)} bins, mean n {number(model._inputs[f'{name}.n'].mean())}"
+            size = number(model._inputs[f"{name}.n"].mean())
+            detail = f"{family}, {len(composition.bins)} bins, mean n {size}"
         else:
             mean, cv = (model._inputs[f"{name}.{key}"].mean() for key in ("observed", "cv"))
             detail = (
@@ -102,7 +104,8 @@ def describe_result(result: "Result") -> Summary:
     chances = estimates.status_probabilities(result)
     if result.kind != "fit":
         lines.append(
-            f"P(overfished) = {chances['p_overfished']:.3f}, P(overfishing) = {chances['p_overfishing']:.3f}."
+            f"P(overfished) = {chances['p_overfished']:.3f}, "
+            f"P(overfishing) = {chances['p_overfishing']:.3f}."
         )
     table = table.rename(columns={"lower": "5%", "upper": "95%"})
     return Summary(f"{KINDS[result.kind]}: {attrs['title']}", lines, result.warnings, [table])

@@ -18,19 +18,9 @@ from bam_pymc.estimation.objective import Objective
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.spec.model import Model
-from bam_pymc.summaries import Summary
 
 LEAST_MATCHED = 0.9
 """The share of a model's estimates that ADMB's file must have values for."""
-
-
-class _Verification(Study):
-    """A study whose problems are differences from ADMB, and are not failures to converge."""
-
-    def _summary(self) -> Summary:
-        summary = super()._summary()
-        summary.lines = [line for line in summary.lines if line != "NOT CONVERGED."]
-        return summary
 
 
 def verify(
@@ -106,7 +96,7 @@ def verify(
         if problems
         else f"VERIFIED against {name}: all {len(checks)} comparisons agree."
     )
-    return _Verification.of(
+    return Study.of(
         model,
         "verify",
         "Comparison with ADMB",

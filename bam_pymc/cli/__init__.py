@@ -21,7 +21,8 @@ from bam_pymc.cli.common import BAD_INPUT
 from bam_pymc.errors import InputError
 
 app = typer.Typer(
-    help="The Beaufort Assessment Model in PyMC. Exit status: 0 done, 2 bad input, 3 not converged.",
+    help="The Beaufort Assessment Model in PyMC.\n\n"
+    "Exit status: 0 done, 2 bad input, 3 finished but not converged or not verified.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,

@@ -22,11 +22,11 @@ app = typer.Typer()
 Trials = Annotated[int | None, typer.Option(min=1, help="MCB trials. [default: 3000]")]
 Draws = Annotated[int | None, typer.Option(min=4, help="Draws for each chain. [default: 1000]")]
 Tune = Annotated[
-    int | None, typer.Option(min=20, help="Tuning draws for each chain. [default: 300]")
+    int | None, typer.Option(min=20, help="Tuning draws for each chain. [default: 200]")
 ]
 Chains = Annotated[int | None, typer.Option(min=1, help="Chains. [default: 4]")]
 Accept = Annotated[
-    float | None, typer.Option(help="NUTS's target acceptance rate. [default: 0.85]")
+    float | None, typer.Option(help="NUTS's target acceptance rate. [default: 0.9]")
 ]
 Depth = Annotated[
     int | None, typer.Option(min=1, max=15, help="NUTS's largest tree depth. [default: 10]")

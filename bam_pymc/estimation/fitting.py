@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from bam_pymc.errors import InputError
 from bam_pymc.estimation import optimiser
-from bam_pymc.estimation.objective import Objective, Solution, Start
+from bam_pymc.estimation.objective import Objective, Solution, Start, source_hash
 from bam_pymc.reference_points.benchmarks import curves, missing_reference, with_benchmarks
 from bam_pymc.results.datasets import labelled, observations
 from bam_pymc.results.result import Result, new_result
@@ -93,8 +93,8 @@ def verdict(objective: Objective, solution: Solution) -> list[str]:
         )
     if optimum.hessian is not None and (flat := optimiser.unidentified(optimum.hessian)).any():
         problems.append(
-            f"The Hessian is not positive definite: the data do not identify {_listed(names[flat])}. "
-            "Fix such a parameter, or give it a prior."
+            "The Hessian is not positive definite: the data do not identify "
+            f"{_listed(names[flat])}. Fix such a parameter, or give it a prior."
         )
     return problems
 
@@ -110,7 +110,7 @@ def fit_result(
     began: float | None = None,
     problems: list[str] | None = None,
 ) -> Result:
-    """The result for a solution. It has standard errors if the solution converged with a Hessian."""
+    """The result for a solution, with standard errors if it converged and has a Hessian."""
     model, coordinates, optimum = objective.model, objective.coordinates, solution.optimum
     problems = verdict(objective, solution) if problems is None else problems
     directions = np.zeros((0, solution.x.size))
@@ -176,4 +176,5 @@ def fit_result(
         seconds=seconds,
         backend=objective.program.backend,
         flags=json.dumps(flags),
+        equations=source_hash(),
     )

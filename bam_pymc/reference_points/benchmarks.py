@@ -76,7 +76,7 @@ def _amounts(
 
 
 def with_benchmarks(model: Model, draws: Mapping[str, np.ndarray]) -> Arrays:
-    """The model's derived quantities, each with a first axis of draws, plus benchmarks and status."""
+    """Derived quantities, each with a first axis of draws, plus benchmarks and status."""
     with np.errstate(all="ignore"):
         return {**draws, **_benchmarks(model.settings, draws)}
 
@@ -153,7 +153,8 @@ def missing_reference(model: Model, f_ref: np.ndarray) -> list[str]:
         ]
     if options.reference == "spr":
         return [
-            f"No F reaches the SPR proxy{where}, so status is not given there. Raise benchmarks.spr."
+            f"No F reaches the SPR proxy{where}, so status is not given there. "
+            "Raise benchmarks.spr."
         ]
     return [
         f"MSY does not exist{where}: yield has no peak below benchmarks.max_f = {options.max_f:g}. "

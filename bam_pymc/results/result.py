@@ -53,7 +53,7 @@ class Result(xr.DataTree):
         return _stored_model(self["inputs"]["content"].values.tobytes())
 
     def draws(self) -> xr.Dataset:
-        """Every variable along one dimension, ``sample``: all draws, the kept trials, or the fit."""
+        """Every variable along one dimension, ``sample``: all draws, kept trials, or the fit."""
         if self.kind == "fit":
             return self["estimate"].to_dataset().expand_dims("sample")
         if self.kind == "mcb":
@@ -68,7 +68,7 @@ class Result(xr.DataTree):
         return self["optimum"]["components"].to_series().rename("objective")
 
     def parameters(self, level: float = 0.9, *, vectors: bool = False) -> pd.DataFrame:
-        """Scalar parameters with bounds, priors and flags; with ``vectors``, F and deviations too."""
+        """Scalar parameters with bounds, priors and flags; ``vectors`` adds F and deviations."""
         return self._marked(estimates.parameters(self, level, vectors))
 
     def benchmarks(self, level: float = 0.9) -> pd.DataFrame:

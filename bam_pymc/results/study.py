@@ -93,8 +93,9 @@ class Study:
         return path
 
     def _summary(self) -> Summary:
+        # The problems of a verification are differences from ADMB, which its first line states.
         lines = [
-            *([] if self.converged else ["NOT CONVERGED."]),
+            *([] if self.converged or self.kind == "verify" else ["NOT CONVERGED."]),
             *self.lines,
             *filter(None, [self.caveat]),
         ]

@@ -36,16 +36,20 @@ class Density:
         return self.evaluator().value_and_gradient
 
     @property
+    def coordinates(self) -> Coordinates:
+        return Coordinates(self.model, self.uncertain)
+
+    @property
     def drivers(self) -> tuple[list[int], list[int]]:
         """The positions that log F follows: those on a logit scale, and the others."""
-        coordinates = Coordinates(self.model, self.uncertain)
+        coordinates = self.coordinates
         driving = ~np.char.endswith(coordinates.names, ".log_f")
         bounded, others = driving & coordinates.bounded, driving & ~coordinates.bounded
         return np.flatnonzero(bounded).tolist(), np.flatnonzero(others).tolist()
 
     def unconstrained(self, values: Mapping[str, Any], margin: float = 1e-12) -> np.ndarray:
         """Named values under PyMC's transforms, kept a share of their range inside any bounds."""
-        coordinates = Coordinates(self.model, self.uncertain)
+        coordinates = self.coordinates
         flat, lower, upper = coordinates.flatten(values), coordinates.lower, coordinates.upper
         least = margin * np.where(coordinates.bounded, upper - lower, 1.0)
         above, below = (np.log(np.maximum(gap, least)) for gap in (flat - lower, upper - flat))

@@ -23,8 +23,9 @@ def sample_into(model: Model, folder: Path, workers: Workers, **options: Any) ->
     base = base_fit(model, folder, progress=workers.progress)
     posterior = sample(model, base=base, workers=workers, **options)
     posterior.save(folder / "posterior.nc")
-    keys = "max_rhat min_ess min_tail_ess divergences max_depth_share min_bfmi draws chains seed seconds"
-    summary = headline(posterior, *keys.split()) | {"uncertain": bool(posterior.attrs["uncertain"])}
+    checks = ("max_rhat", "min_ess", "min_tail_ess", "divergences", "max_depth_share", "min_bfmi")
+    summary = headline(posterior, *checks, "draws", "chains", "seed", "seconds")
+    summary["uncertain"] = bool(posterior.attrs["uncertain"])
     write_json(summary, folder / "sample.json")
     prior_sensitivity(posterior).save(folder)
     return posterior

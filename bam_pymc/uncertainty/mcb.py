@@ -200,7 +200,10 @@ def _judge(stats: dict[str, np.ndarray], running: xr.Dataset) -> tuple[list[str]
     problems, cautions = [], []
     total, kept, converged = len(stats["kept"]), stats["kept"].sum(), stats["converged"].sum()
     if converged < total:
-        text = f"{total - converged} of {total} trials did not converge and are left out; their reasons are saved."
+        text = (
+            f"{total - converged} of {total} trials did not converge and are left out; "
+            "their reasons are saved."
+        )
         (problems if converged < MIN_CONVERGED * total else cautions).append(text)
     if kept < converged:
         text = f"{converged - kept} of {total} trials fail the filters under [mcb.keep]."
@@ -219,6 +222,7 @@ def _judge(stats: dict[str, np.ndarray], running: xr.Dataset) -> tuple[list[str]
         drift = (table.iloc[len(table) // 2 :] / table.iloc[-1] - 1).abs().max().dropna()
         if kept < 100 or (drift > 0.1).any():
             cautions.append(
-                f"The standard errors have not settled to within 10% after {kept} trials. Raise --trials."
+                f"The standard errors have not settled to within 10% after {kept} trials. "
+                "Raise --trials."
             )
     return problems, cautions

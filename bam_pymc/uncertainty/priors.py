@@ -38,8 +38,8 @@ def prior_sensitivity(posterior: Result, *, level: float = 0.9) -> Study:
         most_for=scores.fillna(0).idxmax(axis=1) if scores.size else "",
     )
     ranked = ranked[ranked["sensitivity"] >= THRESHOLD].sort_values("sensitivity", ascending=False)
-    priors = ranked.loc[ranked["group"] == "prior", "component"].tolist()
-    line = f"Priors that move a management quantity by {THRESHOLD} or more: {', '.join(priors) or 'none'}."
+    priors = ", ".join(ranked.loc[ranked["group"] == "prior", "component"]) or "none"
+    line = f"Priors to which a management quantity is sensitive ({THRESHOLD} or more): {priors}."
     tables = {
         "prior_posterior": _beside_priors(posterior, level),
         "power_scaling": scaling,

@@ -15,7 +15,7 @@ from bam_pymc.results.datasets import dataset, labelled, source_dims
 from bam_pymc.results.result import Result, new_result
 from bam_pymc.runner import Workers, progress_bar
 from bam_pymc.spec.model import Model
-from bam_pymc.spec.variables import BENCHMARKS, QUANTITIES, unknowns, variable_name
+from bam_pymc.spec.variables import BENCHMARKS, QUANTITIES, variable_name
 from bam_pymc.uncertainty import nuts
 from bam_pymc.uncertainty.convergence import judge
 from bam_pymc.uncertainty.density import Density
@@ -70,7 +70,6 @@ def sample(
     seconds = time.perf_counter() - began
 
     with progress_bar("Benchmarks and diagnostics for each draw", None, workers.progress):
-        free = [unknown.name for unknown in unknowns(model, uncertain)]
         terms = [name for name in evaluator.program.output_shapes if ":" in name]
         arrays = _derived(density, evaluator, found.x, terms)
         leading = {"chain": np.arange(chains), "draw": np.arange(draws)}
@@ -89,7 +88,8 @@ def sample(
         }
         if predictive:
             groups |= _predictive(density, evaluator, found.x, seed)
-        verdict = judge({name: arrays[name] for name in (*free, *BENCHMARKS)}, found.statistics)
+        judged = (*density.coordinates.slices, *BENCHMARKS)
+        verdict = judge({name: arrays[name] for name in judged}, found.statistics)
     cautions = verdict.cautions + missing_reference(model, arrays["f_ref"])
     if uncertain and not model._references.uncertain:
         cautions.append(
@@ -117,8 +117,7 @@ def _derived(
     density: Density, evaluator: Evaluator, x: np.ndarray, extra: list[str]
 ) -> dict[str, np.ndarray]:
     """Parameters, derived quantities and benchmarks for draws by chain and draw."""
-    names = [unknown.name for unknown in unknowns(density.model, density.uncertain)]
-    names += [name for name, quantity in QUANTITIES.items() if quantity.each_draw]
+    names = [*density.coordinates.slices, *(n for n, q in QUANTITIES.items() if q.each_draw)]
     arrays = with_benchmarks(
         density.model, evaluator.outputs(x.reshape(-1, x.shape[-1]), names + extra)
     )

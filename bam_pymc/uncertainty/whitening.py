@@ -5,7 +5,7 @@ takes no dense one. They are also curved: given the landings, every log F follow
 recruitment and the like (the *keys*) closely, and not linearly. So a point is
 
     y = centre + factor z        (removes the correlations)
-    x = y + bend(y[keys])        (removes the curvature; it moves only coordinates that are not keys)
+    x = y + bend(y[keys])        (removes the curvature; it moves no key)
 
 Both steps have a constant Jacobian. They change how fast the sampler mixes, never its target.
 """
