@@ -31,9 +31,17 @@ def _draws(groups: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
 
 
 def estimates_table(
-    problem: Problem, groups: Mapping[str, xr.Dataset], flags: Mapping[str, str], level: float
+    problem: Problem,
+    best: Point,
+    groups: Mapping[str, xr.Dataset],
+    flags: Mapping[str, str],
+    level: float,
 ) -> pd.DataFrame:
-    """A row for each parameter and benchmark, with every interval that was asked for."""
+    """A row for each parameter and benchmark, with every interval that was asked for.
+
+    A fit at a bound has no bias-corrected limits: they would close in on the bound.
+    """
+    flags = {**flags, "bmsy": flags.get("k", "")}
     places: dict[str, tuple[str, dict[str, str]]] = {name: (name, {}) for name in SCALARS}
     places |= {f"q[{index}]": ("q", {"index": index}) for index in problem.series.names}
     draws, rows = _draws(groups), []
@@ -42,11 +50,13 @@ def estimates_table(
         row = {"quantity": label, "estimate": float(variable)}
         for kind, group in draws.items():
             values = group[name].sel(at).values
-            if kind == "percentile":
-                limits = bias_corrected_limits(values, float(variable), level)
-                row["bias_corrected_lower"], row["bias_corrected_upper"] = limits
-            else:
+            if kind == "posterior":
                 row["posterior_median"] = np.median(values)
+            else:
+                limits = bias_corrected_limits(values, float(variable), level)
+                row["bias_corrected_lower"], row["bias_corrected_upper"] = (
+                    (np.nan, np.nan) if best.limited else limits
+                )
             row[f"{kind}_lower"], row[f"{kind}_upper"] = percentile_limits(values, level)
         rows.append(row | {"units": variable.attrs["units"], "flag": flags.get(name, "")})
     return pd.DataFrame(rows)

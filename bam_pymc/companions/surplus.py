@@ -156,7 +156,10 @@ def production(
                 "depend on the bounds."
             )
         if best.limited:
-            cautions.append("The bootstrap understates uncertainty about an estimate at a bound.")
+            cautions.append(
+                "As the fit is at a bound, the percentile intervals understate its uncertainty, "
+                "and there are no bias-corrected ones."
+            )
     if nuts and best.converged:
         sampled, diagnostics, failed = resampling.posterior(
             problem, best, draws, chains, seed, workers
@@ -171,7 +174,7 @@ def production(
     problems += base_problems(base)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         tables = {
-            "production_estimates": findings.estimates_table(problem, groups, flags, level),
+            "production_estimates": findings.estimates_table(problem, best, groups, flags, level),
             "production_series": findings.trajectory_table(problem, groups, base, level),
             "production_indices": findings.index_table(problem, best),
             "production_profile": profile,

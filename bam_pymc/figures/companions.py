@@ -3,6 +3,7 @@
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from bam_pymc.figures.parts import legend
 from bam_pymc.figures.style import COLOURS, SERIES, panels, stamped, styled, with_units
 from bam_pymc.results.study import Study
 
@@ -36,10 +37,10 @@ def plot_production(study: Study) -> Figure:
         ax.plot(table["year"], table[f"bam_{letter}_over_ref"], color=COLOURS["fit"], label=bam)
         ax.axhline(1, color="#666666", lw=0.8, ls=":")
         ax.set(xlabel="Year", ylabel=f"{letter.upper()} / {letter.upper()}msy", ylim=(0, None))
-    axes[1].legend()
-    if not facts["identified"]:
-        title = "The data do not identify the production model; see its warnings."
-        figure.suptitle(title, fontsize=9, color="#B3261E")
+        if not facts["identified"]:
+            title = "The data do not identify the production model"
+            ax.set_title(title, loc="left", fontsize=9, color="#B3261E")
+    legend(figure, axes)
     return stamped(figure, study)
 
 

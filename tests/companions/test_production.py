@@ -101,7 +101,10 @@ def test_a_free_fit_beats_the_published_one_and_reports_the_ridge(free):
     assert free.facts["flags"] == {"msy": "at bound", "k": "unidentified"}
     assert "ridge" in repr(free)
     assert "depend on the bounds" in repr(free)
-    assert "do not identify" in plot_production(free).get_suptitle()
+    assert "do not identify" in plot_production(free).axes[0].get_title("left")
+    table = free["production_estimates"].set_index("quantity")
+    assert table.loc["bmsy", "flag"] == "unidentified"
+    assert table["bias_corrected_lower"].isna().all() and table["percentile_lower"].notna().all()
 
 
 def test_each_fitted_year_solves_the_differential_equation_with_the_lowest_f(free):
