@@ -77,6 +77,8 @@ def catch_curves(
         return z_times_numbers[cells].sum() / numbers[cells].sum() if used.any() else np.nan
 
     rows, lines = [], []
+    if uncounted := [n for n in names if not (model._inputs[f"compositions.{n}.n_fish"] > 0).all()]:
+        lines.append(f"Where n_fish is not given, n stands for the fish: {', '.join(uncounted)}.")
     for name in names:
         for cohort, year, curve, years in _curves(model, base, name, lines):
             given = first.get(name)
@@ -130,10 +132,7 @@ def _curves(
     if len(ages) < MIN_AGES:
         lines.append(f"{short} has under {MIN_AGES} ages, and is left out.")
         return
-    counted = inputs[f"{name}.n_fish"] > 0
-    fish = np.where(counted, inputs[f"{name}.n_fish"], inputs[f"{name}.n"])
-    if not counted.all():
-        lines.append(f"{short}: n stands for the number of fish where n_fish is not given.")
+    fish = np.where(inputs[f"{name}.n_fish"] > 0, inputs[f"{name}.n_fish"], inputs[f"{name}.n"])
     counts = inputs[f"{name}.observed"] * fish[:, None]
     plus = composition.old_ages == "fold" or ages[-1] == model.settings.ages[1]
     for year, row in zip(layout.years, counts, strict=True):

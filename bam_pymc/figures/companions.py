@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from bam_pymc.figures.parts import legend
+from bam_pymc.figures.parts import heading, legend
 from bam_pymc.figures.style import COLOURS, SERIES, panels, stamped, styled, with_units
 from bam_pymc.results.study import Study
 
@@ -58,7 +58,7 @@ def plot_catch_curves(study: Study) -> Figure:
     for ax, ((composition, cohort), rows) in zip(axes, groups, strict=True):
         for place, (method, (label, marker)) in enumerate(_METHODS.items()):
             if len(found := rows[rows["method"] == method]):
-                handles[label] = ax.errorbar(
+                handles[f"{label} \N{PLUS-MINUS SIGN} 2 SE"] = ax.errorbar(
                     found["year"] + 0.2 * (place - 1),
                     found["z"],
                     2 * found["se"],
@@ -71,12 +71,12 @@ def plot_catch_curves(study: Study) -> Figure:
         bam = bam.reindex(range(bam.index[0], bam.index[-1] + 1))
         (handles["BAM"],) = ax.plot(bam, color=COLOURS["fit"], ls="-", marker="_")
         ax.set(
-            title=f"{composition}, {cohort} cohorts",
             xlabel=_COHORTS[str(cohort)],
             ylabel=with_units("Total mortality, Z", "1/yr"),
             xlim=(bam.index[0] - 1, bam.index[-1] + 1),
-            ylim=(0, 1.3 * rows[["z", "bam_z"]].max(axis=None)),
+            ylim=(0, min(ax.get_ylim()[1], 1.6 * rows[["z", "bam_z"]].max(axis=None))),
         )
+        heading(ax, f"{composition}, {cohort} cohorts")
         ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     figure.legend(handles.values(), handles.keys(), loc="outside upper center", ncols=4)
     return stamped(figure, study)

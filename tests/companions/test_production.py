@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from bam_pymc.companions.search import Search
 from bam_pymc.companions.series import production_series, with_table
 from bam_pymc.figures.companions import plot_production
 from bam_pymc.results.files import write_fit
+from bam_pymc.spec.production import Production, ProductionIndex
 
 HERE = bam.Workers(1, progress=False)
 TRUTH = {"msy": 1000.0, "k": 10000.0, "b1_over_k": 0.9}
@@ -270,3 +272,9 @@ def test_the_command_repeats_the_function_and_saves_everything(example, base, fr
     assert saved["trials"]["msy"].attrs["units"] == "lb"
     assert "production" in saved.model.tables
     assert len(plot_production(bam.load_study(tmp_path / "production.study.json")).axes) == 2
+
+
+def test_the_manual_lists_every_key():
+    manual = (Path(__file__).parents[2] / "docs" / "companion-methods.md").read_text("utf-8")
+    keys = [*Production.model_fields, *(f"indices.NAME.{k}" for k in ProductionIndex.model_fields)]
+    assert [key for key in keys if f"| `{key}` |" not in manual] == []
