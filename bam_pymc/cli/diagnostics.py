@@ -2,6 +2,7 @@
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
+from urllib.parse import quote
 
 import typer
 
@@ -228,7 +229,13 @@ def residuals(
     backend: Backend = None,
 ) -> None:
     """Residuals of the base fit, with SDNRs, runs tests and cohort patterns."""
-    study = bam.residuals(_base(start(model, data, changes, backend, out), out), seed=seed)
+    loaded = start(model, data, changes, backend, out)
+    fit = _base(loaded, out)
+    study = bam.residuals(fit, seed=seed)
+    for name in loaded.settings.compositions:
+        if f"compositions.{name}" in loaded._layout.compositions:
+            figure = bam.figures.plot_composition_residuals(fit, name, residuals=study)
+            figure.savefig(out / f"residuals_pearson_{quote(name, safe='')}.png", dpi=150)
     bam.figures.plot_spay(study).savefig(out / "residuals_spay.png", dpi=150)
     if study["residuals_bins"]["osa"].notna().any():
         bam.figures.plot_osa(study).savefig(out / "residuals_osa.png", dpi=150)

@@ -87,6 +87,8 @@ def sensitivity(
         )
         problems += refits.problems_of(f"Run {run.name}", result)
         cautions += [f"Run {run.name}: {text}" for text in json.loads(result.attrs["cautions"])]
+        if fit is not base and not nuts and run.model._fingerprint == model._fingerprint:
+            cautions.append(f"Run {run.name} changes nothing that a fit uses, so it repeats base.")
         if nuts and run.held:
             cautions.append(f"Run {run.name} sets {', '.join(run.held)}, so NUTS does not vary it.")
 

@@ -1,5 +1,6 @@
 """Sensitivity sets: named changes to a base model, in one TOML file."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -13,6 +14,7 @@ from bam_pymc.errors import InputError, suggest
 from bam_pymc.spec import document
 from bam_pymc.spec.base import NonNegative, Section, default
 from bam_pymc.spec.model import Model, shipped_folder
+from bam_pymc.spec.settings import Settings
 
 FORMAT = 1
 BASE = "Base"
@@ -63,6 +65,7 @@ def variants(
 
     if isinstance(version := content.get("format"), int) and version > FORMAT:
         raise fault("format", f"format {version} needs a newer bam_pymc than this one")
+    _refuse_split_keys(text, source)
     declared = document.validate(RunSet, content, source, text).runs
     chosen = [only] if isinstance(only, str) else list(dict.fromkeys(only or declared))
 
@@ -88,6 +91,22 @@ def variants(
             raise fault(f"runs.{name}", cause) from None
         found.append(Variant(name, applied[-1].description, applied[-1].group, changed, held))
     return found
+
+
+def _refuse_split_keys(text: str, source: str) -> None:
+    """``set."a.b".c = 1`` parses as a whole new table ``a.b``, which would lose its other keys."""
+    table = ""
+    for number, line in enumerate(text.splitlines(), 1):
+        if header := re.match(r"\s*\[([^\]]+)\]", line):
+            table = header[1].strip()
+        elif setting := re.match(r"""((?:"[^"]*"|'[^']*'|[\w.\s-])+)=""", line):
+            path = f"{table}.{setting[1].strip()}"
+            if split := re.search(r"""\.\s*set\s*\.\s*("[^"]*"|'[^']*')\s*\.(.+)""", path):
+                if table.endswith(split[1]):  # a header of its own, so a whole table is meant
+                    continue
+                key = re.sub(r"""["'\s]""", "", f"{split[1]}.{split[2]}")
+                cause = f'write the whole dotted key in quotes, as in "{key}"'
+                raise InputError(source, f"line {number}", cause)
 
 
 def _find(name: str | Path, implied: bool) -> Path:
@@ -133,7 +152,8 @@ def _apply(model: Model, runs: list[Run], folder: Path) -> tuple[Model, list[str
         named += [key.replace('"', "") for key in (*run.set, *products)]
 
     # A prior would override the value that the run sets, unless the run declares that prior too.
-    before, after = model.settings.parameters, build({}).settings.parameters
+    before = model.settings.parameters
+    after = document.validate(Settings, content | {"uncertain": {}}, model._source, "").parameters
     declared, original = content.get("uncertain", {}), model._content.get("uncertain", {})
     kept = {
         name: entry

@@ -43,6 +43,9 @@ def test_a_command_writes_its_tables_and_figure(run, line, stem, table):
     numbers = saved.select_dtypes(float)
     pd.testing.assert_frame_equal(written[numbers.columns], numbers, check_dtype=False)
     assert (out / f"{stem}.png").read_bytes().startswith(b"\x89PNG")
+    if stem == "residuals":
+        drawn = {path.stem for path in out.glob("residuals_*.png")}
+        assert drawn == {"residuals_osa", "residuals_spay", "residuals_pearson_ages_trawl"}
     if stem == "retro":
         assert {"end_year", "objective", "year", "ssb", "recruits", "f"} <= set(written)
 

@@ -28,6 +28,22 @@ def test_doubled_landings_double_the_stock_and_leave_its_status(exact, exact_fit
     assert study.converged
 
 
+def test_a_run_that_repeats_the_base_run_says_so(exact, exact_fit, here):
+    runs = {"same": {"set": {"recruitment.steepness": 0.7}}}
+    study = bam.sensitivity(exact, runs, base=exact_fit, **here)
+    assert "Run same changes nothing that a fit uses, so it repeats base." in study.cautions
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_file_from_windows_may_replace_a_whole_table(exact, tmp_path, encoding):
+    lines = ["format = 1", '[runs."h 0.5".set."recruitment.steepness"]', "start = 0.5"]
+    path = tmp_path / "runs.toml"
+    path.write_bytes("\r\n".join([*lines, "bounds = [0.3, 0.9]"]).encode(encoding))
+    (run,) = variants(exact, path, None)
+    steepness = run.model.settings.parameters["recruitment.steepness"]
+    assert (run.name, steepness.start, steepness.fixed) == ("h 0.5", 0.5, False)
+
+
 def test_a_set_runs_with_nuts(exact, here):
     prior = {"dist": "uniform", "bounds": [0.6, 0.8]}
     model = exact.set({'uncertain."recruitment.steepness"': prior, "indices.survey.weight": 4})
@@ -67,6 +83,8 @@ def test_the_shipped_set_has_the_reports_runs(shared):
         ('[runs.a]\nset."recruitment.steepnes" = 0.8', "runs.a: .*Did you mean 'steepness'"),
         ('[runs.a]\nset."recruitment.steepness" = 1.5', "runs.a: recruitment: steepness must be"),
         ("[runs.a]\nset.recruitment.steepness = 0.8", 'as in "recruitment.steepness"'),
+        ('[runs.a]\nset."indices.survey".weight = 2', 'line 3: .*"indices.survey.weight"'),
+        ('[runs.a.set]\n"indices.survey".weight = 2', 'line 3: .*"indices.survey.weight"'),
         ('[runs.a]\nmultiply."recruitment.log_r0" = 2', "no fixed parameter matches"),
         ("[runs.a]\nremove = ['indices.trap']", "no such key to remove"),
         ("[runs.a]\ndata = 'nowhere'", "runs.a: .*nowhere"),
