@@ -175,7 +175,7 @@ def minimise(
     with np.errstate(all="ignore"):
         best = Optimum(x, *function(x))
         if inverse is not None:
-            best = bfgs(function, x, inverse, 300, tolerance)
+            best = bfgs(function, x, inverse, 500, tolerance)
         for _ in range(rounds):
             enough = tolerance if best.side is None else max(tolerance, GRADIENT_LIMIT / 2)
             if not enough < best.max_gradient < np.inf:

@@ -2,6 +2,7 @@
 
 import hashlib
 import time
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,22 +11,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from bam_pymc.equations import draws
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.estimation.fitting import checked_base, verdict, warm_start
-from bam_pymc.estimation.objective import Objective, Start, source_hash
+from bam_pymc.estimation.objective import Objective, source_hash
 from bam_pymc.reference_points.benchmarks import missing_reference, with_benchmarks
 from bam_pymc.results.datasets import labelled
 from bam_pymc.results.result import Result, new_result
-from bam_pymc.runner import Journal, Workers, run_tasks
+from bam_pymc.runner import Journal, Workers, progress_bar, run_tasks
 from bam_pymc.spec.layout import Inputs
 from bam_pymc.spec.model import Model
 from bam_pymc.spec.variables import BENCHMARKS, MANAGEMENT, QUANTITIES, unknowns, variable_name
+from bam_pymc.uncertainty.guide import Guide, guide_for
 
 TRIALS = 3000
 COLD_CHECKS = 10
 """The first so many trials are also fitted from the model file's start values."""
+MAX_COLD_SHIFT = 0.05
+"""A lower minimum matters if it moves some year's SSB by more than this share."""
 MIN_CONVERGED = 0.9
 TOLERANCE = 5e-4
 
@@ -52,7 +57,7 @@ def resampled(model: Model, seed: int, trial: int) -> Inputs:
 @dataclass
 class _Job:
     model: Model
-    start: Start
+    guide: Guide
     seed: int
 
     @cached_property
@@ -62,13 +67,15 @@ class _Job:
 
 def _trial(job: _Job, trial: int) -> dict[str, Any]:
     objective, inputs = job.objective, resampled(job.model, job.seed, trial)
-    solution = objective.solve(inputs, start=job.start, tolerance=TOLERANCE)
-    problems, cold_objective = verdict(objective, solution), np.nan
+    start = job.guide.start(objective, inputs)
+    solution = objective.solve(inputs, start=start, tolerance=TOLERANCE)
+    problems, cold_objective, cold_shift = verdict(objective, solution), np.nan, np.nan
     if problems or trial < COLD_CHECKS:
         cold = objective.solve(inputs, tolerance=TOLERANCE)
         if not verdict(objective, cold):
-            cold_objective = cold.optimum.value
             solution, problems = (cold if problems else solution), []
+            ssb, cold_ssb = (found.outputs(["ssb"])["ssb"] for found in (solution, cold))
+            cold_objective, cold_shift = cold.optimum.value, np.abs(cold_ssb / ssb - 1).max()
     outputs = solution.outputs(objective.each_draw)
     values = [*outputs.values(), *(inputs[name] for name in job.model._references.uncertain)]
     coordinates = objective.coordinates
@@ -76,6 +83,7 @@ def _trial(job: _Job, trial: int) -> dict[str, Any]:
         "values": np.concatenate([np.ravel(value) for value in values]),
         "objective": solution.optimum.value,
         "cold_objective": cold_objective,
+        "cold_ssb_shift": cold_shift,
         "max_gradient": solution.optimum.max_gradient,
         "reason": " ".join(problems),
         "at_bound": ", ".join(dict.fromkeys(coordinates.names[coordinates.at_bound(solution.x)])),
@@ -126,12 +134,14 @@ def mcb(
     for name in model.settings.mcb.keep:
         if variable_name(name) not in scalars:
             raise model._fault(f"mcb.keep.{name}", f"no such quantity. {suggest(name, scalars)}")
-    job = _Job(model, warm_start(model, checked_base(model, base, workers.progress)), seed)
+    start = warm_start(model, checked_base(model, base, workers.progress))
+    began = time.perf_counter()
+    with progress_bar("Preparing MCB's warm starts", None, workers.progress), threadpool_limits(1):
+        job = _Job(model, guide_for(Objective(model), start), seed)
     shapes = {name: job.objective.program.output_shapes[name] for name in job.objective.each_draw}
     shapes |= {variable_name(name): () for name in model._references.uncertain}
     journal = None if checkpoint is None else journal_for(model, seed, Path(checkpoint))
 
-    began = time.perf_counter()
     found = run_tasks(
         _trial, job, range(trials), label="MCB trials", workers=workers, journal=journal
     )
@@ -209,14 +219,22 @@ def _judge(stats: dict[str, np.ndarray], running: xr.Dataset) -> tuple[list[str]
         text = f"{converged - kept} of {total} trials fail the filters under [mcb.keep]."
         (cautions if kept else problems).append(text)
     gaps = (stats["objective"] - stats["cold_objective"])[:COLD_CHECKS]
-    if beaten := int((gaps > 0.01).sum()):
+    shifts = stats["cold_ssb_shift"][:COLD_CHECKS][gaps > 0.01]
+    if shifts.size:
         text = (
-            f"A cold start beat the warm start in {beaten} of {len(gaps)} checked trials, by up to "
-            f"{np.nanmax(gaps):.3g}: the objective has more than one minimum. Run jitter."
+            f"A cold start found a lower minimum than the warm start in {shifts.size} of "
+            f"{len(gaps)} checked trials, by up to {np.nanmax(gaps):.2g}. That moves a year's SSB "
+            f"by up to {shifts.max():.1%}. Run jitter to see which parameters have two optima."
         )
-        (problems if beaten > 0.25 * COLD_CHECKS else cautions).append(text)
-    if (bounded := int((stats["at_bound"][stats["kept"]] != "").sum())) > 0.05 * total:
-        cautions.append(f"{bounded} of {kept} kept trials have an estimate at a bound.")
+        serious = (shifts > MAX_COLD_SHIFT).sum() > 0.25 * COLD_CHECKS
+        (problems if serious else cautions).append(text)
+    bounded = [names for names in stats["at_bound"][stats["kept"]] if names]
+    if len(bounded) > 0.05 * total:
+        ((commonest, _),) = Counter(", ".join(bounded).split(", ")).most_common(1)
+        cautions.append(
+            f"{len(bounded)} of {kept} kept trials have an estimate at a bound, most often "
+            f"{commonest}."
+        )
     if kept:
         table = running.to_dataframe()
         drift = (table.iloc[len(table) // 2 :] / table.iloc[-1] - 1).abs().max().dropna()

@@ -1,0 +1,191 @@
+"""The sampler is right, and says when it has not converged."""
+
+import json
+
+import arviz as az
+import numpy as np
+import pymc as pm
+import pytest
+import stocks
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import bam_pymc as bam
+from bam_pymc.cli import main
+from bam_pymc.uncertainty import nuts, whitening
+from bam_pymc.uncertainty.convergence import judge
+from bam_pymc.uncertainty.density import Density
+
+LEVELS = np.array([0.1, 0.5, 0.9])
+
+
+def assert_drawn_from(values, cdf):
+    """The share of draws under each of some true quantiles is within 4 Monte Carlo errors."""
+    for level in LEVELS:
+        under = 1.0 * (cdf(np.asarray(values)) < level)
+        assert abs(under.mean() - level) < 4 * az.mcse(under), level
+
+
+def truncated(distribution, low, high):
+    ends = distribution.cdf([low, high])
+    return lambda x: (distribution.cdf(x) - ends[0]) / (ends[1] - ends[0])
+
+
+def test_the_whitened_density_is_the_pymc_models_up_to_a_constant(model, base):
+    density, rng = Density(model, uncertain=True), np.random.default_rng(0)
+    function = density()
+    start = density.unconstrained({k: v.values for k, v in base["estimate"].data_vars.items()})
+    drivers = map(np.array, density.drivers)
+    mapping = whitening.straightened(whitening.at_mode(function, start), function, *drivers, rng)
+    mapping = whitening.balanced(mapping, function, mapping.to_x(rng.normal(size=(60, start.size))))
+    assert mapping.bend is not None
+    pymc, whitened = model.to_pymc(uncertain=True), mapping.density(function)
+    logp = pymc.compile_logp(mode="FAST_COMPILE")
+    slices, steps = density.coordinates.slices, 1e-5 * np.eye(start.size)
+    values, gaps, volumes = [], [], []
+    for z in rng.normal(size=(4, start.size)):
+        x, (value, gradient) = mapping.to_x(z), whitened(z)
+        point = {
+            pymc.rvs_to_values[v].name: x[slices[v.name]] if v.ndim else x[slices[v.name]][0]
+            for v in pymc.free_RVs
+        }
+        values.append(value)
+        gaps.append(value - logp(point))
+        volumes.append(np.linalg.slogdet(mapping.to_x(z + steps) - mapping.to_x(z - steps))[1])
+        slopes = [(whitened(z + step)[0] - whitened(z - step)[0]) / 2e-5 for step in steps]
+        assert_allclose(gradient, slopes, rtol=1e-5, atol=1e-5)
+        assert_allclose(mapping.to_z(x), z, atol=1e-9)
+    assert np.ptp(values) > 1
+    assert np.ptp(gaps) < 1e-7
+    assert np.ptp(volumes) < 1e-6  # so no Jacobian is missing
+
+
+def test_a_curved_density_with_a_closed_form_is_recovered(here):
+    def banana(x):
+        gap = (x[1] - x[0] ** 2) / 0.1
+        return -(x[0] ** 2 + gap**2) / 2, np.array([-x[0] + 20 * gap * x[0], -10 * gap])
+
+    def shifted(x):  # the mode is on a slope of the ridge, as in a stock assessment
+        value, gradient = banana(x)
+        return value + 2 * x[0], gradient + np.array([2.0, 0.0])
+
+    start, options = np.array([2.0, 4.0]), nuts.Options()
+    x = nuts.sample_density(lambda: shifted, start, options, 1, here, unbounded=[0]).x
+    assert_drawn_from(x[..., 0], stats.norm(2, 1).cdf)
+    assert_drawn_from(x[..., 1] - x[..., 0] ** 2, stats.norm(0, 0.1).cdf)
+
+
+def test_deviations_sum_to_zero_in_every_draw(posterior):
+    deviations = posterior["posterior"]["recruitment.deviations"]
+    assert deviations.std() > 0.1
+    assert abs(deviations.sum("deviation_year")).max() < 1e-12
+
+
+def test_with_the_data_switched_off_the_priors_are_recovered(model, here):
+    off = model.set({f"{name}.multiplier": 0 for name in model._layout.sources})
+    drawn = bam.sample(off, workers=here)["posterior"]
+    priors = {
+        "recruitment.steepness": truncated(stats.beta(5.5, 1.81), 0.5, 0.99),
+        "selectivity.trawl.slope": truncated(stats.norm(3, 0.5), 2, 5),
+        "recruitment.sigma": stats.uniform(0.3, 0.2).cdf,
+        "landings.trawl.scale": stats.lognorm(0.1).cdf,
+        "recruitment.log_r0": stats.uniform(10, 6).cdf,
+    }
+    for name, cdf in priors.items():
+        assert_drawn_from(drawn[name], cdf)
+    assert_drawn_from(drawn["landings.trawl.log_f"][..., 3], stats.uniform(-6, 7).cdf)
+    scaled = drawn["recruitment.deviations"][..., 2] / drawn["recruitment.sigma"]
+    assert_drawn_from(scaled, stats.norm(0, np.sqrt(7 / 8)).cdf)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_it_agrees_with_plain_pm_sample(model, posterior):
+    plain = pm.sample(
+        1000,
+        chains=2,
+        cores=1,
+        model=model.to_pymc(uncertain=True),
+        backend="jax",
+        random_seed=1,
+        target_accept=0.9,
+        progressbar=False,
+    )["posterior"]
+    names = ["recruitment.log_r0", "recruitment.steepness", "selectivity.trawl.a50", "ssb", "f"]
+    for name in names:
+        pair = [np.log(group[name]) for group in (plain, posterior["posterior"])]
+        for level in LEVELS:
+            first, second = (v.quantile(level, ("chain", "draw")) for v in pair)
+            errors = [az.mcse(v, method="quantile", prob=level) for v in pair]
+            assert (abs(first - second) < 4 * np.hypot(*errors)).all(), (name, level)
+
+
+def test_every_draw_carries_its_own_benchmarks(model, posterior):
+    draw = posterior["posterior"].to_dataset().isel(chain=1, draw=17)
+    fixed = model.set({name: float(draw[name]) for name in model._references.uncertain})
+    free = {name: draw[name].values for name in Density(fixed, False).coordinates.slices}
+    direct = bam.evaluate(fixed, free)["estimate"]
+    for name in ("ssb", "f", "f40", "f_ref", "msst", "ssb_status"):
+        assert_allclose(draw[name], direct[name], rtol=1e-7, err_msg=name)
+
+
+def test_the_result_is_an_arviz_tree_that_loads_back(model, posterior, tmp_path):
+    assert posterior.converged
+    assert set(posterior["log_likelihood"]) == set(model._layout.sources)
+    steepness = posterior["posterior"]["recruitment.steepness"]
+    gaps = posterior["log_prior"]["recruitment.steepness"] - stats.beta(5.5, 1.81).logpdf(steepness)
+    assert np.ptp(gaps.values) < 1e-9
+    assert az.summary(posterior, var_names=["ssb"]).shape[0] == 8
+    assert np.isfinite(az.loo(posterior, var_name="landings.trawl").elpd)
+    posterior.save(tmp_path / "posterior.nc")
+    assert bam.load_result(tmp_path / "posterior.nc").identical(posterior)
+
+
+def test_predictive_draws_follow_the_priors_and_cover_the_data(posterior):
+    prior = posterior["prior"]["recruitment.steepness"].values.ravel()
+    assert stats.kstest(prior, truncated(stats.beta(5.5, 1.81), 0.5, 0.99)).pvalue > 1e-3
+    assert posterior["prior_predictive"]["indices.survey"].shape == (1, 500, 8)
+    replicates = posterior["posterior_predictive"]
+    below = (replicates["indices.survey"] < posterior["observed_data"]["indices.survey"]).mean(
+        ("chain", "draw")
+    )
+    assert ((below > 0.01) & (below < 0.99)).all()
+    assert_allclose(replicates["compositions.ages_trawl"].sum("compositions.ages_trawl.bin"), 1)
+
+
+def test_a_20_draw_run_is_unusable_and_exits_3(model_file, tmp_path, capsys):
+    with pytest.raises(SystemExit) as exit:
+        main(["sample", str(model_file), "--draws=20", "--conditional", f"--out={tmp_path}"])
+    assert exit.value.code == 3
+    assert "unusable" in capsys.readouterr().out
+    summary = json.loads((tmp_path / "sample.json").read_text())
+    assert (summary["converged"], summary["draws"], summary["uncertain"]) == (False, 80, False)
+    saved = bam.load_result(tmp_path / "posterior.nc")
+    assert "recruitment.steepness" not in saved["posterior"]
+    with pytest.warns(bam.ConvergenceWarning):
+        assert not saved.benchmarks()["converged"].any()
+
+
+@pytest.mark.parametrize("fault", [None, "R-hat", "ESS", "diverged", "tree depth", "BFMI"])
+def test_the_verdict_covers_each_diagnostic(fault):
+    rng, shape = np.random.default_rng(0), (4, 1000)
+    x, energy = rng.normal(size=(2, *shape))
+    x[0] += fault == "R-hat"
+    statistics = {
+        "energy": energy.cumsum(axis=1) if fault == "BFMI" else energy,
+        "diverging": rng.random(shape) < 0.02 * (fault == "diverged"),
+        "reached_max_treedepth": np.full(shape, fault == "tree depth"),
+    }
+    x = np.repeat(x[:, :50], 20, axis=1) if fault == "ESS" else x
+    problems = judge({"x": x}, statistics).problems
+    assert any(fault in problem for problem in problems) if fault else not problems
+
+
+def test_cobia_converges_with_the_default_settings(shared):
+    model, base = stocks.load(stocks.COBIA, shared), stocks.fit(stocks.COBIA, shared)
+    posterior = bam.sample(model, base=base, workers=bam.Workers(progress=False))
+    drawn = posterior["posterior"].to_dataset()
+    drawn = drawn[[*Density(model, True).coordinates.slices, "f_status", "ssb_status", "f_ref"]]
+    assert posterior.converged
+    assert max(float(v.max()) for v in az.rhat(drawn).values()) <= 1.01
+    assert min(float(v.min()) for v in az.ess(drawn).values()) >= 400
+    assert posterior["sample_stats"]["diverging"].mean() < 0.005
