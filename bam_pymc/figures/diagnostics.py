@@ -83,8 +83,8 @@ def plot_profile(study: Study) -> Figure:
             ticks = [0, 2, 4, 6, 8, *10.0 ** np.arange(1, np.log10(top))]
             ax.set(yticks=ticks, ylim=(-0.5, top), ylabel="Rise in objective (log scale above 10)")
             ax.yaxis.set_major_formatter("{x:g}")
-    axes[0].legend()
-    axes[1].legend(loc="upper left", bbox_to_anchor=(1, 1))
+    handles = [handle for ax in axes for handle in ax.get_legend_handles_labels()[0]]
+    axes[1].legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1))
     return stamped(figure, study)
 
 
@@ -148,7 +148,7 @@ def plot_sensitivity(study: Study, group: str | None = None) -> Figure:
     order, handles = list(dict.fromkeys(keys)), {}
     for ax, name in zip(axes, ("f_over_ref", "ssb_over_msst"), strict=False):
         rows = series[base["run"]]
-        (handles["Base"],) = ax.plot(rows["year"], rows[name], zorder=3, **_BASE)
+        ax.plot(rows["year"], rows[name], zorder=3, **_BASE)
         for run, key in zip(runs["run"], keys, strict=True):
             lap, shade = divmod(order.index(key), len(SERIES))
             style = {"color": SERIES[shade], "linestyle": ("-", "--", ":")[lap % 3], "linewidth": 1}
@@ -165,18 +165,23 @@ def plot_sensitivity(study: Study, group: str | None = None) -> Figure:
         (handles[label],) = phase.plot(
             *point, color=SERIES[shade], marker="os^"[lap % 3], linestyle=("-", "--", ":")[lap % 3]
         )
-        if not run["converged"]:
-            (handles["Not converged"],) = phase.plot(*point, "x", color=_FAILED, markersize=11)
         if few or row in extremes:
-            phase.annotate(run["run"], point, (4, 4), textcoords="offset points", fontsize=7)
-    phase.plot(base["f_status"], base["ssb_status"], "*", color=COLOURS["fit"], markersize=11)
+            phase.annotate(run["run"], point, (6, 5), textcoords="offset points", fontsize=7)
+    star = phase.plot(base["f_status"], base["ssb_status"], marker="*", markersize=11, **_BASE)
+    handles = {"Base": star[0], **handles}
+    shown = study[stem][study[stem]["run"].isin([base["run"], *runs["run"]])]
+    if len(failed := shown[~shown["converged"]]):
+        (handles["Not converged"],) = phase.plot(
+            failed["f_status"], failed["ssb_status"], "x", color=_FAILED, markersize=11
+        )
     phase.axhline(1, **_GUIDE)
     phase.axvline(1, **_GUIDE)
     phase.set(xlabel=_label(study, "f_status"), ylabel=_label(study, "ssb_status"))
     phase.set(xlim=(0, max(1.2, phase.get_xlim()[1])), ylim=(0, max(1.2, phase.get_ylim()[1])))
     _whole_numbers(axes[:2])
     key_panel.set_axis_off()
-    key_panel.legend(handles.values(), handles.keys(), loc="center left")
+    title = "Posterior medians" if study.facts["nuts"] else None
+    key_panel.legend(handles.values(), handles.keys(), loc="center left", title=title)
     return stamped(figure, study)
 
 
@@ -206,8 +211,8 @@ def plot_jitter(study: Study) -> Figure:
     axes[1].set(xlabel=_label(study, "f_status"), ylabel=_label(study, "ssb_status"))
     axes[1].set(xlim=(0, 1.1 * axes[1].get_xlim()[1]), ylim=(0, 1.1 * axes[1].get_ylim()[1]))
     _whole_numbers(axes[:1], "Start")
-    for ax in axes:
-        ax.legend()
+    axes[0].legend()
+    axes[1].legend(loc="lower left")
     return stamped(figure, study)
 
 
@@ -222,11 +227,11 @@ def plot_aspm(study: Study) -> Figure:
             ax.plot(rows["year"], rows[name], **looks[str(run)])
         ax.set(ylabel=_label(study, name), ylim=(0, None))
     for ax, (source, rows) in zip(axes[len(names) :], indices, strict=True):
-        ax.plot(rows["year"], rows["observed"], "o", color="#666666", fillstyle="none", ms=4)
+        points = ax.plot(rows["year"], rows["observed"], "o", c="#666666", fillstyle="none", ms=4)
         for run, look in looks.items():
             ax.plot(rows["year"], rows[run], **look)
         ax.set(title=source, ylabel="Index (relative)", ylim=(0, None))
-    axes[0].legend()
+    axes[0].legend([*axes[0].lines, *points], ["Base", "Production", "Observed index"])
     _whole_numbers(axes)
     return stamped(figure, study)
 
