@@ -1,0 +1,1 @@
+"""Speed and memory benchmarks. docs/speed.md gives the command, the method and the results."""
