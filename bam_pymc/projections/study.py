@@ -221,7 +221,10 @@ class _Run:
         row = {"start": start, "first_f": first["f"], f"first_{landings}": first[landings]}
         row |= {f"last_{name}": last[name] for name in ("ssb", "p_rebuilt") if name in table}
         if "ssb_over_target" in table:
-            rebuilt = table["year"][table["ssb_over_target"] >= 1]
+            # With exactly half at the target, as under Frebuild, the median is a hair below it.
+            random = "p_rebuilt" in table
+            met = table["p_rebuilt"] >= 0.5 if random else table["ssb_over_target"] >= 1
+            rebuilt = table["year"][met]
             row["at_target_in"] = str(rebuilt.iloc[0]) if len(rebuilt) else "-"
         return row
 

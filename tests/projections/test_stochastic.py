@@ -100,6 +100,12 @@ def test_frebuild_is_the_largest_f_with_the_probability_and_repeats(draws):
     assert run(rule, seed=4).facts["rebuilding"]["one"]["f_rebuild"] != f
 
 
+def test_an_even_chance_frebuild_is_at_the_target_in_its_own_year(ensemble):
+    for seed in range(4):
+        study = bam.project(ensemble, {"one": {"f": "rebuild", "year": 2013}}, seed=seed)
+        assert study["projection_summary_mcb"]["at_target_in"].item() == "2013"
+
+
 def test_a_scenario_does_not_depend_on_the_others_or_the_horizon(ensemble):
     alone = bam.project(ensemble, {"b": {"f": 0.2}}, years=3, replicates=300)
     both = bam.project(ensemble, {"a": {"landings": 50}, "b": {"f": 0.2}}, replicates=300)
