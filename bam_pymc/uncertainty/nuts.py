@@ -21,14 +21,14 @@ from bam_pymc.uncertainty.whitening import Whitening, at_mode, balanced, straigh
 
 PILOTS = 2
 PILOT_DRAWS = 150
-TRAVEL = 12.0
+PILOT_ACCEPT = 0.8
+TRAVEL = 14.0
 """The least length of a trajectory, in whitened units."""
 _STATISTICS = {
     "diverging": "diverging",
     "energy": "energy",
     "logp": "lp",
     "depth": "tree_depth",
-    "maxdepth_reached": "reached_max_treedepth",
     "n_steps": "n_steps",
     "step_size": "step_size",
     "mean_tree_accept": "acceptance_rate",
@@ -195,15 +195,28 @@ def sample_density(
             options,
             draws=length,
             tune=min(options.tune, 60),
-            target_accept=0.8,
+            target_accept=PILOT_ACCEPT,
             max_depth=min(options.max_depth, 7),
         )
         for number in range(1, PILOTS + 1):
             pilot = run(f"NUTS pilot {number} of {PILOTS}", whitening, short, starts)
             starts = pilot.x[:, -1]
             whitening = balanced(whitening, function, pilot.x.reshape(-1, start.size))
-        # The many well-whitened directions make a trajectory turn back before the few wide ones
-        # (stock size, M) have moved far. Making it run on costs less than it gains.
-        steps = TRAVEL / np.median(pilot.statistics["step_size"])
-        min_depth = int(np.clip(np.round(np.log2(steps)), 0, min(7, options.max_depth - 1)))
-        return run("NUTS", whitening, options, starts, min_depth)
+        least, most = _depths(pilot.statistics, options)
+        found = run("NUTS", whitening, replace(options, max_depth=most), starts, least)
+    found.statistics["reached_max_treedepth"] = found.statistics["tree_depth"] >= options.max_depth
+    return found
+
+
+def _depths(pilot: dict[str, np.ndarray], options: Options) -> tuple[int, int]:
+    """The least and greatest tree depths.
+
+    The many well-whitened directions make a trajectory turn back before the few wide ones (stock
+    size, M) have moved far. Making it run on costs less than it gains. If nearly all the pilot's
+    trajectories turned sooner than that, a further doubling would only be built and thrown away.
+    """
+    limit, rejection = options.max_depth, (1 - options.target_accept) / (1 - PILOT_ACCEPT)
+    # The rejection rate goes as the square of the step size.
+    steps = TRAVEL / (np.median(pilot["step_size"]) * np.sqrt(rejection))
+    least = int(np.clip(np.round(np.log2(steps)), 0, min(7, limit - 1)))
+    return least, least if np.quantile(pilot["tree_depth"], 0.95) < least else limit
