@@ -20,7 +20,7 @@ def predict_index(model: Model, fit: Result, name: str, numbers: np.ndarray, yea
 
     Catchability is the last one fitted, moved on by any trend or density dependence.
     """
-    estimate, references = fit["estimate"], model._references
+    estimate, references = fit["estimate"].to_dataset(), model._references
     index, years = model.settings.indices[name.split(".", 1)[1]], model._layout.indices[name].years
 
     def value(parameter: Parameter) -> float:
@@ -28,7 +28,7 @@ def predict_index(model: Model, fit: Result, name: str, numbers: np.ndarray, yea
         fixed = references.parameters[key].fixed
         return float(model._inputs[key] if fixed else estimate[variable_name(key)])
 
-    q = float(fit["fitted"][f"{variable_name(name)}.q"][-1])
+    q = float(np.asarray(fit["fitted"][f"{variable_name(name)}.q"])[-1])
     if trend := index.trend:
         elapsed = np.minimum([year, years[-1]], trend.until) - (trend.since or years[0])
         then, now = 1 + value(trend.slope) * np.maximum(elapsed, 0)
@@ -53,7 +53,7 @@ def forecasts(model: Model, peels: Sequence[tuple[Model, Result]]) -> pd.DataFra
         for peeled, fit in peels:
             end = peeled.settings.years[1]
             if name in peeled._layout.indices and end + 1 in observed:
-                numbers = fit["estimate"]["next_numbers"].values
+                numbers = np.asarray(fit["estimate"]["next_numbers"])
                 forecast = predict_index(peeled, fit, name, numbers, end + 1)
                 naive = peeled._inputs[f"{name}.observed"][-1]
                 rows.append((name, end, end + 1, observed[end + 1], forecast, naive, fit.converged))

@@ -1,6 +1,7 @@
 """Figures of the diagnostics that refit a model. Each takes the study of that name."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -13,8 +14,11 @@ from bam_pymc.errors import InputError, suggest
 from bam_pymc.figures.style import COLOURS, SERIES, blank, panels, stamped, styled, with_units
 from bam_pymc.results.study import Study
 
-_BASE = {"color": COLOURS["fit"], "linestyle": "-", "linewidth": 1.8}
-_GUIDE = {"color": "#999999", "linestyle": ":", "linewidth": 1, "zorder": 0}
+type _Style = dict[str, Any]
+
+_BASE: _Style = {"color": COLOURS["fit"], "linestyle": "-", "linewidth": 1.8}
+_GUIDE: _Style = {"color": "#999999", "linestyle": ":", "linewidth": 1, "zorder": 0}
+_CUTOFF: _Style = _GUIDE | {"linestyle": "--"}
 _FAILED = "#B3261E"
 _MOST_COMPONENTS = 10
 _MOST_NAMED_RUNS = 12
@@ -63,7 +67,7 @@ def plot_profile(study: Study) -> Figure:
     figure, axes = panels(2, size=(4.6, 3.6))
     good = total["change"].where(total["converged"])
     axes[0].plot(total["value"], good, marker=".", **_BASE)
-    axes[0].axhline(facts["cutoff"], **_GUIDE | {"linestyle": "--"}, label="95% cutoff")
+    axes[0].axhline(facts["cutoff"], **_CUTOFF, label="95% cutoff")
     if (failed := total.loc[~total["converged"], "value"]).size:
         axes[0].plot(failed, 0 * failed, "x", color=_FAILED, label="Not converged")
     parts = parts.assign(change=parts["change"].where(parts["converged"]))
@@ -105,7 +109,10 @@ def plot_retro(study: Study) -> Figure:
         ax.plot(base["year"], base[name], label="Base", **_BASE)
         for end in ends:
             rows = peels[peels["end_year"] == end]
-            style = {"color": colours[end], "linestyle": "-" if rows["converged"].all() else ":"}
+            style: _Style = {
+                "color": colours[end],
+                "linestyle": "-" if rows["converged"].all() else ":",
+            }
             ax.plot(
                 rows["year"], rows[name], "o", markevery=[-1], label=_marked(end, rows), **style
             )
@@ -151,7 +158,11 @@ def plot_sensitivity(study: Study, group: str | None = None) -> Figure:
         ax.plot(rows["year"], rows[name], zorder=3, **_BASE)
         for run, key in zip(runs["run"], keys, strict=True):
             lap, shade = divmod(order.index(key), len(SERIES))
-            style = {"color": SERIES[shade], "linestyle": ("-", "--", ":")[lap % 3], "linewidth": 1}
+            style: _Style = {
+                "color": SERIES[shade],
+                "linestyle": ("-", "--", ":")[lap % 3],
+                "linewidth": 1,
+            }
             ax.plot(series[run]["year"], series[run][name], **style)
         ax.axhline(1, **_GUIDE)
         ax.set(ylabel=_label(study, name), ylim=(0, None))
@@ -211,8 +222,8 @@ def plot_jitter(study: Study) -> Figure:
     axes[1].set(xlabel=_label(study, "f_status"), ylabel=_label(study, "ssb_status"))
     axes[1].set(xlim=(0, 1.1 * axes[1].get_xlim()[1]), ylim=(0, 1.1 * axes[1].get_ylim()[1]))
     _whole_numbers(axes[:1], "Start")
-    axes[0].legend()
-    axes[1].legend(loc="lower left")
+    axes[0].legend(frameon=True)  # or its marks would pass for starts
+    axes[1].legend(loc="lower left", frameon=True)
     return stamped(figure, study)
 
 
@@ -221,7 +232,10 @@ def plot_aspm(study: Study) -> Figure:
     """The production run beside the base run: population, fishing and the fit to each index."""
     names, indices = ("ssb", "recruits", "f"), study["aspm_indices"].groupby("source", sort=False)
     figure, axes = panels(len(names) + len(indices), columns=3, size=(3.6, 2.8))
-    looks = {"base": _BASE | {"label": "Base"}, "aspm": {"color": SERIES[1], "label": "Production"}}
+    looks: dict[str, _Style] = {
+        "base": _BASE | {"label": "Base"},
+        "aspm": {"color": SERIES[1], "label": "Production"},
+    }
     for ax, name in zip(axes, names, strict=False):
         for run, rows in study["aspm"].groupby("run", sort=False):
             ax.plot(rows["year"], rows[name], **looks[str(run)])
@@ -240,7 +254,9 @@ def plot_aspm(study: Study) -> Figure:
 def plot_self_test(study: Study) -> Figure:
     """Errors and coverage of the time series, and of the management quantities."""
     figure = blank(11, 6.3)
-    axes, (by_year, errors, coverage) = (row.subplots(1, 3) for row in figure.subfigures(2))
+    axes, (by_year, errors, coverage) = (
+        row.subplots(1, 3) for row in figure.subfigures(2, squeeze=False).flat
+    )
     series = study["self_test_series"].groupby("quantity", sort=False)
     for ax, (name, rows) in zip(axes, series, strict=True):
         title = study.facts["labels"][name][0]

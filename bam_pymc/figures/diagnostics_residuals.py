@@ -11,7 +11,7 @@ from bam_pymc.errors import InputError
 from bam_pymc.figures.style import SERIES, panels, stamped, styled
 from bam_pymc.results.study import Study
 
-_ABOVE, _BELOW = SERIES[1], SERIES[7]
+_ABOVE, _BELOW = SERIES[7], SERIES[1]
 
 
 def _years(ax: Axes, years: pd.Series) -> None:
@@ -52,7 +52,7 @@ def plot_osa(study: Study) -> Figure:
     for ax, (name, values) in zip(axes, sources, strict=True):
         normal = ndtri((np.arange(len(values)) + 0.5) / len(values))
         ax.axline((0, 0), slope=1, color="#999999", linewidth=0.8)
-        ax.plot(normal, np.sort(values), ".", color=_BELOW, markersize=3)
+        ax.plot(normal, np.sort(values), ".", color=_ABOVE, markersize=3)
         ax.set_title(f"{name}\nmean {values.mean():.2f}, SD {values.std():.2f}", fontsize=8.5)
         ax.set(xlabel="Normal quantile (SD)", ylabel="Residual (SD)")
     return stamped(figure, study)
@@ -72,5 +72,5 @@ def plot_spay(study: Study) -> Figure:
         ax.set(title=f"{name}, {quantity}", ylabel="Age (yr)")
         ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
         _years(ax, rows["year"])
-    figure.suptitle("Orange is above that age's mean proportion, and blue below", fontsize=9)
+    figure.suptitle("Blue is above that age's mean proportion, and orange below", fontsize=9)
     return stamped(figure, study)
