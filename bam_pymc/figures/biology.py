@@ -80,7 +80,8 @@ def plot_selectivity(fit: Result) -> Figure:
             _by_sex(ax, curves.sel(curve=curve), years, color=colour, marker=".", ms=3.5, lw=1.2)
         # The legend has a strip of its own above the curves, whose shapes leave no safe corner.
         top, strip = max(1.0, ax.dataLim.y1), 0.15 * -(-most // 2)
-        ax.set(ylim=(0, top * (1.08 + strip)), yticks=[0, 0.5, 1], ylabel="Selectivity")
+        ax.set(ylim=(0, top * (1.08 + strip)), ylabel="Selectivity")
+        ax.set_yticks([0, 0.5, 1] if top < 1.1 else [0, 1, np.floor(10 * top) / 10])
         ax.spines["left"].set_bounds(0, top)
         options = {"handlelength": 1.2, "columnspacing": 0.9, "labelspacing": 0.2, "borderpad": 0}
         ax.legend(loc="upper left", ncols=2, fontsize=7, **options).set_in_layout(False)
@@ -103,7 +104,9 @@ def plot_average_selectivity(fit: Result, *, ax: Axes | None = None) -> Figure:
             "Dead discards": (stock.discarded, SERIES[1]),
         }
     for label, (values, colour) in curves.items():
-        _by_sex(ax, fit["estimate"]["weight"].copy(data=values[0]), label, color=colour, marker=".")
+        # The total is the wider line, so that it still shows where it is all landings.
+        look = {"color": colour, "marker": ".", "lw": 2.8 if label == "Total" else 1.2}
+        _by_sex(ax, fit["estimate"]["weight"].copy(data=values[0]), label, **look)
     if fit.model.settings.sexes == 2:
         ax.plot([], [], "--", color=parts.GREY, label="Males")
     ax.set(ylim=(0, 1.05), ylabel="Selectivity")

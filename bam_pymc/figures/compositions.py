@@ -74,6 +74,8 @@ def plot_compositions(fit: Result, name: str, *, ax: Axes | None = None) -> Figu
         MaxNLocator(4, integer=True, steps=[1, 2, 3, 4, 5, 10]).tick_values(bins[0], bins[-1])
     )
     ticks = ticks[(ticks >= bins[0]) & (ticks <= bins[-1])]
+    if columns > 3 and len(ticks) > 3 and ticks[-1] >= 100 and np.ptp(ticks) > 0.85 * width:
+        ticks = ticks[1::2]  # or the last label of a cell would run into the first of the next
     ax.set_xticks(
         [x + (tick - first) / width * (1 - _GAP) for x in range(columns) for tick in ticks],
         [f"{tick:g}" for tick in ticks] * columns,
@@ -159,6 +161,7 @@ def plot_composition_residuals(fit: Result, name: str, *, residuals: Study | Non
         labelspacing=0.9,
     )
     top.set_ylabel(_BINS[rows.kind])
+    top.margins(y=0.07)
     top.yaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
     parts.heading(top, parts.source_label(source), 50)
     bottom.vlines(years["year"], 0, years["angle"], color=parts.GREY, linewidth=0.9)

@@ -157,6 +157,7 @@ def bands(ax: Axes, drawn: Sequence[Method], name: str) -> None:
         ax.set_ylim(min(0, ax.dataLim.y0), top)
     ax.margins(x=0.01)
     if exists:
+        ax.fill_between([], [], color=GREY, alpha=0.2, linewidth=0, label=f"{LEVEL:.0%} interval")
         whole_axis(ax)
     label_axis(ax.yaxis, found.attrs.get("long_name", name), found.attrs.get("units", ""), 30)
 

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, to_rgba
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from bam_pymc.figures import derived, parts
@@ -108,6 +109,8 @@ def plot_fishing_mortality(fit: Result, *, ax: Axes | None = None) -> Figure:
     _by_stream(ax, fit, "stream_f")
     ax.plot(estimate["year"], estimate["f"], "-", color=COLOURS["fit"], lw=1.1, label="Overall F")
     parts.reference_line(ax, estimate["f_ref"], reference_name(fit.model.settings))
+    for line in ax.lines:  # so that they show over a dark fleet
+        line.set_path_effects([withStroke(linewidth=2.2, foreground="white")])
     parts.label_axis(ax.yaxis, "Fishing mortality", "1/yr")
     parts.legend(figure, [ax], own)
     return stamped(figure, fit)

@@ -10,7 +10,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from bam_pymc.errors import InputError, suggest
-from bam_pymc.figures.style import COLOURS, LABELS, panels, stamped, styled, with_units
+from bam_pymc.figures.parts import WIDE, label_axis
+from bam_pymc.figures.style import COLOURS, LABELS, panels, stamped, styled
 from bam_pymc.results.study import Study
 
 _TARGET = {"color": "#666666", "linestyle": ":", "linewidth": 1.0}
@@ -33,19 +34,23 @@ def plot_projections(*studies: Study, scenarios: Sequence[str] | str | None = No
     tables = [study[study.facts["table"]] for study in studies]
     names = _names(tables, scenarios)
     columns = _columns(studies[0], tables)
-    figure, axes = panels(len(names) * len(columns), len(columns), (2.5, 1.9), sharex=True)
+    size = (1.1 * WIDE / max(len(columns), 4), 1.65)
+    figure, axes = panels(len(names) * len(columns), len(columns), size, sharex=True)
     targets = {study.facts["target_ssb"] for study in studies} - {None}
     for row, name in enumerate(names):
         line = axes[row * len(columns) :]
-        line[0].set_title(textwrap.shorten(name, 60), loc="left", fontweight="bold")
-        for ax, (column, label) in zip(line, columns.items(), strict=False):
+        line[0].set_title(textwrap.shorten(name, 60), loc="left", fontweight="bold", y=1)
+        for ax, (column, (label, units)) in zip(line, columns.items(), strict=False):
             for study, table in zip(studies, tables, strict=True):
                 _draw(ax, table[table["scenario"] == name], column, study.facts["source"])
             for target in targets if column == "ssb" else ():
                 ax.axhline(target, **_TARGET)  # type: ignore[arg-type]
             top = 1 if column == "p_rebuilt" or ax.dataLim.ymax <= 0 else ax.dataLim.ymax
-            ax.set(ylabel=label, ylim=(-0.02 * top, 1.05 * top))
-            ax.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
+            ax.set_ylim(-0.02 * top, 1.05 * top)
+            label_axis(ax.yaxis, label, units, 20)
+            ax.yaxis.label.set_fontsize(8)
+            ax.locator_params(axis="y", nbins=4)
+            ax.xaxis.set_major_locator(MaxNLocator(2, integer=True, steps=[1, 2, 2.5, 3, 5, 10]))
     for ax in axes[-len(columns) :]:
         ax.set_xlabel("Year")
     keys = [Line2D([], [], color=COLOURS[s.facts["source"]], label=_label(s)) for s in studies]
@@ -65,18 +70,18 @@ def _names(tables: list[pd.DataFrame], chosen: Sequence[str] | str | None) -> li
     return names
 
 
-def _columns(study: Study, tables: list[pd.DataFrame]) -> dict[str, str]:
-    """The columns that have something to show, with their axis labels."""
+def _columns(study: Study, tables: list[pd.DataFrame]) -> dict[str, tuple[str, str]]:
+    """The columns that have something to show, with their labels and units."""
     weight = study.facts["yield_units"]
     columns = {
-        "f": "F (1/yr)",
-        "ssb": with_units("SSB", study.facts["ssb_units"]),
-        f"landings_{weight}": with_units("Landings", weight),
+        "f": ("F", "1/yr"),
+        "ssb": ("SSB", study.facts["ssb_units"]),
+        f"landings_{weight}": ("Landings", weight),
     }
     if any(table["discards_kfish"].any() for table in tables):
-        columns["discards_kfish"] = "Dead discards\n(1000 fish)"
+        columns["discards_kfish"] = ("Dead discards", "kfish")
     if any("p_rebuilt" in table for table in tables):
-        columns["p_rebuilt"] = "P(SSB \N{GREATER-THAN OR EQUAL TO} target)"
+        columns["p_rebuilt"] = ("P(SSB \N{GREATER-THAN OR EQUAL TO} target)", "")
     return columns
 
 

@@ -101,6 +101,7 @@ def plot_running_errors(mcb: Result) -> Figure:
             ax.set_ylim(0, 1.3 * np.nanmax(errors[errors.size // 10 :]))
         ax.locator_params(axis="y", nbins=4)
         parts.heading(ax, attrs["long_name"], 24, 8.5)
+        ax.set_xlim(left=0)
         parts.whole_axis(ax, "Trials kept", 3)
         parts.label_axis(ax.yaxis, "SE", attrs["units"] or "ratio", 22)
     return stamped(figure, mcb)

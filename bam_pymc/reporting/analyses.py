@@ -2,6 +2,7 @@
 
 import json
 from importlib.metadata import version
+from itertools import batched
 
 import pandas as pd
 
@@ -17,7 +18,15 @@ from bam_pymc.summaries import KINDS
 
 _UNCERTAINTY = ("comparison", "prior_sensitivity")
 _DIAGNOSTICS = ("residuals", "reweight", "jitter", "profile", "retro", "sensitivity", "aspm")
-_PRIORS_PER_FIGURE = 24
+_PRIORS_PER_FIGURE, _SCENARIOS_PER_FIGURE = 24, 5
+_NOTES = {
+    "comparison_summary": "The width ratio is the posterior's interval over MCB's.",
+    "production_estimates": "f_status is last-year F / Fmsy, and b_status is final B / Bmsy.",
+    **dict.fromkeys(
+        ("projection_summary", "projection_summary_posterior", "projection_summary_mcb"),
+        "First is the year in which management starts, and last is the last year projected.",
+    ),
+}
 _PARAMETERS = {
     "parameter": "Parameter",
     "estimate": "Estimate",
@@ -31,12 +40,12 @@ _PARAMETERS = {
 
 def _alerts(part: Result | Study) -> list[Block]:
     if part.converged:
-        return [Text(" ".join(part.warnings), "caution")] if part.warnings else []
-    return [Text(" ".join(["NOT CONVERGED.", *part.warnings]), "problem")]
+        return [Text("\n".join(part.warnings), "caution")] if part.warnings else []
+    return [Text("\n".join(["NOT CONVERGED.", *part.warnings]), "problem")]
 
 
 def _findings(study: Study) -> list[Block]:
-    tables = [table(heading(name), "", study[name]) for name in study.shown]
+    tables = [table(heading(name), _NOTES.get(name, ""), study[name]) for name in study.shown]
     return [*_alerts(study), *map(Text, study.lines), *tables]
 
 
@@ -121,7 +130,13 @@ def projections(contents: Contents) -> list[Topic]:
     if not studies:
         return []
     topics = [Topic(study.title, _findings(study)) for study in studies]
-    return [Topic("Scenarios", [plot("projections", *studies)]), *topics]
+    names = list(dict.fromkeys(n for s in studies for n in s[s.facts["table"]]["scenario"]))
+    pages = -(-len(names) // _SCENARIOS_PER_FIGURE)
+    plots: list[Block] = [
+        plot("projections", *studies, scenarios=chosen)
+        for chosen in batched(names, -(-len(names) // pages))
+    ]
+    return [Topic("Scenarios", plots), *topics]
 
 
 def provenance(contents: Contents) -> list[Topic]:

@@ -15,6 +15,7 @@ from bam_pymc.results.study import SUFFIX, Study, load_study
 from bam_pymc.summaries import KINDS
 
 FILES = {"fit": "fit.nc", "posterior": "posterior.nc", "mcb": "mcb.nc"}
+_MOST_CAUTIONS = 3
 
 
 @dataclass
@@ -49,10 +50,13 @@ class Contents:
         """The fit's residuals: the saved study, or else one made now, which takes no refit."""
         return next(iter(self.of_kind("residuals")), None) or residuals(self.results["fit"])
 
-    def alerts(self) -> tuple[list[str], list[str]]:
-        """Why parts have not converged; then the cautions. Each says which part it is about."""
+    def alerts(self, brief: bool = False) -> tuple[list[str], list[str]]:
+        """Why parts have not converged; then the cautions. Each says which parts it is about.
+
+        With ``brief``, a study's many cautions give way to its first and a count of the rest.
+        """
         problems: list[str] = []
-        cautions = list(self.notices)
+        about: dict[str, list[str]] = {}
         first = [result.warnings[0] for result in self.results.values() if not result.converged]
         inheriting = []
         for title, part in self.parts():
@@ -62,9 +66,14 @@ class Contents:
                     inheriting.append(title)
                 else:
                     problems.append(f"{title}: {text}")
-            cautions += [f"{title}: {text}" for text in own]
+            if brief and isinstance(part, Study) and len(own) > _MOST_CAUTIONS:
+                own = [f"{own[0]} Its section has {len(own) - 1} more cautions."]
+            for text in own:
+                about.setdefault(text, []).append(title)
+        cautions = self.notices + [f"{'; '.join(t)}: {text}" for text, t in about.items()]
         if inheriting:
-            problems.append(f"These rest on the above: {'; '.join(dict.fromkeys(inheriting))}.")
+            titles = ", ".join(f"'{title}'" for title in dict.fromkeys(inheriting))
+            problems.append(f"These studies rest on the above: {titles}.")
         return list(dict.fromkeys(problems)), list(dict.fromkeys(cautions))
 
 

@@ -106,7 +106,7 @@ def render(contents: Contents, sections: list[Section], workbook: str) -> str:
     environment.tests["plot"] = lambda block: isinstance(block, Plot)
     environment.tests["table"] = lambda block: isinstance(block, Table)
     results = list(contents.results.values())
-    problems, cautions = contents.alerts()
+    problems, cautions = contents.alerts(brief=True)
     return environment.get_template("report.html").render(
         title=contents.title or "Stock assessment",
         caveat=contents.caveat,

@@ -55,6 +55,10 @@ def _ratio(value: float) -> str:
     return next((t for t in texts if t.rstrip("0") != "1."), "1") if value >= 0 else cell(value)
 
 
+def _thousands(value: float) -> str:
+    return cell(value / 1000)
+
+
 def _estimate(result: Result, name: str, show: Callable[[float], str] = cell) -> tuple[float, str]:
     found = estimates.interval(result, name, LEVEL)
     value, lower, upper = (float(found[key]) for key in ("estimate", "lower", "upper"))
@@ -106,12 +110,12 @@ def side_by_side(title: str, caption: str, results: list[Result], names: Iterabl
     drawn, rows = methods(results), []
     for name in names:
         attrs = results[0][estimates.GROUPS[results[0].kind]][name].attrs
-        rows.append(
-            [attrs["long_name"], spelled(attrs["units"]).replace(" ", "\N{NO-BREAK SPACE}")]
-        )
+        # Millions of recruits, written out three times, would squeeze the other columns in print.
+        units, show = ("kfish", _thousands) if attrs["units"] == "fish" else (attrs["units"], cell)
+        rows.append([attrs["long_name"], spelled(units).replace(" ", "\N{NO-BREAK SPACE}")])
         for method in drawn:
-            value, interval = _estimate(method.result, name)
-            rows[-1] += [cell(value), interval]
+            value, interval = _estimate(method.result, name, show)
+            rows[-1] += [show(value), interval]
     columns = ["Quantity", "Units"]
     for result in results:
         columns += ["Estimate" if result.kind == "fit" else "Median", f"{LEVEL:.0%} interval"]

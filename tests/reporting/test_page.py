@@ -199,6 +199,16 @@ def test_a_study_of_ones_own_is_shown_without_a_figure(only, assessed):
     assert "My study" in text and "It holds." in text and "<img" not in text
 
 
+def test_cautions_are_brief_on_the_first_screen_and_whole_in_their_section(only, assessed):
+    study, many = bam.load_study(assessed / "retro.study.json"), [f"Doubt {n}." for n in range(5)]
+    for kind, cautions in (("a", many), ("b", ["Shared."]), ("c", ["Shared."])):
+        dataclasses.replace(study, kind=kind, title=kind, cautions=cautions).save(only())
+    header, rest = text_of(bam.report(only())).split("</header>")
+    assert "a: Doubt 0. Its section has 4 more" in header and "Doubt 1." not in header
+    assert header.count("Shared.") == 1 and "b; c: Shared." in header
+    assert all(text in rest for text in many)
+
+
 def test_a_figure_that_fails_is_named_and_the_rest_is_written(tmp_path):
     Study("retro", "An empty study", {}, lines=["No peels."]).save(tmp_path)
     with pytest.warns(UserWarning, match="'An empty study' could not be drawn"):
