@@ -1,0 +1,52 @@
+"""The built wheel works away from the checkout, and saved files of each format still open."""
+
+import json
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+import stocks
+
+import bam_pymc as bam
+
+ROOT = Path(__file__).parents[1]
+FORMAT_1 = Path(__file__).with_name("formats") / "1"
+
+
+def test_the_wheel_fits_the_example_from_another_folder(tmp_path):
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
+    subprocess.run(build, cwd=ROOT, check=True)
+    (wheel,) = tmp_path.glob("*.whl")
+    zipfile.ZipFile(wheel).extractall(tmp_path / "site")
+    script = "import bam_pymc.cli as c; print(c.__file__); c.main()"
+    done = subprocess.run(
+        [sys.executable, "-c", script, "fit", stocks.EXAMPLE, "--out", "out"],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": str(tmp_path / "site")},
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert done.stdout.startswith(str(tmp_path / "site"))
+    objective = json.loads((tmp_path / "out" / "fit.json").read_text())["objective"]
+    assert objective == pytest.approx(stocks.fit(stocks.EXAMPLE).attrs["objective"], abs=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::bam_pymc.results.result.ConvergenceWarning")
+def test_results_of_format_1_open_and_give_their_saved_comparison():
+    results = [bam.load_result(FORMAT_1 / f"{name}.nc") for name in ("fit", "posterior", "mcb")]
+    saved = bam.load_study(FORMAT_1 / "comparison.study.json")["comparison"]
+    again = bam.compare(*results)["comparison"]
+    both = saved.merge(again, on=["quantity", "year"], suffixes=("", "_again"))
+    assert len(both) == len(saved)
+    for column in ("map", "map_se", "posterior", "mcb_upper"):
+        assert both[f"{column}_again"].tolist() == pytest.approx(both[column].tolist(), nan_ok=True)
+
+
+def test_a_model_of_format_1_gives_its_saved_fit():
+    saved = bam.load_result(FORMAT_1 / "fit.nc")
+    for model in (bam.load(FORMAT_1 / "model.toml"), saved.model):
+        assert bam.fit(model).attrs["objective"] == pytest.approx(saved.attrs["objective"])
