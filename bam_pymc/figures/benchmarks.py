@@ -153,11 +153,12 @@ def plot_phase(*results: Result, ax: Axes | None = None) -> Figure:
             if len(points):
                 reach = np.maximum(reach, 1.08 * np.quantile(points, 0.995, axis=0))
                 points = points[:: -(-len(points) // _MOST_POINTS)]
-                ax.scatter(*points.T, 5, colour, alpha=0.22, linewidths=0, rasterized=True)
+                across, up = points.T
+                ax.scatter(across, up, 5, colour, alpha=0.22, linewidths=0, rasterized=True)
         ends = np.nan_to_num([[float(v[key]) for v in (x, y)] for key in ("estimate", "upper")])
         reach = np.maximum(reach, 1.1 * ends.max(axis=0))
         edge = [withStroke(linewidth=3, foreground="white")]
-        look = {"color": colour, "linestyle": line, "path_effects": edge}
+        look: dict[str, Any] = {"color": colour, "linestyle": line, "path_effects": edge}
         ax.plot([x["lower"], x["upper"]], [y["estimate"]] * 2, **look)
         ax.plot([x["estimate"]] * 2, [y["lower"], y["upper"]], **look)
         ax.plot(x["estimate"], y["estimate"], "o", c=colour, mec="white", zorder=4, label=label)

@@ -1,6 +1,6 @@
 """Growth, life history and selectivity."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -14,7 +14,7 @@ from bam_pymc.figures.style import COLOURS, SERIES, panel, panels, stamped, styl
 from bam_pymc.results.result import Result
 
 _AGE = "Age (yr)"
-_SEXES = ("-", "--")
+_SEXES: tuple[Literal["-", "--"], ...] = ("-", "--")
 _BLOCKS = (SERIES[0], SERIES[1], SERIES[7], *SERIES[2:7])
 
 

@@ -1,5 +1,7 @@
 """The companion methods beside BAM."""
 
+from typing import Any
+
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -54,7 +56,7 @@ def plot_catch_curves(study: Study) -> Figure:
         axes[0].set_axis_off()
         axes[0].set_title("No curve has enough fish for an estimate.")
         return stamped(figure, study)
-    handles = {}
+    handles: dict[str, Any] = {}
     for ax, ((composition, cohort), rows) in zip(axes, groups, strict=True):
         for place, (method, (label, marker)) in enumerate(_METHODS.items()):
             if len(found := rows[rows["method"] == method]):
@@ -78,5 +80,5 @@ def plot_catch_curves(study: Study) -> Figure:
         )
         heading(ax, f"{composition}, {cohort} cohorts")
         ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    figure.legend(handles.values(), handles.keys(), loc="outside upper center", ncols=4)
+    figure.legend(handles.values(), handles, loc="outside upper center", ncols=4)
     return stamped(figure, study)

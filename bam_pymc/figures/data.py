@@ -1,5 +1,7 @@
 """The data, and the fits to landings, discards and indices."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -44,7 +46,7 @@ def _series(ax: Axes, fit: Result, name: str) -> None:
     observed, predicted = (fitted[f"{label}.{key}"].values for key in ("observed", "predicted"))
     reach = np.exp(_Z95 * fitted[f"{label}.sd"].values)
     ax.vlines(years, observed / reach, observed * reach, color="#B9BEC4", linewidth=0.9)
-    look = {"mfc": "white", "mec": parts.GREY, "ms": 4, "mew": 0.9}
+    look: dict[str, Any] = {"mfc": "white", "mec": parts.GREY, "ms": 4, "mew": 0.9}
     ax.plot(years, observed, "o", ls="", label="Observed, with 95% interval", **look)
     every = np.arange(years[0], years[-1] + 1)
     line = np.full(every.size, np.nan)  # so that the line breaks where there is no observation

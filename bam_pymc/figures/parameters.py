@@ -1,6 +1,7 @@
 """Parameters against their bounds and priors."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -62,7 +63,7 @@ def plot_parameters(fit: Result, *, ax: Axes | None = None) -> Figure:
     flagged = (table["flag"] != "").to_numpy()
     ax.plot(middle[~flagged], rows[~flagged], "ko", ms=3.5, label="Estimate and 90% interval")
     if flagged.any():
-        look = {"color": "#B3261E", "ms": 6, "label": "At a bound or unidentified"}
+        look: dict[str, Any] = {"color": "#B3261E", "ms": 6, "label": "At a bound or unidentified"}
         ax.plot(middle[flagged], rows[flagged], "D", **look)
     ax.set_yticks(rows, [parts.plain_name(name) for name in table.index], fontsize=7.5)
     for row, (first, last) in enumerate(zip(low, low + width, strict=True)):

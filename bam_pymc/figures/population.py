@@ -1,6 +1,7 @@
 """The population through time: abundance, biomass, fishing and recruitment."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -201,7 +202,7 @@ def plot_spawner_recruit(fit: Result) -> Figure:
     median = curve.median(grid)
     left.plot(grid, median * float(estimate["bias_correction"]), "-", c="k", label="Expected")
     left.plot(grid, median, "--", color=COLOURS["fit"], linewidth=1, label="Median")
-    look = {"c": years, "s": 18, "cmap": "viridis", "zorder": 3, "linewidths": 0}
+    look: dict[str, Any] = {"c": years, "s": 18, "cmap": "viridis", "zorder": 3, "linewidths": 0}
     points = left.scatter(ssb, recruits, **look)
     left.set(xlim=(0, grid[-1]), ylim=(0, left.get_ylim()[1]))
     if (spawners := float(estimate["ssb_ref"])) > 0:

@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 if TYPE_CHECKING:
     from bam_pymc.results.result import Result
@@ -24,7 +25,7 @@ SERIES = ("#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#666666", "#882255", "#99
 """For fleets, runs and scenarios."""
 
 RC: dict[str, Any] = {
-    "axes.prop_cycle": mpl.cycler(linestyle=["-", "--", ":"]) * mpl.cycler(color=SERIES),
+    "axes.prop_cycle": cycler(linestyle=["-", "--", ":"]) * cycler(color=SERIES),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": 10,

@@ -1,5 +1,7 @@
 """The comparison of methods, and checks of the posterior and of MCB."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -69,7 +71,7 @@ def plot_prior_sensitivity(study: Study, *, ax: Axes | None = None) -> Figure:
     cells = ax.pcolormesh(*edges, scores, cmap="Blues", vmin=0, vmax=top, ec="white", lw=0.5)
     for row, column in np.argwhere(scores >= threshold):
         colour = "white" if scores[row, column] > 0.6 * top else "black"
-        look = {"ha": "center", "va": "center", "fontsize": 7, "in_layout": False}
+        look: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 7, "in_layout": False}
         ax.text(column, row, f"{scores[row, column]:.2f}", color=colour, **look)
     groups = table["group"].map({"prior": "Prior", "likelihood": "Data"})
     labels = [
@@ -116,7 +118,11 @@ def plot_chains(posterior: Result) -> Figure:
     for ax, name in zip(axes, _TRACED, strict=True):
         variable = posterior["posterior"][name]
         for chain, values in enumerate(variable.values):
-            look = {"color": SERIES[chain % len(SERIES)], "linewidth": 0.5, "rasterized": True}
+            look: dict[str, Any] = {
+                "color": SERIES[chain % len(SERIES)],
+                "linewidth": 0.5,
+                "rasterized": True,
+            }
             ax.plot(values, "-", alpha=0.7, label=f"Chain {chain + 1}", **look)
         if divergent.any():
             draws = np.nonzero(divergent)[1]

@@ -101,9 +101,10 @@ def test_frebuild_is_the_largest_f_with_the_probability_and_repeats(draws):
 
 
 def test_an_even_chance_frebuild_is_at_the_target_in_its_own_year(ensemble):
+    rule = {"f": "rebuild", "year": 2017, "interim": [{"f": 3, "years": 2}]}
     for seed in range(4):
-        study = bam.project(ensemble, {"one": {"f": "rebuild", "year": 2013}}, seed=seed)
-        assert study["projection_summary_mcb"]["at_target_in"].item() == "2013"
+        study = bam.project(ensemble, {"one": rule}, seed=seed)
+        assert study["projection_summary_mcb"]["at_target_in"].item() == "2017"
 
 
 def test_a_scenario_does_not_depend_on_the_others_or_the_horizon(ensemble):
