@@ -21,6 +21,8 @@ GRADIENT_LIMIT = 1e-3
 MAX_STEP = 2.0
 SINGULAR = 1e-9
 CORNER = 1e-4
+ROUNDING = 1e-10
+"""The objective's relative noise, which is greatest for a Dirichlet-multinomial near its limit."""
 
 
 @dataclass
@@ -81,7 +83,7 @@ def _line_search(
         value, gradient = function(at.x - length * direction)
         rise, remaining = value - at.value, gradient @ direction
         # Near the minimum the value is lost in rounding, and the slope decides instead.
-        level = abs(rise) <= 1e-13 * (abs(value) + 1e3) and remaining > -0.9 * slope
+        level = abs(rise) <= ROUNDING * (abs(value) + 1e3) and remaining > -0.9 * slope
         if np.isfinite(rise + remaining) and (rise <= -1e-4 * length * slope or level):
             found, low = (length, value, gradient), length
             if remaining < 0.9 * slope or length >= longest:

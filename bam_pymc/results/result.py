@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from functools import cache, lru_cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -32,6 +32,10 @@ class Result(xr.DataTree):
     A fit, a posterior and an MCB ensemble use the same variable names, in the group ``estimate``,
     ``posterior`` or ``trials``. Each carries its model file, its tables and the versions used.
     """
+
+    if TYPE_CHECKING:  # xarray's "group or array" would need a cast at every use
+
+        def __getitem__(self, key: str) -> Any: ...
 
     @property
     def kind(self) -> str:
@@ -104,7 +108,7 @@ class Result(xr.DataTree):
         self.to_netcdf(partial, engine="h5netcdf")
         partial.replace(path)
 
-    def __repr__(self) -> str:
+    def __repr__(self) -> str:  # type: ignore[override]
         from bam_pymc.summaries import describe_result
 
         return describe_result(self).text() if self._whole else super().__repr__()

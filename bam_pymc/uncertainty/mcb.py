@@ -207,7 +207,8 @@ def _running_errors(arrays: dict[str, np.ndarray], kept: np.ndarray) -> xr.Datas
 
 
 def _judge(stats: dict[str, np.ndarray], running: xr.Dataset) -> tuple[list[str], list[str]]:
-    problems, cautions = [], []
+    problems: list[str] = []
+    cautions: list[str] = []
     total, kept, converged = len(stats["kept"]), stats["kept"].sum(), stats["converged"].sum()
     if converged < total:
         text = (

@@ -124,10 +124,9 @@ def _negative(function: Function) -> Function:
 def at_mode(function: Function, start: np.ndarray) -> Whitening:
     """The normal approximation at the mode of a log density."""
     negative = _negative(function)
-    mode = optimiser.with_hessian(
-        negative, optimiser.minimise(negative, start, tolerance=1e-3, rounds=6)
-    )
-    covariance = optimiser.positive_inverse(mode.hessian + 1e-2 * np.eye(start.size), floor=0.25)
+    mode = optimiser.minimise(negative, start, tolerance=1e-3, rounds=6)
+    curvature = np.asarray(optimiser.with_hessian(negative, mode).hessian)
+    covariance = optimiser.positive_inverse(curvature + 1e-2 * np.eye(start.size), floor=0.25)
     return Whitening(mode.x, np.linalg.cholesky(covariance))
 
 
