@@ -50,16 +50,18 @@ class Stock:
         means = [
             weights[:, k].sum(axis=1) / np.maximum(recent[:, k].sum(axis=1), 1e-300) for k in kinds
         ]
+        as_drawn = ("r0", "steepness", "phi0", "bias_correction", "weight")
         return cls(
             settings.recruitment.form,
             settings.spawning.time,
-            *(np.asarray(draws[name]) for name in ("r0", "steepness", "phi0", "bias_correction")),
-            np.asarray(draws["m"])[:, None],
-            np.asarray(draws["sex_shares"])[..., None],
-            np.asarray(draws["spawning_output"]),
-            np.asarray(draws["weight"]),
-            *selectivities,
-            *means,
+            **{name: np.asarray(draws[name]) for name in as_drawn},
+            m=np.asarray(draws["m"])[:, None],
+            sex_shares=np.asarray(draws["sex_shares"])[..., None],
+            output=np.asarray(draws["spawning_output"]),
+            landed=selectivities[0],
+            discarded=selectivities[1],
+            landed_weight=means[0],
+            discarded_weight=means[1],
         )
 
     def take(self, rows: Any) -> Self:

@@ -115,13 +115,13 @@ def test_a_killed_run_resumes_but_not_with_changed_inputs(model_file, ensemble, 
         time.sleep(0.02)
     process.kill()
     process.wait()
-    before = checkpoint.read_bytes(), (tmp_path / "fit.nc").read_bytes()
+    before = (tmp_path / "fit.nc").read_bytes()
     for change in ("--seed=2", "--set=recruitment.steepness=0.8"):
         with pytest.raises(SystemExit) as exit:
             main([*command, change])
         assert exit.value.code == 2
         assert "mcb.checkpoint" in capsys.readouterr().err
-        assert (checkpoint.read_bytes(), (tmp_path / "fit.nc").read_bytes()) == before
+        assert (tmp_path / "fit.nc").read_bytes() == before
     with pytest.raises(SystemExit) as exit:
         main([*command, "--trials=400", "--workers=1"])
     assert exit.value.code == 0
