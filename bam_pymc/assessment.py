@@ -10,6 +10,7 @@ from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.runner import Workers
 from bam_pymc.spec.model import Model
+from bam_pymc.spec.plan import check_scenarios
 from bam_pymc.uncertainty.comparison import compare
 from bam_pymc.uncertainty.folder import mcb_into, require_resumable, sample_into
 from bam_pymc.uncertainty.mcb import TRIALS
@@ -34,6 +35,7 @@ def assess(
         The results "fit", "posterior" and "mcb", and the studies "comparison" and
         "projections_SOURCE".
     """
+    check_scenarios(model)
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
     require_resumable(model, folder, seed)

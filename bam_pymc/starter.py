@@ -102,7 +102,7 @@ def _numbers(
         return per_recruit(mortality, len(m)) @ spawning_value(mortality, output, time)
 
     curve = SpawnerRecruit(recruitment["form"], R0, recruitment["steepness"], phi(m))
-    numbers = [curve.equilibrium(phi(z[0]), 1.0) * per_recruit(z[0], len(m))]
+    numbers = [curve.equilibrium(phi(z[0]), np.exp(SIGMA**2 / 2)) * per_recruit(z[0], len(m))]
     for mortality in z[:-1]:
         ssb = numbers[-1] @ spawning_value(mortality, output, time)
         recruits = curve.median(ssb) * np.exp(rng.normal(0, SIGMA))

@@ -1,13 +1,14 @@
 """Short summaries of models and results, for the terminal and for Jupyter."""
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from html import escape
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from bam_pymc.spec.model import Model
+from bam_pymc.spec.plausibility import largest_fish
 from bam_pymc.spec.variables import MANAGEMENT, reference_name, unknowns
 
 if TYPE_CHECKING:
@@ -54,6 +55,7 @@ class Summary:
 
 def describe_model(model: Model) -> Summary:
     settings, layout = model.settings, model._layout
+    fish = largest_fish(settings, model._inputs)
     free = sum(unknown.size - unknown.zero_sum for unknown in unknowns(model))
     lines = [
         f"Years {settings.years[0]}-{settings.years[1]}, "
@@ -62,6 +64,7 @@ def describe_model(model: Model) -> Summary:
         f"{settings.recruitment.form.replace('_', '-').title()} recruitment.",
         f"{free} free parameters, {len(model._references.uncertain)} uncertain inputs; "
         f"status against {reference_name(settings)}.",
+        *([f"Fish grow to {number(fish[0])} mm and {number(fish[1] / 1000)} kg."] if fish else []),
         *filter(None, [settings.caveat]),
         *(f"Note: {note}" for note in model.notes),
     ]
@@ -78,7 +81,7 @@ def describe_model(model: Model) -> Summary:
             )
         rows[name] = [source.years[0], source.years[-1], len(source.years), detail]
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["first", "last", "rows", "data"])
-    return Summary(settings.name, lines, tables=[table])
+    return Summary(settings.name, lines, model._doubts, [table])
 
 
 def describe_result(result: "Result") -> Summary:
@@ -109,3 +112,8 @@ def describe_result(result: "Result") -> Summary:
         )
     table = table.rename(columns={"lower": "5%", "upper": "95%"})
     return Summary(f"{KINDS[result.kind]}: {attrs['title']}", lines, result.warnings, [table])
+
+
+def verdict(result: "Result") -> str:
+    """A result's summary without its table."""
+    return replace(describe_result(result), tables=[]).text()

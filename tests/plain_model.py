@@ -113,7 +113,7 @@ class PlainModel(Biology):
     def deviations(self):
         found = {}
         for name, key in (("deviations", "deviations"), ("early_deviations", "early_stanza.years")):
-            start = (self.get(f"recruitment.{key}") or self.years)[0]
+            start = (self.get(f"recruitment.{key}") or self.years[1:])[0]
             found |= dict(enumerate(self.values.get(f"recruitment.{name}", []), start))
         return found
 

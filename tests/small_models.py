@@ -158,6 +158,7 @@ growth.population = { linf = 600, k = 0.4, t0 = -0.5 }
 log_r0 = { start = 13, bounds = [10, 16] }
 steepness = 0.7
 sigma = 0.4
+deviations = [2001, 2008]
 
 [selectivity.trawl]
 form = "logistic"

@@ -2,11 +2,10 @@
 
 import re
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
-from bam_pymc.admb.text import MAX_OBJECTS, number, read_text, shown
+from bam_pymc.admb.text import MAX_OBJECTS, number, shown
 from bam_pymc.errors import InputError
 
 _OBJECTIVE = re.compile(r"Objective function value *+= *+(\S++)")
@@ -19,11 +18,6 @@ class ParFile:
 
     objective: float
     values: dict[str, np.ndarray]
-
-
-def read_par(path: str | Path) -> ParFile:
-    """Read a ``.par`` file."""
-    return parse_par(read_text(path), str(path))
 
 
 def parse_par(text: str, source: str) -> ParFile:

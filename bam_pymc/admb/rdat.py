@@ -7,12 +7,11 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bam_pymc.admb.text import MAX_DEPTH, MAX_RDAT_BYTES, read_text, shown
+from bam_pymc.admb.text import MAX_DEPTH, shown
 from bam_pymc.errors import InputError
 
 MAX_TOKENS = 1_000_000
@@ -40,11 +39,6 @@ class Matrix:
     values: np.ndarray
     rows: list[Any]
     columns: list[Any]
-
-
-def read_rdat(path: str | Path) -> dict[str, Any]:
-    """Read a ``.rdat`` file. See :func:`parse_rdat`."""
-    return parse_rdat(read_text(path, MAX_RDAT_BYTES), str(path))
 
 
 def parse_rdat(text: str, source: str) -> dict[str, Any]:

@@ -26,8 +26,8 @@ LEAST_MATCHED = 0.9
 def verify(
     model: Model,
     admb_file: str | Path,
-    base: Result | None = None,
     *,
+    base: Result | None = None,
     names: Mapping[str, str] | None = None,
 ) -> Study:
     """Compare a model with an ADMB run, and point to the first quantity that differs.

@@ -30,5 +30,9 @@ def check(
     out: Annotated[Path | None, typer.Option(hidden=True)] = None,
 ) -> None:
     """Validate a model and summarise its data, without compiling."""
-    typer.echo(repr(open_model(model, data, changes)))
+    from bam_pymc.spec.plan import check_scenarios
+
+    loaded = open_model(model, data, changes)
+    check_scenarios(loaded)
+    typer.echo(repr(loaded))
     typer.echo("\nThe model file and its tables are valid.")

@@ -60,6 +60,8 @@ def start(
     model = open_model(name, data, changes, backend)
     for note in model.notes:
         typer.echo(f"Note: {note}", err=True)
+    for doubt in model._doubts:
+        typer.echo(f"Warning: {doubt}", err=True)
     out.mkdir(parents=True, exist_ok=True)
     return model
 

@@ -204,7 +204,7 @@ def jitter(
     fraction: Annotated[
         float, typer.Option(help="How far a start may move, as a share of its bounds' range.")
     ] = 0.1,
-    seed: Seed = 0,
+    seed: Seed = 1,
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
     backend: Backend = None,
@@ -225,7 +225,7 @@ def residuals(
     out: Out,
     data: Data = None,
     changes: Changes = None,
-    seed: Seed = 0,
+    seed: Seed = 1,
     backend: Backend = None,
 ) -> None:
     """Residuals of the base fit, with SDNRs, runs tests and cohort patterns."""
@@ -259,7 +259,7 @@ def self_test(
     changes: Changes = None,
     replicates: Annotated[int, typer.Option(min=2, help="Data sets to simulate.")] = 100,
     level: Annotated[float, typer.Option(help="Nominal coverage of the intervals.")] = 0.9,
-    seed: Seed = 0,
+    seed: Seed = 1,
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
     backend: Backend = None,

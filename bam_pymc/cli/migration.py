@@ -83,7 +83,7 @@ def verify(
         Run(admb_file)  # a bad file is refused before anything is compiled or written
         out.mkdir(parents=True, exist_ok=True)
         base = base_fit(loaded, out)
-    study = admb.verify(loaded, admb_file, base, names=mapping)
+    study = admb.verify(loaded, admb_file, base=base, names=mapping)
     typer.echo(repr(study))
     if out:
         study.save(out)

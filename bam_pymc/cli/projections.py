@@ -57,7 +57,7 @@ def project(
     from bam_pymc import projections
     from bam_pymc.estimation.folder import base_fit
     from bam_pymc.projections.folder import save, saved_draws
-    from bam_pymc.projections.plan import make_plan
+    from bam_pymc.spec.plan import make_plan
 
     loaded = start(model, data, changes, backend, out)
     scenarios = None if f is None else _constant(f)

@@ -25,9 +25,7 @@ Tune = Annotated[
     int | None, typer.Option(min=20, help="Tuning draws for each chain. [default: 200]")
 ]
 Chains = Annotated[int | None, typer.Option(min=1, help="Chains. [default: 4]")]
-Accept = Annotated[
-    float | None, typer.Option(help="NUTS's target acceptance rate. [default: 0.9]")
-]
+Accept = Annotated[float | None, typer.Option(help="NUTS's target acceptance rate. [default: 0.9]")]
 Depth = Annotated[
     int | None, typer.Option(min=1, max=15, help="NUTS's largest tree depth. [default: 10]")
 ]
@@ -64,6 +62,7 @@ def assess(
 ) -> None:
     """Fit, sample, run MCB, compare them, project, and write report.html."""
     import bam_pymc as bam
+    from bam_pymc.summaries import verdict
 
     loaded = start(model, data, changes, backend, out)
     options = _given(
@@ -83,7 +82,11 @@ def assess(
         workers=bam.Workers(workers, scheduler),
         **options,
     )
-    typer.echo(repr(found["comparison"]))
+    for name, part in found.items():
+        if name in ("projections_posterior", "projections_mcb"):
+            continue
+        # The comparison has the estimates of all three methods.
+        typer.echo(f"\n{verdict(part) if isinstance(part, bam.Result) else repr(part)}")
     typer.echo(f"\nOpen {out / 'report.html'}")
     finish(out, *(part.converged for part in found.values()))
 

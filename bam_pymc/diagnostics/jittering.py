@@ -25,7 +25,7 @@ def jitter(
     starts: int = 50,
     *,
     fraction: float = 0.1,
-    seed: int = 0,
+    seed: int = 1,
     base: Result | None = None,
     workers: Workers = Workers(),
 ) -> Study:

@@ -24,7 +24,7 @@ _COLUMNS = {
 }
 
 
-def residuals(fit: Result, *, seed: int = 0) -> Study:
+def residuals(fit: Result, *, seed: int = 1) -> Study:
     """Residuals of every data source, with SDNRs, runs tests and cohort patterns.
 
     Parameters
@@ -82,7 +82,7 @@ def residuals(fit: Result, *, seed: int = 0) -> Study:
                 "sdnr": statistics.sdnr(residual),
                 "sdnr_bam": bam_sdnr(model, fitted, name, weight),
                 "runs": runs,
-                "runs_p": chance,
+                "runs_p": np.nan if name in model._layout.streams else chance,
                 **more,
             }
         )

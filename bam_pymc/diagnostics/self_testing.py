@@ -39,7 +39,7 @@ def self_test(
     replicates: int = 100,
     *,
     level: float = 0.9,
-    seed: int = 0,
+    seed: int = 1,
     base: Result | None = None,
     workers: Workers = Workers(),
 ) -> Study:

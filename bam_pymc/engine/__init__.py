@@ -7,6 +7,6 @@ a cached C program, imports none of PyTensor, PyMC, JAX and Numba.
 """
 
 from bam_pymc.engine.contract import Evaluator, Graph, Program
-from bam_pymc.engine.loading import BACKENDS, chosen_backend, load_program
+from bam_pymc.engine.loading import chosen_backend, load_program
 
-__all__ = ["BACKENDS", "Evaluator", "Graph", "Program", "chosen_backend", "load_program"]
+__all__ = ["Evaluator", "Graph", "Program", "chosen_backend", "load_program"]

@@ -83,14 +83,6 @@ class Evaluator(ABC):
     def value_and_gradient(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         """The scalar output and its gradient at one point."""
 
-    def gradients(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The scalar output and its gradient at each row of `points`."""
-        self._need_scalar()
-        points = self._checked(points, 2)
-        values, gradients = np.empty(len(points)), np.empty(points.shape)
-        self._fill_gradients(points, values, gradients)
-        return values, gradients
-
     def outputs(self, x: np.ndarray, names: Iterable[str] | None = None) -> dict[str, np.ndarray]:
         """The named outputs (all by default) at `x`, or stacked over the rows of a matrix `x`."""
         shapes = self.program.output_shapes
@@ -100,10 +92,6 @@ class Evaluator(ABC):
         results = {name: np.empty((len(points), *shapes[name])) for name in wanted}
         self._fill_outputs(points, results)
         return {name: rows[0, ...] for name, rows in results.items()} if single else results
-
-    def _fill_gradients(self, points: np.ndarray, values: np.ndarray, slopes: np.ndarray) -> None:
-        for row, point in enumerate(points):
-            values[row], slopes[row] = self.value_and_gradient(point)
 
     @abstractmethod
     def _fill_outputs(self, points: np.ndarray, results: dict[str, np.ndarray]) -> None: ...

@@ -23,14 +23,6 @@ double differentiate(const machine *m) {
     return m->w[m->scalar];
 }
 
-void gradients(const machine *m, int64_t rows, const double *x, double *values, double *slopes) {
-    for (int64_t row = 0; row < rows; row++) {
-        memcpy(m->w, x + row * m->size, m->size * sizeof(double));
-        values[row] = differentiate(m);
-        memcpy(slopes + row * m->size, m->g, m->size * sizeof(double));
-    }
-}
-
 /* Each of the `count` requests is [table of addresses, its length, destination]. */
 void outputs(const machine *m, int64_t rows, const double *x, int64_t count, const uint64_t *ask) {
     for (int64_t row = 0; row < rows; row++) {

@@ -80,7 +80,6 @@ class NativeProgram(Program):
         for name, result, arguments in (
             ("prepare", None, ()),
             ("differentiate", c_double, ()),
-            ("gradients", None, (c_int64, c_void_p, c_void_p, c_void_p)),
             ("outputs", None, (c_int64, c_void_p, c_int64, c_void_p)),
         ):
             function = getattr(self.library, name)
@@ -111,10 +110,6 @@ class NativeEvaluator(Evaluator):
         self._need_scalar()
         self._x[:] = x if getattr(x, "shape", None) == self._shape else self._checked(x, 1)
         return self._differentiate(self._handle), self._gradient.copy()
-
-    def _fill_gradients(self, points: np.ndarray, values: np.ndarray, slopes: np.ndarray) -> None:
-        pointers = (array.ctypes.data for array in (points, values, slopes))
-        self.program.library.gradients(self._handle, len(points), *pointers)
 
     def _fill_outputs(self, points: np.ndarray, results: dict[str, np.ndarray]) -> None:
         tables, rows = self.program.output_tables, len(points)

@@ -143,7 +143,8 @@ def fit_result(
             errors[unknown.name] = np.where(
                 at_bound[rows].reshape(errors[unknown.name].shape), np.nan, errors[unknown.name]
             )
-    cautions = missing_reference(model, moved["f_ref"][:1])
+    finite = np.isfinite(optimum.value)
+    cautions = missing_reference(model, moved["f_ref"][:1]) if finite else []
     for flag, text in (
         ("at bound", "Estimated at a bound"),
         ("unidentified", "Not identified within their bounds"),

@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from bam_pymc.errors import InputError
-from bam_pymc.projections.plan import make_plan
 from bam_pymc.projections.study import needs_draws, project, table_name
 from bam_pymc.projections.wording import SOURCES
 from bam_pymc.results.result import Result, load_result
 from bam_pymc.results.study import Study
 from bam_pymc.spec.model import Model
+from bam_pymc.spec.plan import make_plan
 
 
 def project_folder(

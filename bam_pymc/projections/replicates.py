@@ -6,11 +6,11 @@ import numpy as np
 
 from bam_pymc.equations.units import PER_TONNE
 from bam_pymc.errors import InputError
-from bam_pymc.projections.plan import Plan
 from bam_pymc.reference_points.benchmarks import Arrays, f_at_spr
 from bam_pymc.reference_points.stock import Stock
 from bam_pymc.results.estimates import samples
 from bam_pymc.results.result import Result
+from bam_pymc.spec.plan import Plan
 from bam_pymc.spec.variables import BENCHMARKS, QUANTITIES
 
 _BENCHMARK = {"current": "f_current", "msy": "fmsy", "reference": "f_ref"}

@@ -12,13 +12,13 @@ from bam_pymc.errors import InputError
 from bam_pymc.projections import wording
 from bam_pymc.projections.dynamics import Projector
 from bam_pymc.projections.fishery import check_fishery
-from bam_pymc.projections.plan import Plan, Scenarios, make_plan
 from bam_pymc.projections.rebuilding import SEARCH_YEARS, Rebuilding, TimeFrame, at_f
 from bam_pymc.projections.replicates import Replicates, draws_of
 from bam_pymc.projections.yearly import yearly_table
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.spec.model import Model
+from bam_pymc.spec.plan import Plan, Scenarios, make_plan
 from bam_pymc.spec.projections import Scenario
 from bam_pymc.spec.variables import reference_name, units
 
@@ -225,7 +225,7 @@ class _Run:
             random = "p_rebuilt" in table
             met = table["p_rebuilt"] >= 0.5 if random else table["ssb_over_target"] >= 1
             rebuilt = table["year"][met]
-            row["at_target_in"] = str(rebuilt.iloc[0]) if len(rebuilt) else "-"
+            row["at_target_in"] = str(rebuilt.iloc[0]) if len(rebuilt) else "not by the end"
         return row
 
     def _facts(self, frame: TimeFrame | None) -> dict[str, Any]:

@@ -161,11 +161,9 @@ def new_result(
     result = Result(
         children={name: xr.DataTree(group) for name, group in {**groups, "inputs": inputs}.items()}
     )
+    cautions = [*model._doubts, *cautions]
     if model._extensions:
-        cautions = [
-            *cautions,
-            "The model has terms added in Python, which this result does not store.",
-        ]
+        cautions.append("The model has terms added in Python, which this result does not store.")
     result.attrs = {
         "format": FORMAT,
         "kind": kind,

@@ -135,7 +135,7 @@ class Matcher:
     def _recruitment(self) -> None:
         recruitment, layout = self.settings.recruitment, self.layout
         early = recruitment.early_stanza
-        default = (early.years[1] + 1 if early else self.first, self.last)
+        default = ((early.years[1] if early else self.first) + 1, self.last)
         windows = {
             "recruitment.deviations": default
             if recruitment.deviations is None
@@ -176,6 +176,9 @@ class Matcher:
                     raise self.fault("ignore_removals", cause)
                 unused.pop(source, None)
             self._stream(name, [self._in_years(series[source], source) for source in names])
+        if (end := max(s.last_year for s in self.layout.streams.values())) < self.last:
+            cause = f"the removals end in {end}. End the years there, or write 0 for a closure"
+            raise self.fault("years", cause)
         for name in unused:
             hint = suggest(name, self.layout.streams)
             cause = (

@@ -13,6 +13,7 @@ import pandas as pd
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.spec import document
 from bam_pymc.spec.layout import Matcher, table_names
+from bam_pymc.spec.plausibility import doubts
 from bam_pymc.spec.references import resolve
 from bam_pymc.spec.settings import FORMAT, MODEL_SECTIONS, Settings
 from bam_pymc.tables import Tables, read_tables
@@ -92,6 +93,7 @@ class Model:
         self.tables = self._with_missing(tables)
         matched = Matcher(self.settings, self._references, self.tables, self._fault)
         self._layout, self._inputs = matched.layout, matched.inputs
+        self._doubts = doubts(self.settings, self._layout, self._inputs)
         self.notes = [*self.tables.notes, *self._references.notes, *matched.notes]
 
     @property

@@ -1,5 +1,6 @@
 """The names by which one section of a model file points to another, resolved and checked."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
@@ -169,6 +170,9 @@ def _check_sections(settings: Settings, fault: Fault) -> None:
         for term in getattr(initial, key) or []:
             for name in (term.stream, term.f_from, term.deviations_from):
                 require(name, settings.streams, f"initial.{key}", "stream", fault)
+    if (log_r0 := settings.recruitment.log_r0.start) > 100:
+        cause = f"this is a natural log, so for {log_r0:g} fish write {math.log(log_r0):.1f}"
+        raise fault("recruitment.log_r0", cause)
     mortality = settings.natural_mortality
     if benchmarks.msst == "1-M" and not (mortality.constant and mortality.constant.start < 1):
         raise fault("benchmarks.msst", '"1-M" needs a natural_mortality.constant below 1')

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
 
@@ -38,11 +38,6 @@ class Tables:
         """An error that names a table's file and, if given, a line of it."""
         place = "" if line is None else f"line {line}"
         return InputError(self.sources.get(name, name), place, cause)
-
-    def with_frame(self, name: str, frame: pd.DataFrame) -> "Tables":
-        """A copy with one table replaced or added. The frame is not validated."""
-        sources = {**self.sources, name: self.sources.get(name, name)}
-        return replace(self, frames={**self.frames, name: frame}, sources=sources)
 
     def to_text(self) -> dict[str, str]:
         """Each table as canonical CSV, which depends on its values and on nothing else."""

@@ -46,8 +46,8 @@ _NAMED = {
 
 
 def table_key(name: str) -> str:
-    """A table's name as it is compared: without letter case or surrounding space."""
-    return unicodedata.normalize("NFC", name).strip().casefold()
+    """A table's name as it is compared: without letter case, and with spaces as underscores."""
+    return "_".join(unicodedata.normalize("NFC", name).casefold().split())
 
 
 def kind_of(name: str) -> Kind:

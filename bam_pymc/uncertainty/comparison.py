@@ -9,7 +9,10 @@ from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.spec.variables import BENCHMARKS, MANAGEMENT, TIME_SERIES
 from bam_pymc.summaries import KINDS
+from bam_pymc.uncertainty.priors import beside_priors
 
+_NOTABLE_SHIFT = 0.75
+"""In prior SDs."""
 _COLUMNS = {"fit": "map", "posterior": "posterior", "mcb": "mcb"}
 _CHANCES = {
     "p_overfished": ("P(overfished)", "ssb_status"),
@@ -57,10 +60,25 @@ def compare(*results: Result, level: float = 0.9) -> Study:
         lines=[f"Medians with {level:.0%} intervals; the MAP's are by the delta method."],
         facts={"level": level},
         problems=[f"{KINDS[r.kind]}: {r.warnings[0]}" for r in by_kind.values() if not r.converged],
+        cautions=_updated_inputs(by_kind["posterior"]) if "width_ratio" in table else [],
         model_name=results[0].attrs["title"],
         caveat=results[0].attrs["caveat"],
         fingerprint=results[0].attrs["fingerprint"],
     )
+
+
+def _updated_inputs(posterior: Result) -> list[str]:
+    """A caution that names the chief reason, if there is one, for the posterior to leave MCB."""
+    if not posterior.attrs["uncertain"]:
+        return ["The posterior holds the uncertain inputs fixed and MCB varies them."]
+    table = beside_priors(posterior, 0.9).set_index("parameter")
+    table = table.loc[list(posterior.model._references.uncertain)]
+    moves = [
+        f"{name} from {row['prior_median']:.3g} to {row['posterior_median']:.3g}"
+        for name, row in table[table["shift"].abs() > _NOTABLE_SHIFT].iterrows()
+    ]
+    text = "The data move the medians of some uncertain inputs, which MCB does not allow"
+    return [f"{text}: {', '.join(moves)}."] if moves else []
 
 
 _KEYS = ["quantity", "year", "label", "units"]

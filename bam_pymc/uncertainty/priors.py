@@ -41,7 +41,7 @@ def prior_sensitivity(posterior: Result, *, level: float = 0.9) -> Study:
     priors = ", ".join(ranked.loc[ranked["group"] == "prior", "component"]) or "none"
     line = f"Priors to which a management quantity is sensitive ({THRESHOLD} or more): {priors}."
     tables = {
-        "prior_posterior": _beside_priors(posterior, level),
+        "prior_posterior": beside_priors(posterior, level),
         "power_scaling": scaling,
         "power_scaling_summary": ranked.reset_index(drop=True),
     }
@@ -59,7 +59,8 @@ def prior_sensitivity(posterior: Result, *, level: float = 0.9) -> Study:
     )
 
 
-def _beside_priors(posterior: Result, level: float) -> pd.DataFrame:
+def beside_priors(posterior: Result, level: float) -> pd.DataFrame:
+    """Each scalar parameter's prior and posterior."""
     references, rows = posterior.model._references, []
     for name, parameter in references.parameters.items():
         if variable_name(name) not in posterior["posterior"]:

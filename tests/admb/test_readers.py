@@ -12,8 +12,8 @@ from stocks import STOCKS, admb
 
 from bam_pymc import InputError
 from bam_pymc.admb.dat import parse_dat
-from bam_pymc.admb.par import parse_par, read_par
-from bam_pymc.admb.rdat import parse_rdat, read_rdat
+from bam_pymc.admb.par import parse_par
+from bam_pymc.admb.rdat import parse_rdat
 from bam_pymc.admb.template import declarations, without_comments
 from bam_pymc.admb.text import MAX_INPUT_BYTES, read_text
 
@@ -150,7 +150,11 @@ def test_files_are_read_in_any_usual_encoding_and_refused_past_the_limit(tmp_pat
     path = tmp_path / "bam.par"
     for encoding in ("utf-8-sig", "utf-16", "cp1252"):
         path.write_bytes(f"{PAR}# año\n".replace("\n", "\r\n").encode(encoding))
-        assert read_par(path).values["log_dev_rec"].tolist() == [0.5, -0.5, 0.001]
+        assert parse_par(read_text(path), "bam.par").values["log_dev_rec"].tolist() == [
+            0.5,
+            -0.5,
+            0.001,
+        ]
     path.write_bytes(b" " * (MAX_INPUT_BYTES + 1))
     with pytest.raises(InputError, match="past the limit of 2 MB"):
         read_text(path)
@@ -159,6 +163,6 @@ def test_files_are_read_in_any_usual_encoding_and_refused_past_the_limit(tmp_pat
 @pytest.mark.parametrize("stock", STOCKS)
 def test_the_real_result_files_give_admbs_objective(stock, shared):
     folder, expected = shared / "reference" / stock, admb(stock, shared)
-    assert read_par(folder / "bam.par").objective == expected["objective"]
-    like = read_rdat(folder / "bam.rdat")["like"]
+    assert parse_par(read_text(folder / "bam.par"), "").objective == expected["objective"]
+    like = parse_rdat((folder / "bam.rdat").read_text(), "")["like"]
     assert {name: like[name] for name in expected["components"]} == expected["components"]

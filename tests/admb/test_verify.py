@@ -20,7 +20,7 @@ def result_file(shared, suffix, stock=COBIA):
 def against(shared, path, changes=None, **options):
     if changes:
         return bam.verify(stocks.load(COBIA, shared).set(changes), path, **options)
-    return bam.verify(stocks.load(COBIA, shared), path, stocks.fit(COBIA, shared), **options)
+    return bam.verify(stocks.load(COBIA, shared), path, base=stocks.fit(COBIA, shared), **options)
 
 
 def edited(shared, tmp_path, suffix, pattern, replacement):
@@ -34,7 +34,7 @@ def edited(shared, tmp_path, suffix, pattern, replacement):
 @pytest.mark.parametrize("stock", STOCKS)
 def test_each_reference_stock_is_verified(stock, suffix, shared):
     model, base = stocks.load(stock, shared), stocks.fit(stock, shared)
-    study = bam.verify(model, result_file(shared, suffix, stock), base)
+    study = bam.verify(model, result_file(shared, suffix, stock), base=base)
     assert (study.kind, study.problems, study.facts["verified"]) == ("verify", [], True)
     total = study["verify_objective"].set_index("component").loc["total"]
     assert total.tolist() == pytest.approx([stocks.admb(stock, shared)["objective"]] * 3, abs=0.01)
@@ -51,7 +51,7 @@ def late_block(shared):
 
 def test_a_block_that_starts_a_year_late_is_named_though_all_else_moves(shared):
     model, base = late_block(shared)
-    study = bam.verify(model, result_file(shared, "rdat"), base)
+    study = bam.verify(model, result_file(shared, "rdat"), base=base)
     assert not study.converged
     assert study.facts["first_difference"] == "landings.rGN.selectivity"
     assert study.problems[0].endswith("year(s) 2007.")
@@ -62,7 +62,7 @@ def test_a_block_that_starts_a_year_late_is_named_though_all_else_moves(shared):
 
 def test_the_par_alone_points_to_that_block(shared):
     model, base = late_block(shared)
-    study = bam.verify(model, result_file(shared, "par"), base)
+    study = bam.verify(model, result_file(shared, "par"), base=base)
     assert "landings.rGN in 2007. Check landings.rGN.selectivity" in study.problems[1]
 
 

@@ -139,6 +139,8 @@ FILL = {"years": [2001, 2003], "from_years": [2004, 2005]}
         ({"format": 2}, "format", "newer"),
         ({"ages": [2, 5]}, "ages", "start at 0 or 1"),
         ({"years": [2012, 2001]}, "years", "greater than the second"),
+        ({"years": [2001, 2013]}, "years", "the removals end in 2012"),
+        ({"recruitment.log_r0": 8e5}, "log_r0", "write 13.6"),
         ({"data": "elsewhere"}, "data", "already read"),
         ({"recruitment.deviations": True}, "deviations", "a pair such as [first, last] or false"),
         ({"recruitment.deviations": [2003, 2012]}, "early_stanza", "overlap"),

@@ -141,7 +141,8 @@ def evaluator(x, outputs, scalar=None):
 
 def differences(bound, point, step=1e-6):
     shifts = step * np.eye(point.size)
-    return (bound.gradients(point + shifts)[0] - bound.gradients(point - shifts)[0]) / (2 * step)
+    function = bound.value_and_gradient
+    return np.array([function(point + s)[0] - function(point - s)[0] for s in shifts]) / (2 * step)
 
 
 @pytest.mark.parametrize("family", FAMILIES)

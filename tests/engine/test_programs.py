@@ -65,7 +65,8 @@ def test_the_backends_agree(program, backend):
     assert (other.backend, other.size) == (backend, program.size)
     assert other.output_shapes == program.output_shapes == {"f": (), "states": (4,), "twice": (4,)}
     ours, theirs, points = program.bind(INPUTS), other.bind(INPUTS), np.stack([POINT, -POINT])
-    for found, wanted in zip(ours.gradients(points), theirs.gradients(points), strict=True):
+    for point in points:
+        found, wanted = (np.append(*bound.value_and_gradient(point)) for bound in (ours, theirs))
         assert_allclose(found, wanted, rtol=1e-13)
     for name, wanted in theirs.outputs(points).items():
         assert_allclose(ours.outputs(points)[name], wanted, rtol=1e-13)
@@ -73,12 +74,8 @@ def test_the_backends_agree(program, backend):
 
 def test_batches_equal_single_calls(program):
     bound, points = program.bind(INPUTS), np.asfortranarray([POINT, POINT / 2, -POINT])
-    values, slopes = bound.gradients(points)
     stacked = bound.outputs(points, ["states"])
     assert list(stacked) == ["states"]
-    singles = [bound.value_and_gradient(point) for point in points]
-    assert_array_equal(values, [value for value, _ in singles])
-    assert_array_equal(slopes, [slope for _, slope in singles])
     assert_array_equal(stacked["states"], [bound.outputs(point)["states"] for point in points])
     assert bound.outputs(POINT)["f"].shape == ()
     assert bound.outputs(points[:0])["states"].shape == (0, 4)
@@ -89,7 +86,8 @@ def test_evaluators_are_independent_across_threads(program):
     points = np.random.default_rng(0).normal(size=(5000, 4))
 
     def run(rate):
-        return program.bind(INPUTS | {"rate": rate, "extra": "ignored"}).gradients(points)[1]
+        bound = program.bind(INPUTS | {"rate": rate, "extra": "ignored"})
+        return [bound.value_and_gradient(point)[1] for point in points]
 
     with ThreadPoolExecutor(2) as pool:
         first, second = pool.map(run, [0.1, 0.9])

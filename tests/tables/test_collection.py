@@ -63,7 +63,7 @@ def test_reference_tables_are_read_exactly_and_round_trip(shared, tmp_path):
 @example(name="two\nlines", value=1.0)
 def test_any_name_and_value_round_trip(name, value):
     frame = pd.DataFrame({"year": [1990], "index": [name], "value": [value], "cv": [1.0]})
-    tables = Tables({}, {}).with_frame("indices", frame)
+    tables = Tables({"indices": frame}, {})
     assert_same(Tables.from_text(tables.to_text()), tables)
 
 
@@ -86,11 +86,9 @@ def test_any_text_gives_a_table_or_an_input_error(name, data):
     assert_same(Tables.from_text(tables.to_text()), tables)
 
 
-def test_with_frame_leaves_the_original_and_text_ignores_row_order():
+def test_text_ignores_row_order():
     tables = Tables.from_text({"indices": INDICES})
-    assert tables.with_frame("indices", tables["indices"][::-1]).to_text() == {"indices": INDICES}
-    assert "other" in tables.with_frame("other", tables["indices"])
-    assert "other" not in tables
+    assert Tables({"indices": tables["indices"][::-1]}, {}).to_text() == {"indices": INDICES}
 
 
 @pytest.mark.parametrize("name", ["=cmd", "+1", "-a", "@x"])

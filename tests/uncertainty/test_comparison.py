@@ -62,3 +62,13 @@ def test_assess_writes_everything_and_marks_a_short_chain(model_file, tmp_path):
     table = pd.read_csv(tmp_path / "comparison.csv")
     assert table["map_converged"].all() and not table["posterior_converged"].any()
     assert "Bulk ESS" in (tmp_path / "report.html").read_text()
+
+
+def test_the_comparison_names_an_input_that_the_data_move(model, here):
+    vague = model.set(
+        {"uncertain": {"selectivity.trawl.slope": {"dist": "uniform", "bounds": [1, 60]}}}
+    )
+    aged = vague.set({"selectivity.trawl.a50": 1.7, "compositions.ages_trawl.weight": 5})
+    posterior = bam.sample(aged, draws=100, chains=2, workers=here)
+    study = bam.compare(posterior, bam.mcb(aged, trials=3, workers=here))
+    assert "selectivity.trawl.slope from 30.5 to" in study.cautions[0]

@@ -80,6 +80,12 @@ def make_plan(
     return plan
 
 
+def check_scenarios(model: Model) -> None:
+    """Raise if a model's own scenarios, of which there may be none, cannot be projected."""
+    if model.settings.projections.scenarios:
+        make_plan(model)
+
+
 def _chosen(declared: dict[str, Any], names: Any) -> dict[str, Any]:
     names = [names] if isinstance(names, str) else names
     if not isinstance(names, Sequence) or not all(isinstance(name, str) for name in names):

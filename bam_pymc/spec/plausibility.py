@@ -1,0 +1,51 @@
+"""Cautions about valid numbers that look like mistakes of units, which a fit would not reveal."""
+
+import numpy as np
+
+from bam_pymc.equations.units import PER_TONNE
+from bam_pymc.spec.layout import Inputs, Layout
+from bam_pymc.spec.settings import Settings
+
+MAX_CV = 3.0
+CONDITION = (3e-7, 3e-4)
+"""Grams per cubic mm of length. An eel has about 2e-6, and an ocean sunfish 5e-5."""
+LENGTH_RATIO = (0.05, 2.0)
+"""A sample's mean length over the stock's largest."""
+
+
+def largest_fish(settings: Settings, inputs: Inputs) -> tuple[float, float] | None:
+    """The population's asymptotic or greatest length and its grams, if given outright."""
+    growth = settings.growth["population"]
+    relation = growth.weight_length or settings.weight_length
+    given = [p for p in (growth.linf, relation and relation.a, relation and relation.b) if p]
+    if growth.like or not relation or any(p.same_as for p in given):
+        return None
+    length = growth.linf.start if growth.linf else inputs[f"life_history.{growth.lengths}"].max()
+    with np.errstate(over="ignore"):
+        weight = relation.a.start * np.float64(length) ** relation.b.start
+    return float(length), float(weight * PER_TONNE["g"] / PER_TONNE[relation.units])
+
+
+def doubts(settings: Settings, layout: Layout, inputs: Inputs) -> list[str]:
+    """A sentence for each setting or series that seems to be in the wrong units."""
+    found = [
+        f"{name} has a CV of {cv:g}. If that is a percentage, write {cv / 100:g} or {cv:g}%."
+        for name in layout.streams | layout.indices
+        if (cv := inputs[f"{name}.cv"].max()) > MAX_CV
+    ]
+    if not (fish := largest_fish(settings, inputs)):
+        return found
+    length, grams = fish
+    if not CONDITION[0] < grams / length / length / length < CONDITION[1]:
+        found.append(
+            f"A fish of {length:g} mm would weigh {grams / 1000:.3g} kg. Check the units of "
+            "weight_length, and that lengths are in mm."
+        )
+    for name, rows in layout.compositions.items():
+        mean = inputs[f"{name}.observed"].mean(axis=0) @ rows.bins
+        if rows.kind == "lengths" and not LENGTH_RATIO[0] < mean / length < LENGTH_RATIO[1]:
+            found.append(
+                f"{name} has a mean length of {mean:.3g}, but fish grow to {length:g}. Check that "
+                "both are in mm."
+            )
+    return found
