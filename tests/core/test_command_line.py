@@ -55,7 +55,7 @@ def test_set_changes_one_run(model, tmp_path):
             "tiny.toml",
             "[landings.trawl]",
             '[landings.seine]\nselectivity = "trawl"\n[landings.trawl]',
-            "line 18, landings.seine",
+            "line 19, landings.seine",
             "unknown fleet",
         ),
         ("removals.csv", "cv\n", "cv\n2001,seine,landings,5,mt,0.1\n", "line 2", "unknown fleet"),
@@ -69,7 +69,7 @@ def test_set_changes_one_run(model, tmp_path):
             "outside its bounds",
         ),
         ("ages_trawl.csv", "0.28,", "", "line 3", "5"),
-        ("tiny.toml", "slope = 3", "slope = 3,", "line 16", "not valid TOML"),
+        ("tiny.toml", "slope = 3", "slope = 3,", "line 17", "not valid TOML"),
     ],
     ids=[
         "misspelt key",

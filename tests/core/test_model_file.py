@@ -93,7 +93,7 @@ def test_the_manuals_example_is_a_valid_model(tmp_path):
     text = (Path(__file__).parents[2] / "docs" / "model-file.md").read_text(encoding="utf-8")
     path = small_models.write("tiny", tmp_path)
     path.write_text(text.split("```toml")[1].split("```")[0])
-    model = bam.load(path, tmp_path, {"ages": [1, 4]})
+    model = bam.load(path, tmp_path, {"years": [2001, 2008], "ages": [1, 4]})
     assert list(model._layout.compositions) == ["compositions.ages_trawl"]
 
 

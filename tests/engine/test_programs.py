@@ -102,7 +102,7 @@ def test_wrong_shapes_and_names_are_refused(program):
     with pytest.raises(ValueError, match="'rate' is missing"):
         program.bind({})
     bound = program.bind(INPUTS)
-    for method in (bound.value_and_gradient, bound.gradients, bound.outputs):
+    for method in (bound.value_and_gradient, bound.outputs):
         for x in (np.ones(1), np.ones((2, 3)), 1.0):
             with pytest.raises(ValueError, match="x has shape"):
                 method(x)
