@@ -89,7 +89,6 @@ def test_bad_input_exits_2(model, tmp_path, capsys, command, file, old, new, pla
     path.write_text(path.read_text().replace(old, new))
     assert status(command, model, "--out", out) == 2
     message = capsys.readouterr().err
-    print(message)
     assert message.startswith(f"Error: {path}: {place}")
     assert cause in message.removeprefix(f"Error: {path}: {place}")
     assert not out.exists()
