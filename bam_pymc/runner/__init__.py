@@ -3,6 +3,6 @@
 from bam_pymc.runner.batch import WorkerError
 from bam_pymc.runner.journal import Journal
 from bam_pymc.runner.progress import progress_bar
-from bam_pymc.runner.run import Workers, run_tasks
+from bam_pymc.runner.run import Workers, run_tasks, start_early
 
-__all__ = ["Journal", "WorkerError", "Workers", "progress_bar", "run_tasks"]
+__all__ = ["Journal", "WorkerError", "Workers", "progress_bar", "run_tasks", "start_early"]

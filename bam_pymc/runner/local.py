@@ -29,6 +29,14 @@ def usable_cores() -> int:
     return cores or 1
 
 
+def stand_by(count: int, module: str) -> None:
+    """Have so many idle workers, which import a module while the caller goes on."""
+    workers = [_reserve.take() for _ in range(count)]
+    for worker in workers:
+        worker.preload(module)
+    _reserve.keep(workers)
+
+
 def run_here(function: Callable[[Any, Any], Any], context: object, ledger: Ledger) -> None:
     with one_blas_thread():
         while batch := ledger.take():

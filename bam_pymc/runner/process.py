@@ -5,6 +5,7 @@ script, and unlike those of a pool each can be addressed, so a context is sent t
 worker exits when its input closes, which happens however its parent ends.
 """
 
+import importlib
 import os
 import pickle
 import queue
@@ -54,6 +55,8 @@ def serve(requests: IO[bytes], replies: IO[bytes]) -> None:
                 _send(replies, reply)
             except OSError:
                 os._exit(0)
+        elif isinstance(message, str):
+            importlib.import_module(message)
         else:
             job, folder, sys.path[:] = message
             os.chdir(folder)
@@ -83,6 +86,9 @@ class WorkerProcess:
     @property
     def alive(self) -> bool:
         return self._process.poll() is None
+
+    def preload(self, module: str) -> None:
+        self._tell(module)
 
     def begin(self, job: Job) -> None:
         self._tell((job, Path.cwd(), sys.path))

@@ -10,7 +10,13 @@ from bam_pymc.runner.batch import pack_job
 from bam_pymc.runner.cluster import run_on_cluster
 from bam_pymc.runner.journal import Journal
 from bam_pymc.runner.ledger import Ledger
-from bam_pymc.runner.local import run_here, run_on_processes, run_where_faster, usable_cores
+from bam_pymc.runner.local import (
+    run_here,
+    run_on_processes,
+    run_where_faster,
+    stand_by,
+    usable_cores,
+)
 from bam_pymc.runner.progress import progress_bar
 
 
@@ -31,6 +37,13 @@ class Workers:
         if self.count is not None and (not isinstance(self.count, Integral) or self.count < 1):
             cause = f"must be a whole number of at least 1, not {self.count!r}."
             raise InputError("workers", "", f"{cause} Leave it out to use all cores.")
+
+
+def start_early(function: Callable[..., object], workers: Workers) -> None:
+    """Start the local workers of a long job, so that their imports overlap its preparation."""
+    count = workers.count or usable_cores()
+    if workers.scheduler is None and count > 1:
+        stand_by(count, function.__module__)
 
 
 def run_tasks[C, T, R](

@@ -20,13 +20,15 @@ from bam_pymc.estimation.objective import Objective, source_hash
 from bam_pymc.reference_points.benchmarks import missing_reference, with_benchmarks
 from bam_pymc.results.datasets import labelled
 from bam_pymc.results.result import Result, new_result
-from bam_pymc.runner import Journal, Workers, progress_bar, run_tasks
+from bam_pymc.runner import Journal, Workers, progress_bar, run_tasks, start_early
 from bam_pymc.spec.layout import Inputs
 from bam_pymc.spec.model import Model
 from bam_pymc.spec.variables import BENCHMARKS, MANAGEMENT, QUANTITIES, unknowns, variable_name
 from bam_pymc.uncertainty.guide import Guide, guide_for
 
 TRIALS = 3000
+LONG_RUN = 500
+"""From this many trials, a run is sure to use its workers."""
 COLD_CHECKS = 10
 """The first so many trials are also fitted from the model file's start values."""
 MAX_COLD_SHIFT = 0.05
@@ -136,6 +138,8 @@ def mcb(
             raise model._fault(f"mcb.keep.{name}", f"no such quantity. {suggest(name, scalars)}")
     start = warm_start(model, checked_base(model, base, workers.progress))
     began = time.perf_counter()
+    if trials >= LONG_RUN:
+        start_early(_trial, workers)
     with progress_bar("Preparing MCB's warm starts", None, workers.progress), threadpool_limits(1):
         job = _Job(model, guide_for(Objective(model), start), seed)
     shapes = {name: job.objective.program.output_shapes[name] for name in job.objective.each_draw}

@@ -1,3 +1,4 @@
+import colorsys
 import ctypes
 import os
 import socket
@@ -15,7 +16,16 @@ from dask_fixture import dask_scheduler, loopback_cluster  # noqa: F401
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from bam_pymc.errors import InputError
-from bam_pymc.runner import Journal, WorkerError, Workers, cluster, local, progress_bar, run_tasks
+from bam_pymc.runner import (
+    Journal,
+    WorkerError,
+    Workers,
+    cluster,
+    local,
+    progress_bar,
+    run_tasks,
+    start_early,
+)
 from bam_pymc.runner.ledger import Ledger
 
 cloudpickle.register_pickle_by_value(sys.modules[__name__])
@@ -148,6 +158,15 @@ def test_local_workers_are_reused_and_may_print(tmp_path, monkeypatch):
     for process, folder in run(task, range(4), Workers(2)):
         assert process in idle
         assert folder == str(tmp_path.resolve())
+
+
+def test_workers_started_early_have_made_their_imports():
+    local._reserve.dismiss()
+    start_early(colorsys.rgb_to_hsv, Workers(2))
+    idle = {worker._process.pid for worker in local._reserve._idle}
+    found = run(lambda *_: (os.getpid(), "colorsys" in sys.modules), range(4), Workers(2))
+    assert len(idle) == 2
+    assert set(found) <= {(process, True) for process in idle}
 
 
 def test_a_short_job_stays_in_this_process(monkeypatch):
