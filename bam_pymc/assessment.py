@@ -8,7 +8,7 @@ from bam_pymc.projections import project_folder
 from bam_pymc.reporting import report
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
-from bam_pymc.runner import Workers
+from bam_pymc.runner import Workers, progress_bar
 from bam_pymc.spec.model import Model
 from bam_pymc.spec.plan import check_scenarios
 from bam_pymc.uncertainty.comparison import compare
@@ -44,11 +44,13 @@ def assess(
         sample_into(model, folder, workers, seed=seed, **sampling),
         mcb_into(model, folder, workers, trials, seed),
     ]
-    comparison = compare(*results)
-    comparison.save(folder)
+    with progress_bar("Comparison and projections", None, workers.progress):
+        comparison = compare(*results)
+        comparison.save(folder)
+        projections = project_folder(model, results, folder, seed)
     found: dict[str, Result | Study] = {result.kind: result for result in results}
     found["comparison"] = comparison
-    for study in project_folder(model, results, folder, seed):
+    for study in projections:
         found[f"projections_{study.facts['source']}"] = study
     report(folder)
     return found

@@ -48,9 +48,10 @@ class Benchmarks(Section):
 
 
 class Mcb(Section):
-    """How the Monte Carlo/bootstrap resamples, and which trials it keeps."""
+    """How the Monte Carlo/bootstrap resamples and refits, and which trials it keeps."""
 
     resample: Literal["trips", "fish"] = "trips"
+    starts: Literal["warm", "both"] = "warm"
     keep: dict[str, Interval] = default({})
 
 

@@ -72,10 +72,12 @@ def _trial(job: _Job, trial: int) -> dict[str, Any]:
     start = job.guide.start(objective, inputs)
     solution = objective.solve(inputs, start=start, tolerance=TOLERANCE)
     problems, cold_objective, cold_shift = verdict(objective, solution), np.nan, np.nan
-    if problems or trial < COLD_CHECKS:
+    both = job.model.settings.mcb.starts == "both"
+    if problems or both or trial < COLD_CHECKS:
         cold = objective.solve(inputs, tolerance=TOLERANCE)
         if not verdict(objective, cold):
-            solution, problems = (cold if problems else solution), []
+            if problems or (both and cold.optimum.value < solution.optimum.value):
+                solution, problems = cold, []
             ssb, cold_ssb = (found.outputs(["ssb"])["ssb"] for found in (solution, cold))
             cold_objective, cold_shift = cold.optimum.value, np.abs(cold_ssb / ssb - 1).max()
     outputs = solution.outputs(objective.each_draw)
@@ -98,6 +100,7 @@ def journal_for(model: Model, seed: int, path: Path) -> Journal:
         model._fingerprint,
         model._references.uncertain,
         model.settings.mcb.resample,
+        model.settings.mcb.starts,
         seed,
         source_hash(),
     )
@@ -229,7 +232,8 @@ def _judge(stats: dict[str, np.ndarray], running: xr.Dataset) -> tuple[list[str]
         text = (
             f"A cold start found a lower minimum than the warm start in {shifts.size} of "
             f"{len(gaps)} checked trials, by up to {np.nanmax(gaps):.2g}. That moves a year's SSB "
-            f"by up to {shifts.max():.1%}. Run jitter to see which parameters have two optima."
+            f"by up to {shifts.max():.1%}. "
+            'Set mcb.starts = "both", so that every trial keeps the lower of the two.'
         )
         serious = (shifts > MAX_COLD_SHIFT).sum() > 0.25 * COLD_CHECKS
         (problems if serious else cautions).append(text)

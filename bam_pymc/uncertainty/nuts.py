@@ -177,13 +177,9 @@ def sample_density(
     if not np.isfinite(np.append(*function(start))).all():
         raise InputError("sample", "", "the density is not finite at the base fit; mend that first")
     with threadpool_limits(1):
-        whitening = straightened(
-            at_mode(function, start),
-            function,
-            np.array(bounded, int),
-            np.array(unbounded, int),
-            rng,
-        )
+        with progress_bar("Whitening the posterior", None, workers.progress):
+            drivers = np.array(bounded, int), np.array(unbounded, int)
+            whitening = straightened(at_mode(function, start), function, *drivers, rng)
         starts = whitening.to_x(rng.standard_normal((options.chains, start.size)))
         for _ in range(40):  # chains start apart, but where the density is finite
             finite = np.array([np.isfinite(np.append(*function(point))).all() for point in starts])

@@ -75,6 +75,19 @@ def test_warm_starts_find_the_cold_optimum_on_a_real_stock(shared, here):
     assert_allclose(found["objective"][:10], found["cold_objective"][:10], rtol=0, atol=1e-4)
 
 
+def test_a_second_minimum_is_reported_and_both_starts_find_the_lower(shared, here):
+    model = stocks.load(stocks.TRIGGERFISH, shared)
+    warm, both = (
+        bam.mcb(model.set({"mcb.starts": starts}), trials=10, workers=here)
+        for starts in ("warm", "both")
+    )
+    assert not warm.converged
+    assert "mcb.starts" in warm.warnings[0]
+    assert both.converged
+    lower = np.fmin(warm["trial_stats"]["objective"], warm["trial_stats"]["cold_objective"])
+    assert_allclose(both["trial_stats"]["objective"], lower, rtol=0, atol=1e-6)
+
+
 def test_a_minimum_on_a_crease_counts_as_converged():
     def creased(x):
         gap = x[0] - x[1]
