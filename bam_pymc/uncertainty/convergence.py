@@ -58,7 +58,7 @@ def judge(variables: Mapping[str, np.ndarray], statistics: Mapping[str, np.ndarr
         (
             divergences >= MAX_DIVERGENT * total,
             f"{divergences} of {total} draws diverged, so the posterior may be biased. Raise "
-            "--target-accept to 0.95, or tighten the priors of poorly informed parameters.",
+            "--target-accept, or tighten the priors of poorly informed parameters.",
         ),
         (
             saturated > MAX_SATURATED,
