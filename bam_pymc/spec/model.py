@@ -12,7 +12,8 @@ import pandas as pd
 
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.spec import document
-from bam_pymc.spec.layout import Matcher, table_names
+from bam_pymc.spec.layout import table_names
+from bam_pymc.spec.matching import match_tables
 from bam_pymc.spec.plausibility import doubts
 from bam_pymc.spec.references import resolve
 from bam_pymc.spec.settings import FORMAT, MODEL_SECTIONS, Settings
@@ -91,7 +92,7 @@ class Model:
         self.settings = document.validate(Settings, content, self._origin, text)
         self._references = resolve(self.settings, self._fault)
         self.tables = self._with_missing(tables)
-        matched = Matcher(self.settings, self._references, self.tables, self._fault)
+        matched = match_tables(self.settings, self._references, self.tables, self._fault)
         self._layout, self._inputs = matched.layout, matched.inputs
         self._doubts = doubts(self.settings, self._layout, self._inputs)
         self.notes = [*self.tables.notes, *self._references.notes, *matched.notes]

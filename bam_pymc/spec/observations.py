@@ -1,4 +1,4 @@
-"""Model-file sections for removals, indices, compositions and their likelihoods."""
+"""Model-file sections for removals, indices and the likelihoods."""
 
 from itertools import pairwise
 from typing import Annotated, Literal, Self
@@ -108,19 +108,6 @@ class Index(Source):
     trend: Trend | None = None
     density_dependence: DensityDependence | None = None
     random_walk: RandomWalk | None = None
-
-
-class Composition(Source):
-    """A table of age or length compositions."""
-
-    of: str
-    table: str | None = None
-    likelihood: Family | None = None
-    log_dispersion: Parameter = default({"start": 0.0, "bounds": [-10.0, 10.0]})
-    min_n: NonNegative = 0.0
-    growth: ByYear[str] | None = None
-    old_ages: Literal["fold", "drop"] = "fold"
-    ageing_error: str | None = None
 
 
 class FPenalty(Section):

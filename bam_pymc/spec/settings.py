@@ -8,17 +8,17 @@ from pydantic import Field, field_validator, model_validator
 from bam_pymc.spec.base import Fraction, Interval, NonNegative, Positive, Section, Span, default
 from bam_pymc.spec.biology import (
     Growth,
-    Initial,
     LengthKey,
     NaturalMortality,
-    Recruitment,
     Spawning,
     WeightLength,
 )
-from bam_pymc.spec.observations import Composition, Discards, Index, Landings, Likelihood
+from bam_pymc.spec.compositions import Composition
+from bam_pymc.spec.observations import Discards, Index, Landings, Likelihood
 from bam_pymc.spec.parameters import Distribution, Parameter, walk
 from bam_pymc.spec.production import Production
 from bam_pymc.spec.projections import Projections
+from bam_pymc.spec.recruitment import Initial, Recruitment
 from bam_pymc.spec.selectivity import Selectivity
 
 FORMAT = 1

@@ -1,0 +1,121 @@
+"""Composition tables, their pools and their bins."""
+
+import numpy as np
+import pandas as pd
+
+from bam_pymc.spec.base import span
+from bam_pymc.spec.layout import Rows
+from bam_pymc.spec.matching.state import Match
+from bam_pymc.spec.references import lineage, require_key
+
+
+def match_compositions(match: Match) -> None:
+    for name in match.settings.compositions:
+        _composition(match, name)
+    _length_bins(match)
+    if "pooling" in match.tables:
+        used = {rows.table.lower() for rows in match.layout.compositions.values()}
+        if idle := sorted(set(match.tables["pooling"]["table"].str.lower()) - used):
+            match.notes.append(f"pooling names tables that are not fitted: {', '.join(idle)}.")
+
+
+def _composition(match: Match, short: str) -> None:
+    name, composition = f"compositions.{short}", match.settings.compositions[short]
+    table = composition.table or short
+    kind = table.lower().partition("_")[0]
+    if kind not in ("ages", "lengths"):
+        raise match.fault(name, "a composition's table is named ages_NAME or lengths_NAME")
+    rows = match.in_years(match.tables[table], name)
+    enough = (rows["n"] >= composition.min_n) & (rows["n"] > 0)
+    if not enough.any():
+        raise match.fault(name, "no row is in the model's years and reaches min_n; remove it")
+    if not enough.all():
+        match.notes.append(f"{name}: {(~enough).sum()} row(s) under min_n are left out.")
+    rows = rows[enough]
+    years, bins = rows["year"].tolist(), tuple(map(float, rows.columns[3:]))
+    match.inputs[f"{name}.observed"] = rows.iloc[:, 3:].to_numpy(float)
+    match.inputs[f"{name}.n"] = rows["n"].to_numpy(float)
+    match.inputs[f"{name}.n_fish"] = rows["n_fish"].to_numpy(float)
+    sampled = _pooling(match, name, table, years)
+    match.layout.compositions[name] = Rows(
+        table, kind, tuple(years), bins, tuple(sampled or years), bool(sampled)
+    )
+    if kind == "lengths":
+        for growth in dict.fromkeys(match.refs.growth[name]):
+            require_key(match.settings, growth, name, match.fault)
+        if composition.ageing_error:
+            raise match.fault(f"{name}.ageing_error", "this applies to ages only")
+        return
+    ages = span(match.settings.ages)
+    _require_run(match, table, bins, ages, "the model's ages")
+    if errors := composition.ageing_error:
+        if not errors.lower().startswith("ageing_error"):
+            raise match.fault(f"{name}.ageing_error", "its table is named ageing_error...")
+        matrix = match.tables[errors].set_index("age")
+        if not list(matrix.index) == list(matrix.columns) == list(ages):
+            cause = f"it needs a row and a column for each age from {ages[0]} to {ages[-1]}"
+            raise match.tables.error(errors, None, cause)
+        match.inputs[f"{name}.ageing_error"] = matrix.to_numpy(float)
+
+
+def _pooling(match: Match, name: str, table: str, years: list[int]) -> list[int]:
+    """The years behind a composition's rows, if any row is pooled; else nothing."""
+    if "pooling" not in match.tables:
+        return []
+    pools = match.tables["pooling"]
+    pools = pools[pools["table"].str.lower() == table.lower()]
+    if pools.empty:
+        return []
+    if (alien := pools[~pools["row_year"].isin(match.tables[table]["year"])]).size:
+        cause = f"{table} has no row for {alien['row_year'].iloc[0]}"
+        raise match.tables.error("pooling", alien.index[0], cause)
+    weights = []
+    for year in years:
+        pool = pools[pools["row_year"] == year].set_index("year")["weight"]
+        pool = (
+            pool.loc[pool.index.isin(span(match.settings.years))]
+            if pool.size
+            else pd.Series({year: 1.0})
+        )
+        if not pool.sum() > 0:
+            cause = f"the pool of {table} for {year} has no weight in the model's years"
+            raise match.tables.error("pooling", None, cause)
+        weights.append(pool / pool.sum())
+    matrix = pd.DataFrame(weights).sort_index(axis=1).fillna(0.0)
+    match.inputs[f"{name}.pooling"] = matrix.to_numpy(float)
+    return [int(year) for year in matrix.columns]
+
+
+def _length_bins(match: Match) -> None:
+    key = match.settings.length_key
+    lengths = [rows for rows in match.layout.compositions.values() if rows.kind == "lengths"]
+    if key.midpoints and key.step:
+        bins = np.arange(key.midpoints[0], key.midpoints[1] + key.step / 2, key.step)
+    else:
+        bins = np.unique([midpoint for rows in lengths for midpoint in rows.bins])
+        if lengths and (len(bins) < 2 or not np.allclose(np.diff(bins), bins[1] - bins[0])):
+            cause = "the length bins must be evenly spaced, and alike in every table"
+            raise match.tables.error(lengths[-1].table, 1, cause)
+    match.layout.midpoints = tuple(bins.tolist())
+    for rows in lengths:
+        _require_run(match, rows.table, rows.bins, bins, "the bins of [length_key]")
+    for name, growth in match.settings.growth.items():
+        kept = (bins >= (growth.min_length or 0)) & (bins < (growth.max_length or np.inf))
+        spread = any(
+            match.settings.growth[n].cv or match.settings.growth[n].sd
+            for n in lineage(match.settings, name)
+        )
+        needs_bins = growth.truncated or growth.weight_from_key or key.method == "density"
+        if spread and needs_bins and not kept.any():
+            cause = "it has no length bins; check its limits, or give length_key.midpoints"
+            raise match.fault(f"growth.{name}", cause)
+
+
+def _require_run(
+    match: Match, table: str, bins: tuple[float, ...], grid: np.ndarray, what: str
+) -> None:
+    start = int(np.abs(grid - bins[0]).argmin())
+    run = grid[start : start + len(bins)]
+    if len(run) != len(bins) or not np.allclose(run, bins):
+        cause = f"the bins must be an unbroken run of {what}, {grid[0]:g} to {grid[-1]:g}"
+        raise match.tables.error(table, None, cause)

@@ -1,0 +1,97 @@
+"""Removals and indices, matched to their streams and surveys."""
+
+import numpy as np
+import pandas as pd
+
+from bam_pymc.errors import suggest
+from bam_pymc.spec.base import span
+from bam_pymc.spec.layout import Series
+from bam_pymc.spec.matching.state import Match
+
+
+def match_removals(match: Match) -> None:
+    table = match.tables["removals"]
+    series = {f"{k}.{f}": rows for (k, f), rows in table.groupby(["kind", "fleet"], sort=False)}
+    unused = dict.fromkeys(name for name in series if name not in match.settings.ignore_removals)
+    for name, stream in match.settings.streams.items():
+        names = [f"discards.{f}" for f in getattr(stream, "sources", None) or ()] or [name]
+        for source in names:
+            if source not in series:
+                kind, fleet = source.split(".", 1)
+                fleets = table.loc[table["kind"] == kind, "fleet"].unique()
+                where = match.tables.sources["removals"]
+                cause = f"unknown fleet: {where} has no {kind} for '{fleet}'."
+                raise match.fault(name, f"{cause} {suggest(fleet, fleets)}")
+            if source in match.settings.ignore_removals:
+                cause = f"{source} is also modelled, in [{name}]; remove one or the other"
+                raise match.fault("ignore_removals", cause)
+            unused.pop(source, None)
+        _stream(match, name, [match.in_years(series[source], source) for source in names])
+    if (end := max(s.last_year for s in match.layout.streams.values())) < match.last:
+        cause = f"the removals end in {end}. End the years there, or write 0 for a closure"
+        raise match.fault("years", cause)
+    for name in unused:
+        hint = suggest(name, match.layout.streams)
+        cause = (
+            f"unknown fleet: the model file has no [{name}]. {hint}"
+            " To leave it out on purpose, list it under ignore_removals."
+        )
+        raise match.tables.error("removals", series[name].index.min(), cause)
+
+
+def _stream(match: Match, name: str, sources: list[pd.DataFrame]) -> None:
+    main = sources[0].dropna(subset="value")
+    years = main["year"].to_numpy()
+    values = np.array([rows.set_index("year")["value"].reindex(years) for rows in sources])
+    values = np.nan_to_num(values)
+    fished = values.sum(axis=0) > 0
+    if not fished.any():
+        raise match.fault(name, f"it has no removals in {match.first}-{match.last}; remove it")
+    for rows in sources:
+        if (alien := rows[(rows["value"] > 0) & ~rows["year"].isin(years)]).size:
+            cause = f"the first source of {name}, which gives its CVs, lacks this year"
+            raise match.tables.error("removals", alien.index[0], cause)
+        if set(rows["units"]) - set(main["units"]):
+            raise match.tables.error("removals", rows.index[0], f"{name} mixes units")
+    if (blank := main[fished & main["cv"].isna()]).size:
+        raise match.tables.error("removals", blank.index[0], "the cv is missing")
+    filled: set[int] = set()
+    for fill in match.settings.streams[name].fill:
+        filled |= set(span(fill.years))
+        if not set(span(fill.from_years)) <= set(years[fished]):
+            raise match.fault(f"{name}.fill", "each of from_years needs removals above zero")
+    if both := filled & set(years):
+        raise match.fault(f"{name}.fill", f"{min(both)} has data, so it cannot be filled")
+    if gaps := set(range(years[0], years[-1])) - set(years) - filled:
+        cause = f"{name} has no value for {min(gaps)}; write 0 for a closure, or use fill"
+        raise match.tables.error("removals", None, cause)
+    if (end := min(max([years[-1], *filled]), match.last)) < match.last:
+        match.notes.append(f"{name} ends in {end}: F is zero after, and benchmarks omit it.")
+    units = main["units"].iloc[0]
+    match.layout.streams[name] = Series(tuple(years[fished].tolist()), units, int(end))
+    total = values.sum(axis=0)[fished]
+    match.inputs[f"{name}.observed"] = total
+    match.inputs[f"{name}.cv"] = main["cv"].to_numpy()[fished]
+    if len(sources) > 1:
+        match.inputs[f"{name}.shares"] = values[:, fished] / total
+
+
+def match_indices(match: Match) -> None:
+    fitted = [name for name, index in match.settings.indices.items() if index.fitted]
+    if not fitted:
+        return
+    table = match.tables["indices"]
+    known = list(table["index"].unique())
+    for index in fitted:
+        name = f"indices.{index}"
+        if index not in known:
+            where = match.tables.sources["indices"]
+            raise match.fault(name, f"{where} has no index '{index}'. {suggest(index, known)}")
+        rows = match.in_years(table[table["index"] == index].dropna(subset="value"), name)
+        if len(rows) < (2 if match.settings.indices[index].random_walk else 1):
+            raise match.fault(name, f"it has too few values in {match.first}-{match.last}")
+        match.layout.indices[name] = Series(tuple(rows["year"].tolist()))
+        match.inputs[f"{name}.observed"] = rows["value"].to_numpy(float)
+        match.inputs[f"{name}.cv"] = rows["cv"].to_numpy(float)
+    if unused := [index for index in known if index not in fitted]:
+        match.notes.append(f"Indices in the table that are not fitted: {', '.join(unused)}.")

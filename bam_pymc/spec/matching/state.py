@@ -1,0 +1,26 @@
+"""What the matching of tables to settings collects."""
+
+import numpy as np
+import pandas as pd
+
+from bam_pymc.spec.layout import Inputs, Layout
+from bam_pymc.spec.references import Fault, References
+from bam_pymc.spec.settings import Settings
+from bam_pymc.tables import Tables
+
+
+class Match:
+    """A model's settings and tables, with the layout, inputs and notes found so far."""
+
+    def __init__(self, settings: Settings, refs: References, tables: Tables, fault: Fault) -> None:
+        self.settings, self.refs, self.tables, self.fault = settings, refs, tables, fault
+        self.first, self.last = settings.years
+        self.layout = Layout()
+        self.inputs: Inputs = {name: np.array(p.start) for name, p in refs.parameters.items()}
+        self.notes: list[str] = []
+
+    def in_years(self, frame: pd.DataFrame, name: str) -> pd.DataFrame:
+        inside = frame[frame["year"].between(self.first, self.last)]
+        if outside := len(frame) - len(inside):
+            self.notes.append(f"{name}: {outside} row(s) outside the model's years are left out.")
+        return inside
