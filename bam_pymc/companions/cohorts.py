@@ -132,10 +132,15 @@ def _curves(
     if len(ages) < MIN_AGES:
         lines.append(f"{short} has under {MIN_AGES} ages, and is left out.")
         return
+    if composition.proportions_of == "weight":
+        lines.append(f"{short} holds proportions of weight, not of fish, and is left out.")
+        return
     fish = np.where(inputs[f"{name}.n_fish"] > 0, inputs[f"{name}.n_fish"], inputs[f"{name}.n"])
     counts = inputs[f"{name}.observed"] * fish[:, None]
     plus = composition.old_ages == "fold" or ages[-1] == model.settings.ages[1]
     for year, row in zip(layout.years, counts, strict=True):
+        if not row.any():
+            continue
         yield (
             "synthetic",
             year,
@@ -147,7 +152,7 @@ def _curves(
     if totals is None:
         lines.append(f"{short} has no catch or index, so its true cohorts follow proportions.")
     total = np.ones(len(years)) if totals is None else totals.reindex(years).to_numpy()
-    usable = total > 0
+    usable = (total > 0) & counts.any(axis=1)
     if layout.pooled:  # a row that covers several years mixes year classes
         usable &= np.count_nonzero(inputs[f"{name}.pooling"], axis=1) == 1
     born = years[:, None] - ages

@@ -66,7 +66,10 @@ def residuals(fit: Result, *, seed: int = 1) -> Study:
                 osa=statistics.one_step_ahead(rng, observed, predicted, size, concentration),
             )
             parts["bins"].append(cells.assign(source=name))
-            more = {"osa_sd": statistics.sdnr(cells["osa"].to_numpy()), "mean_angle": angle.mean()}
+            more = {
+                "osa_sd": statistics.sdnr(cells["osa"].to_numpy()),
+                "mean_angle": np.nanmean(angle),
+            }
         else:
             epsilon, sd = model.settings.likelihood.lognormal_epsilon, _get(fitted, name, "sd")
             residual = statistics.log_residuals(observed, predicted, sd, epsilon)

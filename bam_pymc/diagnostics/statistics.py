@@ -9,8 +9,9 @@ _SMALLEST_TAIL = 1e-15
 
 
 def shares(rows: np.ndarray) -> np.ndarray:
-    """Rows scaled to sum to one."""
-    return rows / rows.sum(axis=-1, keepdims=True)
+    """Rows scaled to sum to one. A row of zeros has no shares, and so no residuals."""
+    sums = rows.sum(axis=-1, keepdims=True)
+    return rows / np.where(sums > 0, sums, np.nan)
 
 
 def log_residuals(
@@ -61,6 +62,7 @@ def pearson(observed: np.ndarray, predicted: np.ndarray, size: np.ndarray) -> np
 
 def angles(observed: np.ndarray, predicted: np.ndarray) -> np.ndarray:
     """Degrees between each observed and predicted row: 0 is agreement, 90 is no overlap."""
+    observed = shares(observed)
     lengths = np.linalg.norm(observed, axis=1) * np.linalg.norm(predicted, axis=1)
     return np.degrees(np.arccos(np.clip((observed * predicted).sum(axis=1) / lengths, -1, 1)))
 
@@ -80,7 +82,7 @@ def one_step_ahead(
     fish = np.maximum(np.rint(size), 1)[:, None]
     # Rounding the running total from a random offset keeps the total and every bin's mean.
     offset = rng.uniform(1e-6, 1 - 1e-6, fish.shape)
-    running = np.floor(fish * shares(observed).cumsum(axis=1) + offset)
+    running = np.floor(fish * np.nan_to_num(shares(observed)).cumsum(axis=1) + offset)
     counts = np.diff(running, axis=1, prepend=0)
     left = fish - running + counts
     own = np.maximum(shares(predicted), 1e-100)
@@ -92,7 +94,8 @@ def one_step_ahead(
         law = stats.binom(left, own / (own + later))
     level = law.cdf(counts - 1) + rng.random(counts.shape) * law.pmf(counts)
     normal = stats.norm.ppf(np.clip(level, _SMALLEST_TAIL, 1 - _SMALLEST_TAIL))
-    return np.pad(np.where(left > 0, normal, np.nan), ((0, 0), (0, 1)), constant_values=np.nan)
+    known = (left > 0) & observed.any(axis=1, keepdims=True)
+    return np.pad(np.where(known, normal, np.nan), ((0, 0), (0, 1)), constant_values=np.nan)
 
 
 def runs_test(residuals: np.ndarray) -> tuple[int, float]:
@@ -113,5 +116,5 @@ def runs_test(residuals: np.ndarray) -> tuple[int, float]:
 def standardised_proportions(by_year: np.ndarray) -> np.ndarray:
     """Each year's proportion at age, less that age's mean, over that age's standard deviation."""
     proportions = shares(by_year)
-    sd = proportions.std(axis=0)
-    return (proportions - proportions.mean(axis=0)) / np.where(sd > 1e-12, sd, np.nan)
+    sd = np.nanstd(proportions, axis=0)
+    return (proportions - np.nanmean(proportions, axis=0)) / np.where(sd > 1e-12, sd, np.nan)

@@ -17,8 +17,11 @@ def proportions(
 ) -> np.ndarray:
     """Sample proportions of ``n`` fish (rounded, and at least one) for each row of ``expected``.
 
-    They are multinomial or, given a concentration for each row, Dirichlet-multinomial.
+    They are multinomial or, given a concentration for each row, Dirichlet-multinomial. A row of
+    zeros stays so.
     """
+    filled = expected.any(axis=-1, keepdims=True)
+    expected = np.where(filled, expected, 1.0)
     shares = expected / expected.sum(axis=-1, keepdims=True)
     if concentration is not None:
         shape = shares * np.asarray(concentration)[..., None] + 1e-300
@@ -27,7 +30,7 @@ def proportions(
         shares = np.exp(logs - logs.max(axis=-1, keepdims=True))
         shares /= shares.sum(axis=-1, keepdims=True)
     fish = np.maximum(np.rint(n), 1).astype(np.int64)
-    return rng.multinomial(fish, shares) / fish[..., None]
+    return rng.multinomial(fish, shares) / fish[..., None] * filled
 
 
 def deviations(

@@ -27,6 +27,8 @@ def draw_observations(model: Model, expected: Mapping, rng: np.random.Generator)
         if name in model._layout.compositions:
             spread = get("concentration") if np.isfinite(get("concentration")).all() else None
             values = draws.proportions(rng, get("predicted"), get("size"), spread)
+            composition = model.settings.compositions[name.removeprefix("compositions.")]
+            values = values * composition.totals(model._inputs[f"{name}.observed"])
         else:
             values = draws.lognormal(rng, get("predicted"), get("sd"))
         simulated[f"{name}.observed"] = values

@@ -106,9 +106,9 @@ def plot_composition_totals(fit: Result) -> Figure:
     figure, axes = panels(len(known), 3, (2.8, 1.9))
     for ax, (source, rows) in zip(axes, known.items(), strict=True):
         n, bins = fit.model._inputs[f"{source}.n"], np.array(rows.bins)
-        observed, predicted = (
-            n @ p / n.sum() for p in _arrays(fit, source, "observed", "predicted")
-        )
+        yearly = _arrays(fit, source, "observed", "predicted")
+        n = n * yearly[0].any(axis=1)
+        observed, predicted = (n @ p / n.sum() for p in yearly)
         half = (bins[1] - bins[0]) / 2 if len(bins) > 1 else 0.5
         edges = np.append(bins - half, bins[-1] + half)
         ax.stairs(observed, edges, fill=True, color=_OBSERVED, label="Observed")

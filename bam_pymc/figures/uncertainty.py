@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bam_pymc.diagnostics.statistics import shares
 from bam_pymc.errors import InputError
 from bam_pymc.figures import parts
 from bam_pymc.figures.style import COLOURS, LABELS, SERIES, panel, panels, stamped, styled
@@ -157,7 +158,7 @@ def plot_predictive(posterior: Result) -> Figure:
         observed = posterior["observed_data"][variable_name(name)].values
         years = layout.sources[name].years
         if rows := layout.compositions.get(name):
-            replicates, observed = replicates @ rows.bins, observed @ rows.bins
+            replicates, observed = shares(replicates) @ rows.bins, shares(observed) @ rows.bins
             label = ("Mean age", "yr") if rows.kind == "ages" else ("Mean length", "mm")
         elif name in layout.indices:
             label = ("Index", "relative")

@@ -25,6 +25,9 @@ def observe_compositions(
         sample = fish[context.rows(rows.sampled)] * context.yearly(
             curves.__getitem__, named, rows.sampled
         )
+        if composition.proportions_of == "weight":
+            growth = context.references.growth[name]
+            sample = sample * context.yearly(sizes.weight, growth, rows.sampled)
         sample = sample * (1 / total(sample))[:, None, None]
         if rows.kind == "lengths":
             predicted = _lengths(context, name, rows, sizes, sample)

@@ -122,10 +122,12 @@ def observe_composition(context: Context, short: str, predicted: Tensor) -> None
         n, concentration = n * context.value(composition.weight), np.full(n.type.shape, np.inf)
     arguments = {"predicted": predicted, "size": n, "concentration": pt.as_tensor(concentration)}
 
+    totals = composition.totals(context.data(f"{name}.observed", dims).get_value())
+
     def parts(*values: Tensor) -> Parts:
         return FAMILIES[family](*values, epsilon)  # type: ignore[call-arg]
 
     def draw(rng: np.random.Generator, p: np.ndarray, n: np.ndarray, spread: Any) -> np.ndarray:
-        return draws.proportions(rng, p, n, spread if overdispersed else None)
+        return draws.proportions(rng, p, n, spread if overdispersed else None) * totals
 
     _observe(context, name, composition, dims, parts, draw, arguments, "(),(b),(),()->(b)")

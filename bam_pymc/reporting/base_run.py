@@ -45,6 +45,9 @@ def _compositions(contents: Contents, fit: Result) -> list[Topic]:
         rows = fit.model._layout.compositions[source]
         more = f"The samples are of {composition.of}."
         more += " Some cells pool several years." if rows.pooled else ""
+        more += " Fits are proportions of weight." if composition.proportions_of == "weight" else ""
+        if not rows.pooled and rows.sampled != rows.years:
+            more += f" The cells are predicted from the years {', '.join(map(str, rows.sampled))}."
         title = f"Residuals of {name}"
         topics[rows.kind].blocks += [
             plot("compositions", fit, source, title=f"Fit to {name}", more=more),

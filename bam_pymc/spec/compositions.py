@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+import numpy as np
+
 from bam_pymc.spec.base import (
     ByYear,
     NonNegative,
@@ -24,3 +26,15 @@ class Composition(Source):
     growth: ByYear[str] | None = None
     old_ages: Literal["fold", "drop"] = "fold"
     ageing_error: str | None = None
+    row_sums: Literal["checked", "as_given", "rescaled"] = "checked"
+    empty_rows: Literal["drop", "keep"] = "drop"
+    proportions_of: Literal["fish", "weight"] = "fish"
+    predicted_years: Literal["own", "index"] = "own"
+
+    def totals(self, observed: np.ndarray) -> np.ndarray:
+        """What each redrawn row sums to, as a column.
+
+        A row that is fitted short or empty stays so, or refits would not centre on the base run.
+        """
+        sums = observed.sum(axis=-1, keepdims=True)
+        return sums if self.row_sums == "as_given" else (sums > 0).astype(float)

@@ -13,6 +13,7 @@ from bam_pymc.tables.grid import Grid
 from bam_pymc.tables.numerals import is_missing_word, is_number, to_number
 
 ROUNDING = 0.02 + 1e-9  # how far a row of rounded values may be from its total, as a fraction
+SHORTFALL = 0.1  # the same, for a model file that says what to do with such rows
 BLANK_ROUNDING = 0.001  # the same, where the total must show that blank bins are zero
 AGEING_ROUNDING = 0.01 + 1e-9
 _PREFIX = re.compile(r"(x|a|l|age|len|length)[ _.]?(?=\d)", re.IGNORECASE)
@@ -20,7 +21,10 @@ _LIKE_BIN = re.compile(r"\W*\d|#\w.*[!?]$|(plus([ _.]?group)?|-?inf(inity)?)$", 
 
 
 def read_composition(grid: Grid, keys: tuple[str, ...]) -> pd.DataFrame:
-    """Sample sizes and proportions by bin, one row per sampled year."""
+    """Sample sizes and proportions by bin, one row per sampled year.
+
+    Rows of zeros, and rows within ``SHORTFALL`` of their total, are left for the model to judge.
+    """
     named = [at for at in map(grid.find, ("year", "n", "n_fish")) if at is not None]
     bins = _bins(grid, named, "an age or a length midpoint")
     n_fish = grid.find("n_fish")
@@ -31,10 +35,11 @@ def read_composition(grid: Grid, keys: tuple[str, ...]) -> pd.DataFrame:
     }
     values = {label: grid.amounts(at, percent=True) for label, at in bins.items()}
     frame = _drop_unsampled(grid, grid.frame({**columns, **values}, keys))
+    filled = (frame.iloc[:, 3:] > 0).any(axis=1).to_numpy()
+    shares = np.zeros((len(frame), len(bins)))
+    shares[filled] = _proportions(grid, frame[filled], list(bins.values()))
     proportions = pd.DataFrame(
-        _proportions(grid, frame, list(bins.values())),
-        index=frame.index,
-        columns=pd.Index(list(bins), dtype=object),
+        shares, index=frame.index, columns=pd.Index(list(bins), dtype=object)
     )
     return pd.concat([frame.iloc[:, :3], proportions], axis=1)
 
@@ -111,13 +116,14 @@ def _bin_headers(grid: Grid, named: list[int], what: str) -> dict[int, Cell]:
 def _drop_unsampled(grid: Grid, frame: pd.DataFrame) -> pd.DataFrame:
     no_fish = ~(frame.iloc[:, 3:] > 0).any(axis=1)
     no_size = frame["n"].isna() & ~no_fish
-    for dropped, why in ((no_fish, "every bin is missing or zero"), (no_size, "n is missing")):
+    blank = no_fish & (frame["n"].isna() | frame.iloc[:, 3:].isna().any(axis=1))
+    for dropped, why in ((blank, "every bin is missing or zero"), (no_size, "n is missing")):
         if dropped.any():
             grid.note(f"left out {', '.join(map(str, frame['year'][dropped]))}, where {why}.")
     if (no_fish | no_size).all():
         cause = "no row has both a sample size n and a bin above zero. Fill in at least one year."
         raise grid.error(grid.header.line, None, cause)
-    return frame[~(no_fish | no_size)]
+    return frame[~(blank | no_size)]
 
 
 def _proportions(grid: Grid, frame: pd.DataFrame, positions: list[int]) -> np.ndarray:
@@ -132,21 +138,27 @@ def _proportions(grid: Grid, frame: pd.DataFrame, positions: list[int]) -> np.nd
     def near(total: float | np.ndarray, tolerance: float = ROUNDING) -> np.ndarray:
         return np.abs(sums - total) <= tolerance * total
 
+    counts = whole.all() or (near(sample) | near(frame["n"].to_numpy())).all()
+    slack = ROUNDING if counts else SHORTFALL
     total: float | np.ndarray
-    if near(1).all():
+    if near(1, slack).all():
         total, result = 1, values
-    elif near(100).all() and not whole.all():
+    elif near(100, slack).all() and not whole.all():
         # Shifting the digits gives the very floats that the proportions would have been read as.
         shifted = [[float(Decimal(repr(v)).scaleb(-2)) for v in row] for row in values.tolist()]
         total, result = 100, np.array(shifted)
         grid.note("rows sum to 100, so they were read as percentages and divided by 100.")
-    elif whole.all() or (near(sample) | near(frame["n"].to_numpy())).all():
+    elif counts:
         in_percent = near(100).all() and not (sums == sample).all()
         total, result = 100 if in_percent else sample, values / sums[:, None]
         scale = "percentages" if in_percent else "counts"
         grid.note(f"rows were read as {scale}, and each was divided by its sum.")
     else:
-        scales = {"proportions": near(1), "percentages": near(100), "counts": whole | near(sample)}
+        scales = {
+            "proportions": near(1, slack),
+            "percentages": near(100, slack),
+            "counts": whole | near(sample),
+        }
         raise _scale_error(grid, frame, sums, scales)
 
     blank = np.isnan(written)

@@ -48,11 +48,14 @@ def resampled(model: Model, seed: int, trial: int) -> Inputs:
         variance = np.log1p(given[f"{name}.cv"] ** 2)
         median = given[f"{name}.observed"] * np.exp(-variance / 2)
         inputs[f"{name}.observed"] = draws.lognormal(rng, median, np.sqrt(variance))
-    for name in layout.compositions:
+    for short, composition in model.settings.compositions.items():
+        name = f"compositions.{short}"
         size, fish = given[f"{name}.n"], given[f"{name}.n_fish"]
         if model.settings.mcb.resample == "fish":
             size = np.where(fish > 0, fish, size)
-        inputs[f"{name}.observed"] = draws.proportions(rng, given[f"{name}.observed"], size)
+        observed = given[f"{name}.observed"]
+        drawn = draws.proportions(rng, observed, size)
+        inputs[f"{name}.observed"] = drawn * composition.totals(observed)
     return inputs
 
 

@@ -42,7 +42,7 @@ def test_conversions_are_exact_and_reported(read, row, note, expected):
 
 
 @pytest.mark.parametrize(
-    "row", ["5,5,0,0,0", "5,5,NA,NA,NA", "-99999,5,0.5,0.5,0", ",,,,", "5,5,-999,-999,-999"]
+    "row", ["NA,5,0,0,0", "5,5,NA,NA,NA", "-99999,5,0.5,0.5,0", ",,,,", "5,5,-999,-999,-999"]
 )
 def test_unsampled_years_are_dropped_with_a_note(read, row):
     tables = read("ages_a", f"{GOOD}1991,{row}")

@@ -7,6 +7,7 @@ from bam_pymc.spec.base import span
 from bam_pymc.spec.layout import Rows
 from bam_pymc.spec.matching.state import Match
 from bam_pymc.spec.references import lineage, require_key
+from bam_pymc.tables.compositions import ROUNDING
 
 
 def match_compositions(match: Match) -> None:
@@ -25,9 +26,15 @@ def _composition(match: Match, short: str) -> None:
     kind = table.lower().partition("_")[0]
     if kind not in ("ages", "lengths"):
         raise match.fault(name, "a composition's table is named ages_NAME or lengths_NAME")
-    rows = match.in_years(match.tables[table], name)
+    source_years = _source_years(match, short, table)
+    rows = match.in_years(_usable_rows(match, short, table), name)
+    inside = rows["year"].map(source_years).between(match.first, match.last)
+    if not inside.all():
+        cause = "are predicted from outside the model's years, and are left out"
+        match.notes.append(f"{name}: {(~inside).sum()} row(s) {cause}.")
+    rows = rows[inside]
     enough = (rows["n"] >= composition.min_n) & (rows["n"] > 0)
-    if not enough.any():
+    if not rows[enough].iloc[:, 3:].to_numpy().any():
         raise match.fault(name, "no row is in the model's years and reaches min_n; remove it")
     if not enough.all():
         match.notes.append(f"{name}: {(~enough).sum()} row(s) under min_n are left out.")
@@ -37,14 +44,19 @@ def _composition(match: Match, short: str) -> None:
     match.inputs[f"{name}.n"] = rows["n"].to_numpy(float)
     match.inputs[f"{name}.n_fish"] = rows["n_fish"].to_numpy(float)
     sampled = _pooling(match, name, table, years)
+    if sampled and composition.predicted_years != "own":
+        raise match.fault(f"{name}.predicted_years", "a pooled table takes its years from pooling")
+    predicted = sampled or [source_years[year] for year in years]
     match.layout.compositions[name] = Rows(
-        table, kind, tuple(years), bins, tuple(sampled or years), bool(sampled)
+        table, kind, tuple(years), bins, tuple(predicted), bool(sampled)
     )
     if kind == "lengths":
         for growth in dict.fromkeys(match.refs.growth[name]):
             require_key(match.settings, growth, name, match.fault)
         if composition.ageing_error:
             raise match.fault(f"{name}.ageing_error", "this applies to ages only")
+        if composition.proportions_of == "weight":
+            raise match.fault(f"{name}.proportions_of", "weight applies to ages only")
         return
     ages = span(match.settings.ages)
     _require_run(match, table, bins, ages, "the model's ages")
@@ -56,6 +68,57 @@ def _composition(match: Match, short: str) -> None:
             cause = f"it needs a row and a column for each age from {ages[0]} to {ages[-1]}"
             raise match.tables.error(errors, None, cause)
         match.inputs[f"{name}.ageing_error"] = matrix.to_numpy(float)
+
+
+def _usable_rows(match: Match, short: str, table: str) -> pd.DataFrame:
+    """A table after the model file's choices for rows that do not sum to one."""
+    name, composition = f"compositions.{short}", match.settings.compositions[short]
+    rows = match.tables[table].copy()
+    sums = rows.iloc[:, 3:].sum(axis=1)
+    empty = sums == 0
+    off = ~empty & ((sums - 1).abs() > ROUNDING)
+
+    def note(which: pd.Series, text: str) -> None:
+        if which.any():
+            match.notes.append(f"{name}: {text.format(', '.join(map(str, rows['year'][which])))}.")
+
+    if composition.row_sums == "checked" and off.any():
+        line = off.idxmax()
+        cause = (
+            f"the bins of {rows['year'][line]} sum to {sums[line]:.6g}, not 1. Correct the row, or "
+            f'set {name}.row_sums to "rescaled" (divide each row by its sum) or "as_given".'
+        )
+        raise match.tables.error(table, line, cause)
+    if composition.row_sums == "rescaled":
+        rows.iloc[:, 3:] = rows.iloc[:, 3:].div(sums.mask(empty, 1.0), axis=0)
+    treatment = composition.row_sums.replace("as_given", "used as given")
+    note(off, f"the bins of {{}} do not sum to 1, and are {treatment}")
+    if composition.empty_rows == "drop":
+        note(empty, "left out {}, where every bin is zero")
+        return rows[~empty]
+    if match.settings.family(short) != "dirichlet_multinomial":
+        cause = "only the Dirichlet-multinomial can keep rows of zeros; remove this key"
+        raise match.fault(f"{name}.empty_rows", cause)
+    sized = (rows["n"] >= composition.min_n) & (rows["n"] > 0)
+    fitted = empty & sized & rows["year"].between(match.first, match.last)
+    note(fitted, "every bin of {} is zero; such a row is fitted, and lowers log_dispersion")
+    return rows
+
+
+def _source_years(match: Match, short: str, table: str) -> dict[int, int]:
+    """For the year of each row of a table, the year whose population predicts it."""
+    composition, labels = match.settings.compositions[short], sorted(match.tables[table]["year"])
+    if composition.predicted_years == "own":
+        return {year: year for year in labels}
+    key, (kind, _, index) = f"compositions.{short}.predicted_years", composition.of.partition(".")
+    if kind != "indices" or "indices" not in match.tables:
+        raise match.fault(key, '"index" needs a composition of an index that has values')
+    values = match.tables["indices"]
+    years = sorted(values.loc[values["index"] == index, "year"])
+    if len(years) < len(labels):
+        cause = f"{table} has {len(labels)} rows, but index {index} has only {len(years)} year(s)"
+        raise match.fault(key, cause)
+    return dict(zip(labels, years, strict=False))
 
 
 def _pooling(match: Match, name: str, table: str, years: list[int]) -> list[int]:
