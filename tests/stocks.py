@@ -2,13 +2,17 @@
 
 import json
 import runpy
+import tempfile
 import warnings
 from functools import cache
+from pathlib import Path
 
 import pandas as pd
 
 import bam_pymc as bam
-from bam_pymc.spec.model import shipped_folder
+from bam_pymc.sources.catalogue import source_of
+from bam_pymc.sources.making import make_tables
+from bam_pymc.spec.shipped import shipped_folder, shipped_models
 
 COBIA = "cobia_sedar58"
 TRIGGERFISH = "gray_triggerfish_sedar41"
@@ -18,12 +22,33 @@ SEA_BASS = "black_sea_bass_sedar56"
 STOCKS = (COBIA, TRIGGERFISH, MACKEREL, SNAPPER, SEA_BASS)
 EXAMPLE = "red_snapper_sedar24"
 EXAMPLE_DATA = shipped_folder() / "data" / EXAMPLE
+SOURCED = tuple(sorted(path.stem for path in shipped_folder().glob("models/sources/*.toml")))
+REAL = tuple(name for name in shipped_models() if name in SOURCED)
+"""Every real assessment. `STOCKS` are the five whose reference folders also hold tables."""
+_SCRATCH = tempfile.TemporaryDirectory()
+
+
+@cache
+def table_texts(name, shared):
+    """A stock's CSV files, made by the product from the named inputs in its reference folder."""
+    inputs = json.loads((shared / "reference" / name / "inputs.json").read_text())
+    return make_tables(source_of(name), inputs)
+
+
+@cache
+def tables(name, shared):
+    """A folder of those files, which lasts as long as the tests do."""
+    folder = Path(_SCRATCH.name) / name
+    folder.mkdir()
+    for file, text in table_texts(name, shared).items():
+        (folder / file).write_text(text, encoding="utf-8", newline="")
+    return folder
 
 
 @cache
 def load(name, shared=None):
     """A reference stock, given the `shared` fixture, or else the example."""
-    return bam.load(name, shared and shared / "reference" / name / "tables")
+    return bam.load(name, shared and tables(name, shared))
 
 
 @cache

@@ -57,9 +57,7 @@ def import_admb(dat: str | Path, template: str | Path, out: str | Path) -> Study
         question = f"{len(unused)} inputs have no place in the draft, and are listed at its end"
         draft.ask("", "unused inputs", None, f"{question}; does the template use any of them?")
     files = {path: _text(draft, unused)} | {
-        path.parent / "tables" / f"{name}.csv": table.to_csv(
-            index=False, lineterminator="\n", float_format=inline
-        )
+        path.parent / "tables" / f"{name}.csv": observations.as_csv(table)
         for name, table in tables.items()
     }
     write_new(files)

@@ -1,6 +1,7 @@
 """An assessment's data file under standard names, together with its template's text."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -14,28 +15,17 @@ from bam_pymc.errors import InputError
 MAX_NAME = 100
 
 
-class Inputs:
-    """The data file's objects. It remembers which were taken, so that none is lost in silence.
+class Named:
+    """A data file's objects. It remembers which were taken, so that none is lost in silence."""
 
-    Attributes
-    ----------
-    code
-        The template less its comments and spaces, for pattern searches. Lines stay in place.
-    """
-
-    def __init__(self, dat: str | Path, template: str | Path) -> None:
-        self.source = str(dat)
-        code = without_comments(read_text(template))
-        declared = declarations(code, str(template))
-        if long := [d for d in declared if len(d.name) > MAX_NAME]:
-            cause = f"a name is past the limit of {MAX_NAME} characters"
-            raise InputError(template, f"line {long[0].line}", cause)
-        self.as_declared = parse_dat(read_text(dat), declared, self.source)
-        self.items: dict[str, Item] = {}
-        for name, item in self.as_declared.items():
-            self.items[name if standard(name) in self.as_declared else standard(name)] = item
-        self.code = re.sub(r"(?<!\w) | (?!\w)", "", re.sub(r"[^\S\n]+", " ", code))
+    def __init__(self, declared: Mapping[str, Item], source: str) -> None:
+        self.source, self.as_declared = source, declared
+        self.items = {self.key(name): item for name, item in declared.items()}
         self.taken: set[str] = set()
+
+    def key(self, declared: str) -> str:
+        """What an object goes by here: its standard name, unless another object has that."""
+        return declared if standard(declared) in self.as_declared else standard(declared)
 
     def __contains__(self, name: str) -> bool:
         return name in self.items
@@ -73,6 +63,25 @@ class Inputs:
     def suffixes(self, prefix: str) -> list[str]:
         """What follows a prefix in each name that starts with it, in the file's order."""
         return [n.removeprefix(prefix) for n in self.items if n.startswith(prefix) and n != prefix]
+
+
+class Inputs(Named):
+    """A data file's objects, as its template names them.
+
+    Attributes
+    ----------
+    code
+        The template less its comments and spaces, for pattern searches. Lines stay in place.
+    """
+
+    def __init__(self, dat: str | Path, template: str | Path) -> None:
+        code = without_comments(read_text(template))
+        declared = declarations(code, str(template))
+        if long := [d for d in declared if len(d.name) > MAX_NAME]:
+            cause = f"a name is past the limit of {MAX_NAME} characters"
+            raise InputError(template, f"line {long[0].line}", cause)
+        super().__init__(parse_dat(read_text(dat), declared, str(dat)), str(dat))
+        self.code = re.sub(r"(?<!\w) | (?!\w)", "", re.sub(r"[^\S\n]+", " ", code))
 
     def value(self, text: str) -> float | None:
         """The number that a piece of the template stands for, if it is a plain sum of inputs."""

@@ -1,15 +1,17 @@
 """A data file's observations as our tables."""
 
 import re
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from bam_pymc.admb.inputs import Inputs
+from bam_pymc.admb.inputs import Inputs, Named
 from bam_pymc.admb.names import plain
+from bam_pymc.admb.writer import inline
 
 COMPOSITIONS = {"lenc": "lengths", "agec": "ages"}
-_REMOVALS = {"L": ("landings", "L"), "released": ("discards", "D"), "B": ("discards", "B")}
+_DISCARDS = ("discards", "kfish")
 _AT_AGE = {
     "natural_mortality": "set_M",
     "female_maturity": "obs_maturity_f",
@@ -23,9 +25,19 @@ _AT_AGE = {
 
 
 def tables(inputs: Inputs) -> dict[str, pd.DataFrame]:
-    """Every table that the data file has numbers for."""
+    """Every table that the data file has numbers for, with the units that the template suggests."""
+    units = {fleet: landings_units(inputs, fleet)[0] for fleet in inputs.suffixes("obs_L_")}
+    return named_tables(inputs, units, _usual_columns(inputs))
+
+
+def named_tables(
+    inputs: Named, units: Mapping[str, str], at_age: Mapping[str, str]
+) -> dict[str, pd.DataFrame]:
+    """The tables, given each fleet's units of landings and each life-history column's input."""
     ages = inputs.array("agebins", None)
-    found = {"removals": _removals(inputs), "life_history": _life_history(inputs, ages)}
+    found = {"removals": _removals(inputs, units)}
+    columns = {column: inputs.array(name, len(ages)) for column, name in at_age.items()}
+    found["life_history"] = pd.DataFrame({"age": ages, **columns})
     if indices := inputs.suffixes("obs_cpue_"):
         found["indices"] = pd.concat(_index(inputs, name) for name in indices)
     pools = []
@@ -46,6 +58,26 @@ def tables(inputs: Inputs) -> dict[str, pd.DataFrame]:
     return found
 
 
+def yearly_table(inputs: Named, name: str) -> pd.DataFrame:
+    """A matrix that has a row for each of the model's years and a column for each age."""
+    years = np.arange(inputs.scalar("styr"), inputs.scalar("endyr") + 1)
+    ages = inputs.array("agebins", None)
+    table = pd.DataFrame(inputs.array(name, len(years), len(ages)), columns=_headers(ages))
+    table.insert(0, "year", years)
+    return table
+
+
+def as_csv(table: pd.DataFrame) -> str:
+    """A table's text, with every digit that its numbers have."""
+    return table.to_csv(index=False, lineterminator="\n", float_format=inline)
+
+
+def series_label(name: str) -> str | None:
+    """What the years and CVs of a series are named after: ``D_HL`` for ``obs_released_HL``."""
+    match = re.fullmatch(r"obs_(L|released|B|cpue)_(\w+)", name)
+    return f"{match[1].replace('released', 'D')}_{match[2]}" if match else None
+
+
 def landings_units(inputs: Inputs, fleet: str) -> tuple[str, int | None]:
     """The units that the template's likelihood suggests for a fleet's landings, and its line."""
     predicted = f"pred_(?:{fleet}_L|L_{fleet})"
@@ -59,15 +91,15 @@ def landings_units(inputs: Inputs, fleet: str) -> tuple[str, int | None]:
     return "klb", None
 
 
-def pool_names(inputs: Inputs, code: str, name: str) -> list[str]:
+def pool_names(inputs: Named, code: str, name: str) -> list[str]:
     """The lists of years to pool that are named for a composition."""
     pools = inputs.suffixes(f"yrs_{code}_pool_")
     return [p for p in pools if plain(name) in (plain(p), plain(p).rstrip("0123456789"))]
 
 
-def _series(inputs: Inputs, name: str, label: str) -> pd.DataFrame:
+def _series(inputs: Named, name: str) -> pd.DataFrame:
     """The years, values and CVs of a series. Negative values mean missing."""
-    values = inputs.array(name, None)
+    values, label = inputs.array(name, None), series_label(name)
     years = inputs.items[name].first + np.arange(values.size)
     if f"yrs_{label}" in inputs:
         years = inputs.array(f"yrs_{label}", values.size)
@@ -80,14 +112,13 @@ def _series(inputs: Inputs, name: str, label: str) -> pd.DataFrame:
     return frame
 
 
-def _removals(inputs: Inputs) -> pd.DataFrame:
+def _removals(inputs: Named, landed_in: Mapping[str, str]) -> pd.DataFrame:
     frames = []
     for name in inputs.items:
         if match := re.fullmatch(r"obs_(L|released|B)_(\w+)", name):
-            (kind, code), fleet = _REMOVALS[match[1]], match[2]
-            units = landings_units(inputs, fleet)[0] if kind == "landings" else "kfish"
-            series = _series(inputs, name, f"{code}_{fleet}")
-            frames.append(series.assign(fleet=fleet, kind=kind, units=units))
+            fleet = match[2]
+            kind, units = ("landings", landed_in[fleet]) if match[1] == "L" else _DISCARDS
+            frames.append(_series(inputs, name).assign(fleet=fleet, kind=kind, units=units))
     if not inputs.suffixes("obs_L_"):
         raise inputs.error(
             "", "no landings are named as BAM names them, obs_L_FLEET or obs_FLEET_L"
@@ -95,27 +126,27 @@ def _removals(inputs: Inputs) -> pd.DataFrame:
     return pd.concat(frames)[["year", "fleet", "kind", "value", "units", "cv"]]
 
 
-def _index(inputs: Inputs, name: str) -> pd.DataFrame:
-    series = _series(inputs, f"obs_cpue_{name}", f"cpue_{name}").dropna(subset="value")
+def _index(inputs: Named, name: str) -> pd.DataFrame:
+    series = _series(inputs, f"obs_cpue_{name}").dropna(subset="value")
     return series.assign(index=name)[["year", "index", "value", "cv"]]
 
 
-def _life_history(inputs: Inputs, ages: np.ndarray) -> pd.DataFrame:
-    columns = {"age": ages}
+def _usual_columns(inputs: Named) -> dict[str, str]:
+    columns = {}
     for column, name in _AT_AGE.items():
         if column == "proportion_female" and "set_prop_f_a0" in inputs:
             continue  # a model with two sexes works the ratio out from that of recruits
         optional = column not in ("natural_mortality", "female_maturity")
         if not optional or (name in inputs and inputs.items[name].values.ndim):
-            columns[column] = inputs.array(name, len(ages))
-    return pd.DataFrame(columns)
+            columns[column] = name
+    return columns
 
 
 def _headers(bins: np.ndarray) -> list[str]:
     return [f"{value:.10g}" for value in bins]
 
 
-def _composition(inputs: Inputs, label: str, bins: np.ndarray) -> pd.DataFrame:
+def _composition(inputs: Named, label: str, bins: np.ndarray) -> pd.DataFrame:
     observed = inputs.array(f"obs_{label}", None, None)
     rows, width = observed.shape
     if width > len(bins):
@@ -133,7 +164,7 @@ def _composition(inputs: Inputs, label: str, bins: np.ndarray) -> pd.DataFrame:
     return pd.concat([pd.DataFrame(head), body], axis=1)
 
 
-def _pools(inputs: Inputs, code: str, name: str, rows: list[float]) -> list[pd.DataFrame]:
+def _pools(inputs: Named, code: str, name: str, rows: list[float]) -> list[pd.DataFrame]:
     """A composition's pools, where there is one for each of its rows."""
     pools, frames = pool_names(inputs, code, name), []
     for pool, row in zip(pools, rows, strict=True) if len(pools) == len(rows) else ():

@@ -17,18 +17,13 @@ from bam_pymc.spec.matching import match_tables
 from bam_pymc.spec.plausibility import doubts
 from bam_pymc.spec.references import resolve
 from bam_pymc.spec.settings import FORMAT, MODEL_SECTIONS, Settings
+from bam_pymc.spec.shipped import shipped_folder
 from bam_pymc.tables import Tables, read_tables
 
 if TYPE_CHECKING:
     import pymc as pm
 
 Extension = Callable[["pm.Model"], object]
-
-
-def shipped_folder() -> Path:
-    """The folder that holds ``models`` and ``data``: the checkout, or their copy in a wheel."""
-    package = Path(__file__).resolve().parents[1]
-    return package / "shipped" if (package / "shipped").is_dir() else package.parent
 
 
 def load(
