@@ -1,5 +1,6 @@
 """Selectivity curves. To add a form, add its section class and a method of the same name here."""
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from bam_pymc.graph.context import Context, Tensor
 from bam_pymc.graph.fishing import Effort
 from bam_pymc.graph.growth import Sizes
 from bam_pymc.spec import selectivity as forms
+from bam_pymc.spec.base import span
 
 
 def _rescaled(curve: Tensor) -> Tensor:
@@ -32,6 +34,8 @@ class Curves:
     def _finish(self, curve: forms.Curve, values: Tensor) -> Tensor:
         shape = (self.context.n_sexes, len(self.ages))
         values = pt.broadcast_to(values, shape)
+        if curve.listed and not isinstance(curve, forms.AtAge | forms.HalfGaussian):
+            values = pt.switch(np.isin(self.ages, curve.listed), self._listed(curve), values)
         if curve.flat_after is not None:
             values = values[
                 :, np.minimum(self.context.ages, curve.flat_after) - self.context.ages[0]
@@ -60,53 +64,76 @@ class Curves:
         middle = self._a50(curve) + self.context.value(curve.descent_offset)
         return _rescaled(self._logistic(curve) * (1 - self._limb(middle, curve.descent_slope)))
 
-    def _joined(self, curve: forms.Ascending, peak: Tensor, descent: Tensor) -> Tensor:
+    def _joined(self, ascent: Tensor, peak: Tensor, descent: Tensor) -> Tensor:
         beyond = pt.switch(pt.eq(self.ages, peak), 1.0, descent)
-        return pt.switch(pt.lt(self.ages, peak), self._logistic(curve), beyond)
+        return pt.switch(pt.lt(self.ages, peak), ascent, beyond)
 
     def _joined_logistic(self, curve: forms.JoinedLogistic) -> Tensor:
         fall = self._limb(self.context.value(curve.descent_a50), curve.descent_slope)
-        return self._joined(curve, curve.peak_age, 1 - (1 - self.context.value(curve.floor)) * fall)
+        descent = 1 - (1 - self.context.value(curve.floor)) * fall
+        return self._joined(self._logistic(curve), curve.peak_age, descent)
+
+    def _dome(
+        self, ascent: Tensor, curve: forms.LogisticExponential | forms.HalfGaussian
+    ) -> Tensor:
+        peak, sigma = self.context.value(curve.peak_age), self.context.value(curve.descent_sigma)
+        return _rescaled(self._joined(ascent, peak, pt.exp(-(((self.ages - peak) / sigma) ** 2))))
 
     def _logistic_exponential(self, curve: forms.LogisticExponential) -> Tensor:
-        peak, sigma = self.context.value(curve.peak_age), self.context.value(curve.descent_sigma)
-        return _rescaled(self._joined(curve, peak, pt.exp(-(((self.ages - peak) / sigma) ** 2))))
+        return self._dome(self._logistic(curve), curve)
 
-    def _at_age(self, curve: forms.AtAge) -> Tensor:
+    def _half_gaussian(self, curve: forms.HalfGaussian) -> Tensor:
+        return self._dome(self._listed(curve), curve)
+
+    def _listed(self, curve: forms.Curve) -> Tensor:
+        """The curve's own values by age. An unlisted age repeats the one before."""
+        if not curve.listed:
+            return np.float64(0)
         given = {age: self.context.value(p) for age, p in curve.values.items()}
         given |= {age: pt.sigmoid(self.context.value(p)) for age, p in curve.logits.items()}
-        listed = sorted(given)
-        values = 0.0
-        if listed:
-            rows = np.searchsorted(listed, self.ages, side="right") - 1
-            values = pt.stack([given[age] for age in listed])[rows]
+        rows = np.maximum(np.searchsorted(curve.listed, self.ages, side="right") - 1, 0)
+        return pt.stack([given[age] for age in curve.listed])[rows]
+
+    def _at_age(self, curve: forms.AtAge) -> Tensor:
+        values = self._listed(curve)
         if curve.size_limit is None:
             return values
         under = self.sizes.share_under(curve.growth, curve.size_limit)
-        return pt.switch(self.ages > max(listed, default=-1), under, values)
+        return pt.switch(self.ages > max(curve.listed, default=-1), under, values)
 
     def _mixture(self, curve: forms.Mixture) -> Tensor:
         mixed = sum(self.context.value(weight) * self[name] for name, weight in curve.of.items())
         return _rescaled(mixed) if curve.rescale else mixed
 
+    def _largest(self, curve: forms.Largest) -> Tensor:
+        blocks = self.context.references.selectivity
+        names = dict.fromkeys(name for entry in curve.of for name in blocks.get(entry, [entry]))
+        return reduce(pt.maximum, [self[name] for name in names])
+
     def _closed_season(self, curve: forms.ClosedSeason) -> Tensor:
         context, stream = self.context, f"discards.{curve.discards}"
         sources = context.settings.discards[curve.discards].sources or {}
         releases = context.data(f"{stream}.observed") * context.data(f"{stream}.shares")
+        end = min(curve.years[1], context.years[-1]) if curve.years else context.years[-1]
 
-        def last(name: str, values: Tensor, count: int) -> Tensor:
-            return context.over_years(values, context.layout.streams[name].years)[-count:]
+        def mean(name: str, values: Tensor, weights: list[float] | None = None) -> Tensor:
+            """Arithmetic over ``years``; else over the last years, geometric unless weighted."""
+            yearly = context.over_years(values, context.layout.streams[name].years)
+            if curve.years:
+                return yearly[context.rows(span((curve.years[0], end)))].mean()
+            if weights:
+                return (yearly[-len(weights) :] * np.array(weights)).sum()
+            return yearly[-curve.open_years :].prod() ** (1 / curve.open_years)
 
         undersized, legal = 0.0, 0.0
         for gear in curve.gears:
-            fleet, k = f"landings.{gear.fleet}", curve.open_years
+            fleet = f"landings.{gear.fleet}"
             open_row, closed_row = (list(sources).index(f) for f in (gear.fleet, gear.closed_fleet))
-            released = last(stream, releases[open_row], k).prod() ** (1 / k)
-            landed = last(fleet, context.data(f"{fleet}.observed"), k).prod() ** (1 / k)
-            weights = np.array(gear.closed_weights)
-            closed = (last(stream, releases[closed_row], len(weights)) * weights).sum()
+            released = mean(stream, releases[open_row])
+            landed = mean(fleet, context.data(f"{fleet}.observed"))
+            closed = mean(stream, releases[closed_row], gear.closed_weights)
             keepers = closed * landed / pt.maximum(released + landed, 1e-300)
-            mortality = context.values(sources[gear.fleet], context.years[-1:])[0]
+            mortality = context.values(sources[gear.fleet], np.array([end]))[0]
             undersized += mortality * (released + closed - keepers)
             legal += mortality * keepers * self[gear.selectivity]
         return _rescaled(undersized * self[curve.undersized] + legal)

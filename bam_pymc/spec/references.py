@@ -1,17 +1,14 @@
 """The names by which one section of a model file points to another, resolved and checked."""
 
 import math
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from bam_pymc.errors import InputError, suggest
 from bam_pymc.spec.base import by_year, span
+from bam_pymc.spec.curves import check_curves, check_windows, parts_of, with_parts
+from bam_pymc.spec.lookups import Fault, lineage, require, require_key
 from bam_pymc.spec.parameters import Distribution, Parameter, overlap, walk
-from bam_pymc.spec.selectivity import AtAge, ClosedSeason, CurrentFishery, JoinedLogistic
+from bam_pymc.spec.selectivity import CurrentFishery
 from bam_pymc.spec.settings import Settings
-
-Fault = Callable[[str, str], InputError]
-"""Makes the error for a key of the model file and a cause."""
 
 
 @dataclass(frozen=True)
@@ -21,6 +18,7 @@ class References:
     selectivity: dict[str, list[str]]
     growth: dict[str, list[str]]
     curves: list[str]
+    parts: dict[str, list[str]]
     parameters: dict[str, Parameter]
     uncertain: dict[str, Distribution]
     notes: list[str]
@@ -29,7 +27,7 @@ class References:
 def resolve(settings: Settings, fault: Fault) -> References:
     """Follow every name in the settings, or raise the first fault."""
     _check_growth(settings, fault)
-    _check_curves(settings, fault)
+    check_curves(settings, fault)
     _check_sections(settings, fault)
     years = span(settings.years)
     selectivity: dict[str, list[str]] = {}
@@ -57,13 +55,15 @@ def resolve(settings: Settings, fault: Fault) -> References:
         own = composition.growth
         growth[f"compositions.{name}"] = by_year(own, years) if own else growth[composition.of]
 
+    parts = parts_of(settings, selectivity)
     roots = [curve for name in settings.streams for curve in selectivity[name]]
     roots += filter(None, [settings.initial.selectivity])
-    for curve in _with_parts(roots, settings, fault):
+    for curve in with_parts(roots, parts, fault):
         if isinstance(settings.selectivity[curve], CurrentFishery):
             raise fault(f"selectivity.{curve}", "only an index can use this form")
     roots += [curve for curves in selectivity.values() for curve in curves]
-    curves = _with_parts(roots, settings, fault)
+    curves = with_parts(roots, parts, fault)
+    check_windows(settings, curves, fault)
     notes = [
         f"The curve selectivity.{name} is not used in the model's years and is left out."
         for name in settings.selectivity
@@ -71,30 +71,7 @@ def resolve(settings: Settings, fault: Fault) -> References:
     ]
     parameters = _parameters_in_use(settings, curves, fault)
     uncertain = _uncertain(settings, parameters, notes, fault)
-    return References(selectivity, growth, curves, parameters, uncertain, notes)
-
-
-def require(name: str | None, known: Iterable[str], key: str, what: str, fault: Fault) -> None:
-    """Raise unless a name is absent or known."""
-    if name is not None and name not in known:
-        raise fault(key, f"there is no {what} named '{name}'. {suggest(name, known)}")
-
-
-def lineage(settings: Settings, name: str) -> list[str]:
-    """A growth curve, then each curve that it is ``like``."""
-    names = [name]
-    while (parent := settings.growth[names[-1]].like) and parent not in names:
-        names.append(parent)
-    return names
-
-
-def require_key(settings: Settings, name: str, user: str, fault: Fault) -> None:
-    """Raise unless a growth curve, and its male curve, can give an age-length key."""
-    for curve in filter(None, [name, settings.growth[name].male]):
-        if not any(
-            settings.growth[n].cv or settings.growth[n].sd for n in lineage(settings, curve)
-        ):
-            raise fault(f"growth.{curve}", f"{user} needs its age-length key, so give it cv or sd")
+    return References(selectivity, growth, curves, parts, parameters, uncertain, notes)
 
 
 def _check_growth(settings: Settings, fault: Fault) -> None:
@@ -131,38 +108,6 @@ def _check_growth(settings: Settings, fault: Fault) -> None:
 _LINKS = ("like", "male")
 
 
-def _check_curves(settings: Settings, fault: Fault) -> None:
-    first, last = settings.ages
-    for name, curve in settings.selectivity.items():
-        key = f"selectivity.{name}"
-        if name in settings.samplers:
-            raise fault(key, "a curve cannot share its name with a stream or index")
-        for part in curve.curves():
-            require(part, settings.selectivity, key, "selectivity curve", fault)
-        if settings.sexes == 1 and (curve.male or getattr(curve, "male_shift", None)):
-            raise fault(key, "male and male_shift need sexes = 2")
-        ages = [curve.flat_after, curve.peak_age if isinstance(curve, JoinedLogistic) else None]
-        if isinstance(curve, AtAge):
-            ages += (listed := sorted([*curve.values, *curve.logits]))
-            require(curve.growth, settings.growth, f"{key}.growth", "growth curve", fault)
-            if listed and listed[0] > first:
-                raise fault(key, f"give a value for the first age, {first}")
-            if curve.size_limit:
-                require_key(settings, curve.growth, f"{key}.size_limit", fault)
-        for age in ages:
-            if age is not None and not first <= age <= last:
-                raise fault(key, f"age {age} is outside the model's ages, {first} to {last}")
-        if isinstance(curve, ClosedSeason):
-            require(curve.discards, settings.discards, f"{key}.discards", "discard stream", fault)
-            sources = settings.discards[curve.discards].sources or {}
-            for gear in curve.gears:
-                if max(curve.open_years, len(gear.closed_weights)) > len(span(settings.years)):
-                    raise fault(key, "open_years or closed_weights reaches before the first year")
-                require(gear.fleet, settings.landings, f"{key}.gears", "landings stream", fault)
-                for fleet in (gear.fleet, gear.closed_fleet):
-                    require(fleet, sources, f"{key}.gears", "source of those discards", fault)
-
-
 def _check_sections(settings: Settings, fault: Fault) -> None:
     initial, benchmarks = settings.initial, settings.benchmarks
     require(initial.selectivity, settings.selectivity, "initial.selectivity", "curve", fault)
@@ -191,23 +136,6 @@ def _check_sections(settings: Settings, fault: Fault) -> None:
     for name, index in settings.indices.items():
         if index.density_dependence and index.density_dependence.min_age not in span(settings.ages):
             raise fault(f"indices.{name}.density_dependence", "min_age is not one of the ages")
-
-
-def _with_parts(roots: list[str], settings: Settings, fault: Fault) -> list[str]:
-    """Curves and those that they are built from, in the order of the file."""
-    found: set[str] = set()
-
-    def visit(name: str, trail: tuple[str, ...]) -> None:
-        if name in trail:
-            raise fault(f"selectivity.{name}", "the curves go round in a circle")
-        if name not in found:
-            for part in settings.selectivity[name].curves():
-                visit(part, (*trail, name))
-            found.add(name)
-
-    for root in dict.fromkeys(roots):
-        visit(root, ())
-    return [name for name in settings.selectivity if name in found]
 
 
 def _parameters_in_use(settings: Settings, curves: list[str], fault: Fault) -> dict[str, Parameter]:

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from bam_pymc.spec.base import NonNegative, Positive, Section
+from bam_pymc.spec.base import NonNegative, Positive, Section, Span
 from bam_pymc.spec.parameters import (
     FractionParameter,
     NonNegativeParameter,
@@ -13,17 +13,32 @@ from bam_pymc.spec.parameters import (
     within,
 )
 
+PeakAge = Annotated[Parameter, within(0, estimable=False)]
+
 
 class Curve(Section):
-    """What every form may add."""
+    """What every form may add. ``values`` and ``logits`` overwrite the ages that they list."""
 
+    values: dict[int, NonNegativeParameter] = Field(default_factory=dict)
+    logits: dict[int, Parameter] = Field(default_factory=dict)
     flat_after: int | None = None
     flat_after_peak: bool = False
     male: str | None = None
     both_sexes_female: bool = False
 
+    @model_validator(mode="after")
+    def _each_age_once(self) -> Self:
+        if both := self.values.keys() & self.logits.keys():
+            raise ValueError(f"age {min(both)} is in both values and logits")
+        return self
+
+    @property
+    def listed(self) -> list[int]:
+        """The ages that have a value of their own."""
+        return sorted([*self.values, *self.logits])
+
     def curves(self) -> list[str]:
-        """The other curves that this one is built from."""
+        """The other curves that this one names. ``References.parts`` adds those of streams."""
         return [self.male] if self.male else []
 
 
@@ -55,7 +70,15 @@ class JoinedLogistic(Ascending):
 
 class LogisticExponential(Ascending):
     form: Literal["logistic_exponential"]
-    peak_age: Annotated[Parameter, within(0, estimable=False)]
+    peak_age: PeakAge
+    descent_sigma: PositiveParameter
+
+
+class HalfGaussian(Curve):
+    """Values by age below the peak, where an unlisted age repeats the one before, then a dome."""
+
+    form: Literal["half_gaussian"]
+    peak_age: PeakAge
     descent_sigma: PositiveParameter
 
 
@@ -63,16 +86,12 @@ class AtAge(Curve):
     """Values by age. Older ages repeat the last one, or take the share under ``size_limit``."""
 
     form: Literal["at_age"]
-    values: dict[int, NonNegativeParameter] = Field(default_factory=dict)
-    logits: dict[int, Parameter] = Field(default_factory=dict)
     size_limit: Positive | None = None
     growth: str = "population"
 
     @model_validator(mode="after")
     def _ages(self) -> Self:
-        if both := self.values.keys() & self.logits.keys():
-            raise ValueError(f"age {min(both)} is in both values and logits")
-        if not (self.values or self.logits or self.size_limit):
+        if not (self.listed or self.size_limit):
             raise ValueError("give values, logits or size_limit")
         return self
 
@@ -86,6 +105,21 @@ class Mixture(Curve):
 
     def curves(self) -> list[str]:
         return [*super().curves(), *self.of]
+
+
+class Largest(Curve):
+    """The largest of other curves at each age. A stream or index stands for all its blocks."""
+
+    form: Literal["largest"]
+    of: Annotated[list[str], Field(min_length=1)]
+
+    @property
+    def samplers(self) -> list[str]:
+        """The streams and indices among ``of``."""
+        return [n for n in self.of if n.startswith(("landings.", "discards.", "indices."))]
+
+    def curves(self) -> list[str]:
+        return [*super().curves(), *(name for name in self.of if name not in self.samplers)]
 
 
 class Gear(Section):
@@ -104,13 +138,21 @@ class Gear(Section):
 
 
 class ClosedSeason(Curve):
-    """Discards of undersized fish, mixed with legal fish by the last years' releases."""
+    """Discards of undersized fish, mixed with legal fish by the last or some years' releases."""
 
     form: Literal["closed_season"]
     discards: str
     undersized: str
     gears: Annotated[list[Gear], Field(min_length=1)]
     open_years: Annotated[int, Field(ge=1)] = 3
+    years: Span | None = None
+
+    @model_validator(mode="after")
+    def _one_kind_of_mean(self) -> Self:
+        weighted = any("closed_weights" in gear.model_fields_set for gear in self.gears)
+        if self.years and (weighted or "open_years" in self.model_fields_set):
+            raise ValueError("years takes the place of open_years and closed_weights; remove those")
+        return self
 
     def curves(self) -> list[str]:
         return [*super().curves(), self.undersized, *(gear.selectivity for gear in self.gears)]
@@ -127,8 +169,10 @@ Selectivity = Annotated[
     | DoubleLogistic
     | JoinedLogistic
     | LogisticExponential
+    | HalfGaussian
     | AtAge
     | Mixture
+    | Largest
     | ClosedSeason
     | CurrentFishery,
     Field(discriminator="form"),
