@@ -7,6 +7,7 @@ import pandas as pd
 
 from bam_pymc.equations.units import PER_TONNE
 from bam_pymc.errors import suggest
+from bam_pymc.results.datasets import weights_by_year
 from bam_pymc.results.result import Result
 from bam_pymc.spec.base import span
 from bam_pymc.spec.model import Model
@@ -166,7 +167,8 @@ def index_mean_weight(model: Model, base: Result, name: str) -> pd.Series:
     timing = model.settings.indices[name.removeprefix("indices.")].timing
     seen = (estimate["numbers"].values * np.exp(-timing * estimate["z"].values))[rows]
     seen = seen * estimate["selectivity_curves"].sel(curve=curves).values
-    weight = estimate["weight_at_age"].sel(growth_curve=growth).values
+    by_curve = {curve: weights_by_year(estimate, curve).values for curve in set(growth)}
+    weight = np.array([by_curve[curve][row] for curve, row in zip(growth, rows, strict=True)])
     return pd.Series((seen * weight).sum(axis=(1, 2)) / seen.sum(axis=(1, 2)), years)
 
 

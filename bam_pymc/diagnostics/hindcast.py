@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from bam_pymc.equations.population import spawning_value, total
 from bam_pymc.equations.units import PER_TONNE
 from bam_pymc.results.result import Result
 from bam_pymc.spec.base import span
@@ -37,11 +38,15 @@ def predict_index(model: Model, fit: Result, name: str, numbers: np.ndarray, yea
         weight = estimate["weight"].values * (span(model.settings.ages) >= density.min_age)
         before = estimate["numbers"].sel(year=years[-1]).values
         q *= ((before * weight).sum() / (numbers * weight).sum()) ** value(density.exponent)
+    if index.units == "ssb":
+        z, output = (estimate[key].values for key in ("last_z", "spawning_output"))
+        return q * float(total(numbers * spawning_value(z, output, model.settings.spawning.time)))
     seen = numbers * np.exp(-index.timing * estimate["last_z"].values)
     seen *= estimate["selectivity_curves"].sel(curve=references.selectivity[name][-1]).values
     if index.units != "fish":
         tonnes = estimate["weight_at_age"].sel(growth_curve=references.growth[name][-1]).values
-        seen *= tonnes * PER_TONNE[index.units]
+        factor = value(index.weight_factor) if index.weight_factor else 1.0
+        seen *= tonnes * PER_TONNE[index.units] * factor
     return q * float(seen.sum())
 
 
@@ -50,9 +55,13 @@ def forecasts(model: Model, peels: Sequence[tuple[Model, Result]]) -> pd.DataFra
     rows = []
     for name, series in model._layout.indices.items():
         observed = dict(zip(series.years, model._inputs[f"{name}.observed"], strict=True))
+        short = name.removeprefix("indices.")
         for peeled, fit in peels:
             end = peeled.settings.years[1]
-            if name in peeled._layout.indices and end + 1 in observed:
+            # A period of catchability that begins after the peel has no estimate to forecast with.
+            periods = [m.settings.indices[short].log_q_periods for m in (model, peeled)]
+            known = all(year in periods[1] for year in periods[0] if year <= end + 1)
+            if name in peeled._layout.indices and end + 1 in observed and known:
                 numbers = np.asarray(fit["estimate"]["next_numbers"])
                 forecast = predict_index(peeled, fit, name, numbers, end + 1)
                 naive = peeled._inputs[f"{name}.observed"][-1]

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from bam_pymc.diagnostics.refits import LATER_SECTIONS, declaration, key_of, without
@@ -36,9 +37,15 @@ def _windows(model: Model, years: int, end: int) -> Changes:
     recruitment, deviations = settings.recruitment, model._layout.deviation_years
     if isinstance(recruitment.deviations, tuple):
         changes["recruitment.deviations"] = [deviations[0], deviations[-1] - years]
+    if mean := recruitment.after_deviations:
+        changes["recruitment.after_deviations"] = _moved(mean, years, settings.years[0])
+    if biology := settings.yearly.reference_years:
+        follows = biology[1] == settings.years[1] or biology[0] > end
+        changes["yearly.reference_years"] = (
+            _moved(biology, years, settings.years[0]) if follows else _cut(biology, end, 0)
+        )
     if late := recruitment.late_penalty:
-        moved = [max(year - years, deviations[0]) for year in late.years]
-        changes["recruitment.late_penalty.years"] = moved
+        changes["recruitment.late_penalty.years"] = _moved(late.years, years, deviations[0])
     if early := recruitment.early_penalty:
         changes["recruitment.early_penalty.years"] = _cut(
             early.years, deviations[-1] - years, years
@@ -55,6 +62,10 @@ def _windows(model: Model, years: int, end: int) -> Changes:
                 if fill.years[0] <= end
             ]
     return changes
+
+
+def _moved(window: tuple[int, int], years: int, first: int) -> list[int]:
+    return [max(year - years, first) for year in window]
 
 
 def _cut(window: tuple[int, int], end: int, years: int) -> list[int]:
@@ -78,6 +89,9 @@ def _exhausted(model: Model, end: int) -> tuple[Changes, list[str]]:
             changes["ignore_removals"] = ignored
     notes = [f"{name} has no data left and is left out" for name in empty]
     for name, series in layout.indices.items():
+        periods = settings.indices[name.removeprefix("indices.")].log_q_periods
+        last = max((year for year in series.years if year <= end), default=np.inf)
+        changes |= {f"{key_of(name)}.log_q.{year}": None for year in [*periods][1:] if year > last}
         if name not in empty and sum(year <= end for year in series.years) == 1:
             notes.append(f"{name} has one value left, which says nothing of abundance")
             if settings.indices[name.removeprefix("indices.")].random_walk:

@@ -1,6 +1,7 @@
 """A model joined to its compiled objective, ready to be fitted many times."""
 
 import hashlib
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -136,7 +137,7 @@ class Objective:
 
     def _scale_first(self, evaluator: Evaluator, x: np.ndarray, free: np.ndarray) -> np.ndarray:
         """Bring stock size, catchability and F into line before any shape is allowed to move."""
-        scales = [n for n in self.coordinates.slices if n.endswith((".log_r0", ".log_q", ".log_f"))]
+        scales = [n for n in self.coordinates.slices if re.search(r"\.log_(r0|f|q(\.\d+)?)$", n)]
         first = free & self.coordinates.select(scales)
         function = optimiser.restricted(evaluator.value_and_gradient, x, first)
         if first.any():

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bam_pymc.reference_points.stock import Stock
+from bam_pymc.results.datasets import weights_by_year
 from bam_pymc.results.result import Result
 
 _STATE = (
@@ -22,7 +23,7 @@ def stock(fit: Result) -> Stock:
 
 def biomass_at_age(fit: Result) -> xr.DataArray:
     """January biomass in tonnes, by year, sex and age."""
-    return fit["estimate"]["numbers"] * fit["estimate"]["weight"]
+    return fit["estimate"]["numbers"] * weights_by_year(fit["estimate"], "population")
 
 
 def reference_numbers(fit: Result) -> np.ndarray:
@@ -39,7 +40,7 @@ def spawners_and_recruits(fit: Result) -> tuple[np.ndarray, np.ndarray, np.ndarr
     """
     estimate = fit["estimate"]
     ssb = estimate["ssb"].values
-    parents = ssb[1:] if fit.model.settings.ages[0] == 0 else ssb[:-1]
+    parents = ssb[1:] if fit.model.settings.recruit_lag == 0 else ssb[:-1]
     return estimate["year"].values[1:], parents, estimate["recruits"].values[1:]
 
 

@@ -16,6 +16,18 @@ from bam_pymc.spec.variables import coordinates, variable_name
 Tensor = Any
 
 
+def reference(biology: Tensor) -> Tensor:
+    """An array by sex and age, which may be by period too, as the benchmarks take it."""
+    return biology if biology.ndim == 2 else biology[-1]
+
+
+def by_sex(arrays: list[Tensor]) -> Tensor:
+    """Arrays by age, some of which may be by period too, stacked on an axis of sex."""
+    if len({array.ndim for array in arrays}) > 1:
+        arrays = pt.broadcast_arrays(*arrays)
+    return pt.stack(arrays, axis=-2)
+
+
 class Context:
     """The PyMC model under construction, with its parameters, data and objective terms.
 
@@ -56,6 +68,10 @@ class Context:
         """A parameter as a scalar tensor, whether it is fixed, estimated or shared."""
         return self._values[self._names[id(parameter)]]
 
+    def factor(self, parameter: Parameter | None) -> Tensor:
+        """A multiplier that may be absent."""
+        return self.value(parameter) if parameter else pt.ones(())
+
     def values(self, periods: dict[int, Parameter], years: np.ndarray) -> Tensor:
         """A parameter given by period, as a vector over some years."""
         positions = by_year({year: i for i, year in enumerate(periods)}, years)
@@ -72,8 +88,36 @@ class Context:
         return self.inputs[name]
 
     def column(self, name: str) -> Tensor:
-        """A vector at age from the life-history table."""
-        return self.data(f"life_history.{name}", ("age",))
+        """A life-history column by age, or by period and age if it changes from year to year.
+
+        The *periods* are the model's years and then the reference biology.
+        """
+        yearly = self.settings.yearly
+        by_year = self.data(f"yearly.{name}", ("year", "age")) if name in yearly.columns else None
+        if by_year is not None and name not in yearly.reference_vectors:
+            return self.with_reference(by_year)
+        vector = self.data(f"life_history.{name}", ("age",))
+        return vector if by_year is None else pt.concatenate([by_year, vector[None]])
+
+    def column_at(self, name: str, ages: np.ndarray) -> Tensor:
+        """A column at some ages. Those beyond the plus group take its value."""
+        return self.column(name)[..., np.clip(ages - self.ages[0], 0, len(self.ages) - 1)]
+
+    def with_reference(self, by_year: Tensor) -> Tensor:
+        """An array by year as one by period: its mean over the reference years is added."""
+        first, last = self.rows(self.settings.reference_years)
+        return pt.concatenate([by_year, by_year[first : last + 1].mean(axis=0, keepdims=True)])
+
+    def in_years(self, biology: Tensor, years: Any = None) -> Tensor:
+        """An array by sex and age in some years, or in all. A constant one is left to broadcast."""
+        if biology.ndim == 2:
+            return biology
+        return biology[:-1] if years is None else biology[self.rows(years)]
+
+    def each_year(self, biology: Tensor, years: Any = None) -> Tensor:
+        """As ``in_years``, but always by year, sex and age."""
+        shape = (len(self.years if years is None else years), self.n_sexes, len(self.ages))
+        return pt.broadcast_to(self.in_years(biology, years), shape)
 
     def rows(self, years: Any) -> np.ndarray:
         """The positions of some years among the model's."""

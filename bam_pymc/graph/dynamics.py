@@ -1,6 +1,7 @@
 """The population: its first year, and the recursion over years."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytensor
@@ -8,12 +9,13 @@ import pytensor.tensor as pt
 
 from bam_pymc.equations.population import survivors, total
 from bam_pymc.equations.recruitment import SpawnerRecruit
-from bam_pymc.graph.context import Context, Tensor
+from bam_pymc.graph.context import Context, Tensor, reference
 from bam_pymc.graph.fishing import Effort
 from bam_pymc.graph.life_history import LifeHistory
 from bam_pymc.graph.priors import squares
 from bam_pymc.graph.recruitment import bias_correction, multipliers
 from bam_pymc.graph.selectivity import Curves
+from bam_pymc.spec.base import span
 from bam_pymc.spec.recruitment import InitialTerm
 
 MIN_FIRST_RECRUITS = 10.0
@@ -45,22 +47,34 @@ def population(
 ) -> Population:
     settings = context.settings
     steepness = settings.recruitment.steepness if settings.recruitment.form != "mean" else None
+    today, yearly = life.taken(reference), life.taken(context.in_years)
     curve = SpawnerRecruit(
         settings.recruitment.form,
         pt.exp(context.value(settings.recruitment.log_r0)),
         context.value(steepness) if steepness else pt.ones(()),
-        life.phi(life.m[None]),
+        today.phi0,
     )
     correction = bias_correction(context)
     deviations, multiplier = multipliers(context, correction)
-    z = life.m + f_at_age
-    z_initial = life.m + _initial_f(context, curves, effort)
-    first = _first_year(context, life, curve, z_initial, correction, deviations[0])
+    phi0 = life.phi0 if settings.yearly.unfished == "yearly" else curve.phi0
+    z = yearly.m + f_at_age
+    start = life.taken(lambda array: array if array.ndim == 2 else array[0])
+    if settings.yearly.initial_output == "reference":
+        start = replace(start, output=today.output)
+    z_initial = start.m + _initial_f(context, curves, effort)
+    first_curve = curve._replace(phi0=phi0[0]) if phi0.ndim else curve
+    first = _first_year(context, start, first_curve, z_initial, correction, deviations[0])
     within = z
     if settings.initial.first_year_z == "initial":
         within = pt.concatenate([z_initial[None], z[1:]])
-    value = life.spawning_value(within)
-    later = _recursion(context, life, curve, first, pt.exp(-z), value, multiplier[1:])
+    value = yearly.spawning_value(within)
+    steps = {"survival": pt.exp(-z), "value": value, "multiplier": multiplier[1:]}
+    if settings.recruit_lag == 0:  # the year after the last has no F, so it borrows the last year's
+        following = value[-1:] if life.output.ndim == 2 else today.spawning_value(within[-1:])
+        steps["value"] = pt.concatenate([value[1:], following])[..., 1:]
+    if phi0.ndim:  # that of the spawners' year
+        steps["phi0"] = phi0[:-1] if settings.recruit_lag else phi0[1:]
+    later = _recursion(context, life.sex_shares, curve, first, steps)
     numbers = pt.concatenate([first[None], later[:-1]])
     ssb = total(numbers * value)
     return Population(numbers, later[-1], z, within, ssb, deviations, curve, correction)
@@ -105,35 +119,45 @@ def _first_year(
 
 def _recursion(
     context: Context,
-    life: LifeHistory,
+    sex_shares: Tensor,
     curve: SpawnerRecruit,
     first: Tensor,
-    survival: Tensor,
-    value: Tensor,
-    multiplier: Tensor,
+    steps: dict[str, Tensor],
 ) -> Tensor:
-    """January numbers from the second year through the year after the last."""
-    same_year = context.ages[0] == 0
-    if same_year:  # the year after the last has no F, so it borrows the last year's
-        value = pt.concatenate([value[1:], value[-1:]])[..., 1:]
-    shape = (context.n_sexes, len(context.ages))
+    """January numbers from the second year through the year after the last.
 
-    def step(
-        survival: Tensor, value: Tensor, multiplier: Tensor, numbers: Tensor, *fixed: Tensor
-    ) -> Tensor:
-        sex_shares, *parameters = fixed
-        older = survivors(numbers, survival, pt)
-        ssb = total((older if same_year else numbers) * value)
-        recruits = SpawnerRecruit(curve.form, *parameters).median(ssb, pt) * multiplier
-        return pt.specify_shape(pt.concatenate([recruits * sex_shares, older], axis=-1), shape)
+    ``steps`` has a row for each step from one January to the next.
+    """
+    shape, years = (context.n_sexes, len(context.ages)), context.years
+    states = {"numbers": pt.specify_shape(first, shape)}
+    fixed = {"sex_shares": sex_shares, "r0": curve.r0, "steepness": curve.steepness}
+    if "phi0" not in steps:
+        fixed["phi0"] = curve.phi0
+    if window := context.settings.recruitment.after_deviations:
+        share = np.isin([*years, years[-1] + 1], span(window)) / len(span(window))
+        curved = (years < context.layout.deviation_years[-1]).astype(float)
+        steps = steps | {"share": pt.constant(share[1:]), "curved": pt.constant(curved)}
+        states["mean"] = share[0] * first[:, 0].sum()
+
+    def step(*values: Tensor) -> list[Tensor]:
+        now = SimpleNamespace(**dict(zip([*steps, *states, *fixed], values, strict=True)))
+        older = survivors(now.numbers, now.survival, pt)
+        ssb = total((now.numbers if context.settings.recruit_lag else older) * now.value)
+        recruits = SpawnerRecruit(curve.form, now.r0, now.steepness, now.phi0).median(ssb, pt)
+        recruits, carried = recruits * now.multiplier, []
+        if window:
+            recruits = now.curved * recruits + (1 - now.curved) * now.mean
+            carried = [now.mean + now.share * recruits]
+        numbers = pt.concatenate([recruits * now.sex_shares, older], axis=-1)
+        return [pt.specify_shape(numbers, shape), *carried]
 
     later = pytensor.scan(
         step,
-        sequences=[survival, value, multiplier],
-        outputs_info=[pt.specify_shape(first, shape)],
-        non_sequences=[life.sex_shares, *curve[1:]],
-        n_steps=np.int64(len(context.years)),
+        sequences=list(steps.values()),
+        outputs_info=list(states.values()),
+        non_sequences=list(fixed.values()),
+        n_steps=np.int64(len(years)),
         strict=True,
         return_updates=False,
     )
-    return pt.specify_shape(later, (len(context.years), *shape))
+    return pt.specify_shape(later[0] if window else later, (len(years), *shape))

@@ -5,7 +5,7 @@ import pytensor.tensor as pt
 
 from bam_pymc.equations.population import total
 from bam_pymc.equations.units import PER_TONNE
-from bam_pymc.graph.context import Context, Tensor
+from bam_pymc.graph.context import Context, Tensor, reference
 from bam_pymc.graph.dynamics import Population
 from bam_pymc.graph.growth import Sizes
 from bam_pymc.graph.life_history import LifeHistory
@@ -22,16 +22,19 @@ def observe_indices(
     for name, series in context.layout.indices.items():
         index = context.settings.indices[name.removeprefix("indices.")]
         years = np.array(series.years)
-        seen = population.at(index.timing)[context.rows(years)]
-        seen = seen * context.yearly(
-            curves.__getitem__, context.references.selectivity[name], years
-        )
-        if index.units != "fish":
-            weight = context.yearly(sizes.weight, context.references.growth[name], years)
-            seen = seen * (weight * PER_TONNE[index.units])
         q = _catchability(context, name, index, years, life, population)
         context.outputs[variable_name(f"{name}.q")] = q
-        observe_lognormal(context, name, index, q * total(seen), pt.ones(()))
+        if index.units == "ssb":
+            abundance = population.ssb[context.rows(years)]
+        else:
+            named = context.references.selectivity[name]
+            seen = population.at(index.timing)[context.rows(years)]
+            seen = seen * context.yearly(curves.__getitem__, named, years)
+            if index.units != "fish":
+                per_tonne = PER_TONNE[index.units] * context.factor(index.weight_factor)
+                seen = seen * (sizes.weights_of(name, years) * per_tonne)
+            abundance = total(seen)
+        observe_lognormal(context, name, index, q * abundance, pt.ones(()))
 
 
 def _catchability(
@@ -42,15 +45,16 @@ def _catchability(
     life: LifeHistory,
     population: Population,
 ) -> Tensor:
-    q = pt.broadcast_to(pt.exp(context.value(index.log_q)), (len(years),))
+    q = pt.exp(context.values(index.log_q_periods, years))
     if trend := index.trend:
         elapsed = np.maximum(np.minimum(years, trend.until) - (trend.since or years[0]), 0)
         q = q * (1 + context.value(trend.slope) * elapsed.astype(float))
     if density := index.density_dependence:
-        weight = life.weight * (context.ages >= density.min_age)
-        curve = population.curve
+        counted = context.ages >= density.min_age
+        curve, today = population.curve, life.taken(reference)
         recruits = curve.equilibrium(curve.phi0, population.bias_correction, pt)
-        unfished = recruits * total(life.per_recruit(life.m[None]) * weight)
+        unfished = recruits * total(today.per_recruit(today.m) * today.weight * counted)
+        weight = context.in_years(life.weight, years) * counted
         biomass = total(population.numbers[context.rows(years)] * weight)
         q = q * (unfished / biomass) ** context.value(density.exponent)
     if walk := index.random_walk:

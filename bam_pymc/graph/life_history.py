@@ -1,20 +1,25 @@
 """Natural mortality and spawning output at age."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytensor.tensor as pt
 
 from bam_pymc.equations.population import per_recruit, spawning_value, total
 from bam_pymc.equations.units import PER_TONNE
-from bam_pymc.graph.context import Context, Tensor
+from bam_pymc.graph.context import Context, Tensor, by_sex, reference
 from bam_pymc.graph.growth import Sizes
 from bam_pymc.spec.base import span
+from bam_pymc.spec.biology import Fecundity
 
 
 @dataclass
 class LifeHistory:
-    """M by age; output and weight by sex and age; and each sex's share of recruits, as a column."""
+    """M, output and weight by sex and age, and each sex's share of recruits, as a column.
+
+    An array that changes from year to year has a first axis of periods (see ``Context.column``).
+    """
 
     m: Tensor
     output: Tensor
@@ -22,6 +27,10 @@ class LifeHistory:
     sex_shares: Tensor
     spawning_time: float
     n_ages: int
+
+    def taken(self, choose: Callable[[Tensor], Tensor]) -> "LifeHistory":
+        """The life history with some of its periods chosen, as by ``reference``."""
+        return replace(self, **{k: choose(getattr(self, k)) for k in ("m", "output", "weight")})
 
     def per_recruit(self, z: Tensor) -> Tensor:
         """Equilibrium numbers by sex and age for one recruit."""
@@ -34,18 +43,24 @@ class LifeHistory:
         """Spawning output per recruit."""
         return total(self.per_recruit(z) * self.spawning_value(z))
 
+    @property
+    def phi0(self) -> Tensor:
+        """Unfished spawning output per recruit."""
+        return self.phi(self.m)
+
 
 def life_history(context: Context, sizes: Sizes) -> LifeHistory:
-    female = _proportion_female(context)
-    by_sex = _output(context, sizes)
+    female, spawning = _proportion_female(context), context.settings.spawning
+    each = _output(context, sizes)
     if context.n_sexes == 2:
-        shares, output = pt.stack([female[:1], 1 - female[:1]]), pt.stack(by_sex)
+        shares, output = pt.stack([female[:1], 1 - female[:1]]), by_sex(each)
     else:
-        shares, output = pt.ones((1, 1)), (female * by_sex[0] + (1 - female) * by_sex[1])[None]
-    spawning = context.settings.spawning
-    if spawning.output == "column" and context.n_sexes == 1:
-        output = by_sex[0][None]
-    m = _natural_mortality(context, sizes)
+        mixed = female * each[0] + (1 - female) * each[1]
+        shares, output = (
+            pt.ones((1, 1)),
+            by_sex([each[0] if spawning.output == "column" else mixed]),
+        )
+    m = by_sex([_natural_mortality(context, sizes)])
     return LifeHistory(
         m, output, sizes.weight("population"), shares, spawning.time, len(context.ages)
     )
@@ -55,17 +70,21 @@ def _natural_mortality(context: Context, sizes: Sizes) -> Tensor:
     settings = context.settings.natural_mortality
 
     def at(ages: np.ndarray) -> Tensor:
-        if settings.form == "lorenzen":
-            grams = sizes.weight_at("population", ages) * PER_TONNE["g"]
-            return context.value(settings.lorenzen_a) * grams ** context.value(settings.lorenzen_b)
-        rows = np.clip(ages - context.ages[0], 0, len(context.ages) - 1)
-        return context.column(settings.column)[rows]
+        if settings.form == "table":
+            return context.column_at(settings.column, ages)
+        if settings.lorenzen_size == "length":
+            size = sizes.length_at("population", ages)
+        else:
+            size = sizes.weight_at("population", ages) * PER_TONNE["g"]
+        return context.value(settings.lorenzen_a) * size ** context.value(settings.lorenzen_b)
 
     m = at(context.ages)
     if settings.constant is None:
         return m
-    level = at(span(settings.rescale_ages)).mean() if settings.rescale_ages else None
-    return m * (context.value(settings.constant) / (settings.table_constant or level))
+    level = settings.table_constant
+    if settings.rescale_ages:  # one factor serves all years, so that their differences stay
+        level = reference(by_sex([at(span(settings.rescale_ages))])).mean()
+    return m * (context.value(settings.constant) / level)
 
 
 def _proportion_female(context: Context) -> Tensor:
@@ -85,18 +104,28 @@ def _output(context: Context, sizes: Sizes) -> list[Tensor]:
     if spawning.output == "column":
         return [context.column(spawning.column or ""), none]
     mature, weight = context.column("female_maturity"), sizes.weight(spawning.growth)
-    grams = weight[0] * PER_TONNE["g"]
+    female, male = weight[..., 0, :], weight[..., -1, :]
+    grams = female * PER_TONNE["g"]
     if spawning.output == "mature_weight":
-        return [mature * weight[0], context.column("male_maturity") * weight[-1]]
+        return [mature * female, context.column("male_maturity") * male]
     if spawning.output == "gonad_weight" and (gonad := spawning.gonad):
         a, b = context.value(gonad.a), context.value(gonad.b)
         return [mature * a * grams**b / PER_TONNE["g"], none]
     if spawning.output == "eggs" and (rule := spawning.fecundity):
-        size = grams if rule.size == "weight" else sizes.length(spawning.growth)[0]
-        eggs = context.value(rule.intercept) + context.value(rule.a) * size ** context.value(rule.b)
-        eggs = pt.exp(eggs) if rule.exponential else pt.maximum(eggs, 0.0)
-        if rule.small_size:
-            eggs = pt.switch(size < rule.small_size, np.float64(rule.small_eggs), eggs)
-        batches = context.column(rule.batches) if isinstance(rule.batches, str) else rule.batches
-        return [mature * batches * eggs / rule.scale, none]
-    return [mature * weight[0], none]
+        return [mature * _eggs(context, rule, sizes.length_at(spawning.growth), grams), none]
+    return [mature * female, none]
+
+
+def _eggs(context: Context, rule: Fecundity, length: Tensor, grams: Tensor) -> Tensor:
+    """A mature female's eggs in a year."""
+    size = grams if rule.size == "weight" else length
+    if rule.column:
+        size = context.column(rule.column)
+    elif measure := rule.length:
+        size = context.value(measure.intercept) + context.value(measure.slope) * length
+    eggs = context.value(rule.intercept) + context.value(rule.a) * size ** context.value(rule.b)
+    eggs = pt.exp(eggs) if rule.exponential else pt.maximum(eggs, 0.0)
+    if rule.small_size:
+        eggs = pt.switch(size < rule.small_size, np.float64(rule.small_eggs), eggs)
+    batches = context.column(rule.batches) if isinstance(rule.batches, str) else rule.batches
+    return batches * eggs / rule.scale

@@ -7,7 +7,7 @@ import pytensor.tensor as pt
 from bam_pymc.equations.population import mean_numbers, total
 from bam_pymc.errors import InputError
 from bam_pymc.graph.compositions import observe_compositions
-from bam_pymc.graph.context import Context, Tensor
+from bam_pymc.graph.context import Context, Tensor, reference
 from bam_pymc.graph.dynamics import Population, population
 from bam_pymc.graph.fishing import Effort
 from bam_pymc.graph.growth import Sizes
@@ -50,20 +50,21 @@ def _population_quantities(
 ) -> dict[str, Tensor]:
     settings = context.settings
     constant = settings.natural_mortality.constant
-    return {
+    today, yearly = life.taken(reference), life.taken(context.in_years)
+    quantities = {
         "ssb": stock.ssb,
         "recruits": stock.numbers[..., 0].sum(axis=-1),
-        "biomass": total(stock.numbers * life.weight),
-        "spr": life.phi(stock.z) / stock.curve.phi0,
+        "biomass": total(stock.numbers * yearly.weight),
+        "spr": yearly.phi(stock.z) / yearly.phi0,
         "recruitment_deviation": stock.deviations,
         "numbers": stock.numbers,
         "z": stock.z,
         "next_numbers": stock.next_numbers,
         "last_z": stock.z[-1],
-        "m": life.m,
+        "m": today.m[0],
         "m_constant": context.value(constant) if constant else pt.constant(np.float64("nan")),
-        "spawning_output": life.output,
-        "weight": life.weight,
+        "spawning_output": today.output,
+        "weight": today.weight,
         "sex_shares": life.sex_shares[:, 0],
         "r0": stock.curve.r0,
         "steepness": stock.curve.steepness,
@@ -71,9 +72,17 @@ def _population_quantities(
         "sigma_r": context.value(settings.recruitment.sigma),
         "autocorrelation": context.value(settings.recruitment.autocorrelation),
         "bias_correction": stock.bias_correction,
-        "length_at_age": pt.stack([sizes.length(name) for name in settings.growth]),
-        "length_sd": pt.stack([sizes.spread(name) for name in settings.growth]),
-        "weight_at_age": pt.stack([sizes.weight(name) for name in settings.growth]),
+        "length_at_age": pt.stack([reference(sizes.length(name)) for name in settings.growth]),
+        "length_sd": pt.stack([reference(sizes.spread(name)) for name in settings.growth]),
+        "weight_at_age": pt.stack([reference(sizes.weight(name)) for name in settings.growth]),
+    }
+    if not settings.yearly.columns:
+        return quantities
+    return quantities | {
+        "yearly_m": context.each_year(life.m)[:, 0],
+        "yearly_output": context.each_year(life.output),
+        "yearly_length": pt.stack([context.each_year(sizes.length(n)) for n in settings.growth]),
+        "yearly_weight": pt.stack([context.each_year(sizes.weight(n)) for n in settings.growth]),
     }
 
 
@@ -82,6 +91,10 @@ def _fishery_quantities(
 ) -> dict[str, Tensor]:
     count, landed = len(fishery.streams), len(context.settings.landings)
     fish, tonnes = (fishery.taken(averaged, [units] * count) for units in ("fish", "mt"))
+    last_weight = fishery.last_weight
+    if context.settings.benchmarks.weight == "recorded":
+        factors = fishery.weight_factors
+        tonnes, last_weight = tonnes * factors[:, None], last_weight * factors[:, None, None]
     summed = context.settings.benchmarks.f == "sum"
     return {
         "f": effort.f.sum(axis=0) if summed else fishery.f_at_age.max(axis=(1, 2)),
@@ -92,7 +105,7 @@ def _fishery_quantities(
         "selectivity_curves": pt.stack([curves[name] for name in context.references.curves]),
         "stream_selectivity": fishery.selectivity,
         "last_selectivity": fishery.selectivity[:, -1],
-        "last_weight": fishery.weight[:, -1],
+        "last_weight": last_weight,
         "last_release_mortality": fishery.last_release_mortality,
         "removals_at_age": effort.f[..., None, None] * fishery.selectivity * averaged,
         "removals_fish": fish,

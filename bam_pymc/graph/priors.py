@@ -7,6 +7,8 @@ import pymc as pm
 
 from bam_pymc.spec.parameters import Distribution
 
+LEAST_WEIGHT = 1e-12
+"""A penalty with a weight of 0 counts as a prior this weak, so that it stays a distribution."""
 _FAMILIES = {"normal": pm.Normal, "lognormal": pm.LogNormal, "beta": pm.Beta}
 
 
@@ -43,5 +45,6 @@ def prior_term(prior: Distribution, value: Any) -> Any:
 
 def squares(name: str, weight: Any, size: int, dim: str) -> tuple[Any, Any]:
     """Deviations whose term is ``weight`` times their sum of squares: a normal prior about zero."""
-    deviations = pm.Normal(name, 0.0, (2 * weight) ** -0.5, shape=(size,), dims=dim)
+    sd = (2 * pm.math.maximum(weight, LEAST_WEIGHT)) ** -0.5
+    deviations = pm.Normal(name, 0.0, sd, shape=(size,), dims=dim)
     return deviations, weight * (deviations**2).sum()

@@ -9,7 +9,7 @@ from pymc.distributions.transforms import ZeroSumTransform
 
 from bam_pymc.equations import draws
 from bam_pymc.graph.context import Context, Tensor
-from bam_pymc.graph.priors import squares
+from bam_pymc.graph.priors import LEAST_WEIGHT, squares
 from bam_pymc.spec.base import span
 
 
@@ -40,7 +40,8 @@ def multipliers(context: Context, correction: Tensor) -> tuple[Tensor, Tensor]:
 def _constrained(context: Context) -> Tensor:
     """The deviations that sum to zero. Their density is ``exp(-terms)``, as BAM has it."""
     settings, years = context.settings.recruitment, context.layout.deviation_years
-    size, lognormal = len(years), settings.penalty == "lognormal"
+    size, lognormal = len(years), settings.penalty != "squares"
+    offset = 0.5 if settings.penalty == "lognormal" else 0.0
     sigma, rho, weight = map(
         context.value, (settings.sigma, settings.autocorrelation, settings.weight)
     )
@@ -59,7 +60,7 @@ def _constrained(context: Context) -> Tensor:
         steps = pt.concatenate([r[..., :1], r[..., 1:] - rho * r[..., :-1]], axis=-1)
         if not lognormal:
             return weight * (steps**2).sum(axis=-1)
-        misfit = ((steps + sigma**2 / 2) ** 2).sum(axis=-1) / (2 * sigma**2)
+        misfit = ((steps + offset * sigma**2) ** 2).sum(axis=-1) / (2 * sigma**2)
         return weight * (size * pt.log(sigma) + misfit)
 
     def logp(r: Tensor, sigma: Tensor, rho: Tensor, weight: Tensor, extra: Tensor) -> Tensor:
@@ -69,7 +70,11 @@ def _constrained(context: Context) -> Tensor:
         return density
 
     def random(*values: Any, rng: np.random.Generator, size: Any = None) -> np.ndarray:
-        return draws.deviations(rng, lognormal, *values)
+        sigma, rho, weight, extra = values
+        weight = max(weight, LEAST_WEIGHT)
+        if settings.penalty == "centred":  # the same as a sum of squares, weighted by sigma
+            return draws.deviations(rng, False, sigma, rho, weight / (2 * sigma**2), extra)
+        return draws.deviations(rng, lognormal, sigma, rho, weight, extra)
 
     deviations = pm.CustomDist(
         "recruitment.deviations",

@@ -3,8 +3,9 @@
 import numpy as np
 import pytensor.tensor as pt
 
+from bam_pymc.equations.population import total
 from bam_pymc.equations.units import PER_FISH, PER_TONNE
-from bam_pymc.graph.context import Context, Tensor
+from bam_pymc.graph.context import Context, Tensor, reference
 from bam_pymc.graph.fishing import Effort
 from bam_pymc.graph.growth import Sizes
 from bam_pymc.graph.likelihoods import observe_lognormal
@@ -34,10 +35,12 @@ class Fishery:
         self._block = np.array([[blocks.index(block) for block in stream] for stream in yearly])
         self._owner = np.array([row for row, _, _ in blocks])
         self._selectivity = pt.stack([curves[curve] for _, curve, _ in blocks])
-        self._weight = pt.stack([sizes.weight(growth) for _, _, growth in blocks])
+        self._weight = [sizes.weight(growth) for _, _, growth in blocks]
         self.f = effort.f
         self._shape = (len(context.years), context.n_sexes, len(context.ages))
         in_force = self._block[self._owner] == np.arange(len(blocks))[:, None]
+        kills = np.array([s.in_total_mortality for s in context.settings.streams.values()])
+        in_force &= kills[self._owner, None]
         by_block = self.f[self._owner] * in_force.astype(float)
         self.f_at_age = (by_block.T @ self._flat(self._selectivity)).reshape(self._shape)
 
@@ -50,30 +53,39 @@ class Fishery:
         return self._selectivity[self._block]
 
     @property
-    def weight(self) -> Tensor:
-        """Tonnes per fish by stream, year, sex and age."""
-        return self._weight[self._block]
+    def last_weight(self) -> Tensor:
+        """Tonnes per fish by stream, sex and age: the last year's curve, as benchmarks take it."""
+        return pt.stack([reference(self._weight[block]) for block in self._block[:, -1]])
+
+    @property
+    def weight_factors(self) -> Tensor:
+        """By stream, its recorded weight over whole weight."""
+        streams = self.context.settings.streams.values()
+        return pt.stack([self.context.factor(stream.weight_factor) for stream in streams])
 
     def taken(self, mean_numbers: Tensor, units: list[str]) -> Tensor:
         """Dead removals by stream and year, each stream in the units given for it."""
-        per_fish = pt.stack(
-            [
-                self._selectivity[block]
-                * (self._weight[block] * PER_TONNE[unit] if unit in PER_TONNE else PER_FISH[unit])
-                for block, unit in enumerate(units[owner] for owner in self._owner)
-            ]
-        )
-        exposed = self._flat(per_fish) @ self._flat(mean_numbers).T
+        per_fish = [
+            self._selectivity[block]
+            * (self._weight[block] * PER_TONNE[unit] if unit in PER_TONNE else PER_FISH[unit])
+            for block, unit in enumerate(units[owner] for owner in self._owner)
+        ]
+        if all(each.ndim == 2 for each in per_fish):
+            exposed = self._flat(pt.stack(per_fish)) @ self._flat(mean_numbers).T
+        else:
+            exposed = pt.stack([total(self.context.in_years(e) * mean_numbers) for e in per_fish])
         return self.f * exposed[self._block, np.arange(self._shape[0])]
 
     def observe(self, mean_numbers: Tensor) -> None:
         context, layout = self.context, self.context.layout.streams
         dead = self.taken(mean_numbers, [series.units for series in layout.values()])
         for row, (name, series) in enumerate(layout.items()):
-            years = np.array(series.years)
-            stream = context.settings.streams[name]
+            years, stream = np.array(series.years), context.settings.streams[name]
+            predicted = dead[row, context.rows(years)]
+            if stream.weight_factor and series.units in PER_TONNE:
+                predicted = predicted * context.value(stream.weight_factor)
             factor = context.values(stream.scale, years) * self._mortality(name, years)
-            observe_lognormal(context, name, stream, dead[row, context.rows(years)], factor)
+            observe_lognormal(context, name, stream, predicted, factor)
 
     def _mortality(self, name: str, years: np.ndarray) -> Tensor:
         """The share of a stream's recorded fish that die, in its last so many observed years."""

@@ -95,7 +95,7 @@ class Projector:
                 fishing = self.fishery.under_moratorium(rule, numbers)
             else:
                 fishing = self.fishery.for_landings(rule, numbers, fishing.f)
-            if self.replicates.settings.ages[0] > 0:
+            if self.replicates.settings.recruit_lag:
                 break
             before, numbers = numbers, self._january(last, fishing, mean)
             if np.allclose(numbers[..., 0], before[..., 0], rtol=100 * TOLERANCE, atol=0):
@@ -116,7 +116,7 @@ class Projector:
     def _january(self, last: Year, fishing: Fishing, mean: np.ndarray | None) -> np.ndarray:
         if mean is None:
             ssb = last.ssb
-            if self.replicates.settings.ages[0] == 0:
+            if self.replicates.settings.recruit_lag == 0:
                 ssb = weighted(last.older, self._spawning(last, fishing)[..., 1:])
             mean = self._correction * self._curve.median(np.maximum(ssb, 1e-200))
         recruits = mean * self.replicates.multiplier(last.year + 1 - self.plan.first_year)

@@ -40,12 +40,16 @@ def f_at_spr(stock: Stock, spr: float) -> np.ndarray:
     return _root(stock, lambda s, f: spr * s.phi0 / s.at(f).phi - 1, *ends)
 
 
-def f_at_msy(stock: Stock, max_f: float) -> np.ndarray:
-    """The F of the largest equilibrium landed weight; NaN where that still rises at ``max_f``."""
+def f_at_msy(stock: Stock, max_f: float, discards: bool = False) -> np.ndarray:
+    """The F of the largest equilibrium landed weight; NaN where that still rises at ``max_f``.
+
+    With ``discards``, the weight of dead discards counts too.
+    """
 
     def landed(stock: Stock, f: np.ndarray) -> np.ndarray:
         state = stock.at(f)
-        return state.recruits * state.yield_per_recruit
+        extra = state.caught(stock.discarded * stock.discarded_weight) if discards else 0.0
+        return state.recruits * (state.yield_per_recruit + extra)
 
     def slope(stock: Stock, f: np.ndarray) -> np.ndarray:
         return landed(stock, f + 1e-4 * (f + 1e-3)) - landed(stock, f - 1e-4 * (f + 1e-3))
@@ -84,7 +88,7 @@ def with_benchmarks(model: Model, draws: Mapping[str, np.ndarray]) -> Arrays:
 def _benchmarks(settings: Settings, draws: Mapping[str, np.ndarray]) -> Arrays:
     options, stock = settings.benchmarks, Stock.from_draws(settings, draws)
     found = {f"f{percent}": f_at_spr(stock, percent / 100) for percent in (30, 40, 50)}
-    found["fmsy"] = fmsy = f_at_msy(stock, options.max_f)
+    found["fmsy"] = fmsy = f_at_msy(stock, options.max_f, options.msy_of == "removals")
     reference = at_msy = _amounts(settings, stock, fmsy)
     names = {
         "msy": "yield",
@@ -94,6 +98,8 @@ def _benchmarks(settings: Settings, draws: Mapping[str, np.ndarray]) -> Arrays:
         "dmsy": "discards_fish",
     }
     found |= {name: at_msy[amount] for name, amount in names.items()}
+    if options.msy_of == "removals":
+        found["msy"] = at_msy["yield"] + at_msy["discards_weight"]
     for percent in (65, 75, 85):
         found[f"yield_{percent}"] = _amounts(settings, stock, fmsy * percent / 100)["yield"]
     found["f_ref"] = fmsy

@@ -79,3 +79,10 @@ def observations(model: Model, outputs: Mapping[str, np.ndarray]) -> xr.Dataset:
             if f"{label}.{key}" in outputs:
                 variables[f"{label}.{key}"] = (dims[:1], outputs[f"{label}.{key}"], {})
     return dataset(model, variables)
+
+
+def weights_by_year(estimate: Any, curve: str) -> xr.DataArray:
+    """A growth curve's weight in tonnes by year, sex and age, from a fit's estimates."""
+    name = "yearly_weight" if "yearly_weight" in estimate else "weight_at_age"
+    weights = estimate[name].sel(growth_curve=curve, drop=True)
+    return weights.broadcast_like(estimate["numbers"]).transpose("year", "sex", "age")

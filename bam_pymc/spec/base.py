@@ -27,8 +27,13 @@ def _not_boolean(value: Any) -> Any:
     return value
 
 
+def has_periods(value: Any) -> bool:
+    """Whether a value from the file is a table of first years."""
+    return isinstance(value, dict) and any(str(key)[:1].isdecimal() for key in value)
+
+
 def _periods(value: Any) -> Any:
-    if not isinstance(value, dict) or not any(str(key)[:1].isdecimal() for key in value):
+    if not has_periods(value):
         return {ALWAYS: value}
     for key in map(str, value):
         if not (key.isdecimal() and len(key) <= 4):

@@ -1,6 +1,6 @@
 """Model-file sections for growth, natural mortality and spawning."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
@@ -25,7 +25,10 @@ class Growth(Section):
     linf: PositiveParameter | None = None
     k: PositiveParameter | None = None
     t0: Parameter | None = None
+    timing: Fraction = 0.5
     lengths: str | None = None
+    weights: str | None = None
+    weight_units: Literal["g", "kg", "mt"] | None = None
     like: str | None = None
     cv: PositiveParameter | None = None
     sd: PositiveParameter | None = None
@@ -38,8 +41,15 @@ class Growth(Section):
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         curve = [value is not None for value in (self.linf, self.k, self.t0)]
-        if any(curve) != all(curve) or sum([all(curve), bool(self.lengths), bool(self.like)]) != 1:
+        sources = sum([all(curve), bool(self.lengths), bool(self.like)])
+        if any(curve) != all(curve) or sources > 1 or not (sources or self.weights):
             raise ValueError("give linf, k and t0, or lengths (a column), or like (another curve)")
+        if "timing" in self.model_fields_set and not all(curve):
+            raise ValueError("timing has no effect without linf, k and t0")
+        if (self.weights is None) != (self.weight_units is None):
+            raise ValueError("give weights (a column) and weight_units together")
+        if self.weights and (self.weight_length or self.weight_from_key):
+            raise ValueError("weights leaves no use for weight_length or weight_from_key")
         if self.cv and self.sd:
             raise ValueError("give cv or sd, not both")
         return self
@@ -77,6 +87,7 @@ class NaturalMortality(Section):
     constant: PositiveParameter | None = None
     table_constant: Positive | None = None
     rescale_ages: Span | None = None
+    lorenzen_size: Literal["weight", "length"] = "weight"
     lorenzen_a: PositiveParameter = default(3.69)
     lorenzen_b: Parameter = default(-0.305)
 
@@ -91,10 +102,22 @@ class NaturalMortality(Section):
         return self
 
 
+class LengthMeasure(Section):
+    """Another measure of length, ``intercept + slope * length``, such as fork from total."""
+
+    intercept: Parameter = default(0.0)
+    slope: PositiveParameter
+
+
 class Fecundity(Section):
-    """Eggs per batch: ``intercept + a * size ** b``, or its exponential."""
+    """Eggs per batch: ``intercept + a * size ** b``, or its exponential.
+
+    With ``column``, that column stands in place of size.
+    """
 
     size: Literal["length", "weight"] = "length"
+    length: LengthMeasure | None = None
+    column: str | None = None
     intercept: Parameter = default(0.0)
     a: Parameter
     b: Parameter = default(1.0)
@@ -104,8 +127,17 @@ class Fecundity(Section):
     batches: Positive | str = 1.0
     scale: Positive = 1.0
 
+    @model_validator(mode="before")
+    @classmethod
+    def _column_as_given(cls, value: Any) -> Any:
+        return {"a": 1.0} | value if isinstance(value, dict) and "column" in value else value
+
     @model_validator(mode="after")
-    def _small(self) -> Self:
+    def _consistent(self) -> Self:
+        if self.length and (self.size != "length" or self.column):
+            raise ValueError('length has no effect with size = "weight" or with a column')
+        if self.column and (self.small_size or "size" in self.model_fields_set):
+            raise ValueError("column gives the eggs, so remove size and small_size")
         if (self.small_size is None) != (self.small_eggs is None):
             raise ValueError("give small_size and small_eggs together")
         return self
@@ -139,4 +171,26 @@ class Spawning(Section):
                 raise ValueError(f'output = "{output}" needs the key {key}')
             if "output" not in self.model_fields_set and getattr(self, key) is not None:
                 raise ValueError(f'{key} has no effect without output = "{output}"')
+        return self
+
+
+class Yearly(Section):
+    """The life-history columns that change from year to year, and which years stand for today.
+
+    Benchmarks and projections use each column's *reference* vector: its mean over
+    ``reference_years``, which is the last year alone by default.
+    """
+
+    columns: list[str] = default([])
+    reference_years: Span | None = None
+    reference_vectors: list[str] = default([])
+    unfished: Literal["reference", "yearly"] = "reference"
+    initial_output: Literal["first_year", "reference"] = "first_year"
+
+    @model_validator(mode="after")
+    def _listed(self) -> Self:
+        if alien := [name for name in self.reference_vectors if name not in self.columns]:
+            raise ValueError(f"'{alien[0]}' is in reference_vectors but not in columns")
+        if not self.columns and (given := self.model_fields_set - {"columns"}):
+            raise ValueError(f"{min(given)} has no effect without columns")
         return self

@@ -52,9 +52,14 @@ class Layout:
         return {**self.streams, **self.indices, **self.compositions}
 
 
+def yearly_table(column: str) -> str:
+    """The table that gives a life-history column by year."""
+    return f"yearly_{column}"
+
+
 def table_names(settings: Settings) -> tuple[list[str], list[str]]:
     """The tables that a model needs, and those that it reads if they are there."""
-    required = ["removals", "life_history"]
+    required = ["removals", "life_history", *map(yearly_table, settings.yearly.columns)]
     if any(index.fitted for index in settings.indices.values()):
         required.append("indices")
     for name, composition in settings.compositions.items():

@@ -184,7 +184,9 @@ class Model:
         sections = {*MODEL_SECTIONS} - {"benchmarks"}
         shape = _without_values(self.settings.model_dump(include=sections))
         status = self.settings.benchmarks
-        return _digest(shape, status.current_years, status.f, self._layout, [*self._extensions])
+        return _digest(
+            shape, status.current_years, status.f, status.weight, self._layout, [*self._extensions]
+        )
 
     @cached_property
     def _fingerprint(self) -> str:

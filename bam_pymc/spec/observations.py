@@ -3,9 +3,10 @@
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from bam_pymc.spec.base import (
+    ALWAYS,
     ByYear,
     Fraction,
     Interval,
@@ -19,6 +20,7 @@ from bam_pymc.spec.base import (
 )
 from bam_pymc.spec.parameters import (
     Parameter,
+    ParameterByYear,
     PositiveParameter,
     Switch,
     Weight,
@@ -49,6 +51,8 @@ class Landings(Source):
     selectivity: ByYear[str]
     growth: ByYear[str] | None = None
     scale: ByYear[PositiveParameter] = default(1.0)
+    weight_factor: PositiveParameter | None = None
+    in_total_mortality: bool = True
     log_f_start: Number = -3.0
     log_f_bounds: Interval = (-20.0, 3.0)
     fill: list[Fill] = default([])
@@ -99,15 +103,31 @@ class RandomWalk(Section):
 class Index(Source):
     """An index of abundance or, with ``fitted = false``, a survey that has compositions only."""
 
-    selectivity: ByYear[str]
-    units: Literal["fish", "klb", "mt"] = "fish"
+    selectivity: ByYear[str] = Field(default_factory=dict)
+    units: Literal["fish", "klb", "mt", "ssb"] = "fish"
     growth: ByYear[str] | None = None
+    weight_factor: PositiveParameter | None = None
     timing: Fraction = 0.5
     fitted: bool = True
-    log_q: Parameter = default({"start": -10.0, "bounds": [-30.0, 10.0]})
+    log_q: ParameterByYear = default({"start": -10.0, "bounds": [-30.0, 10.0]})
     trend: Trend | None = None
     density_dependence: DensityDependence | None = None
     random_walk: RandomWalk | None = None
+
+    @model_validator(mode="after")
+    def _what_it_sees(self) -> Self:
+        if self.units != "ssb" and not self.selectivity:
+            raise ValueError("the key 'selectivity' is missing")
+        idle = self.model_fields_set & {"selectivity", "growth", "timing", "weight_factor"}
+        if self.units == "ssb" and idle:
+            raise ValueError(f'units = "ssb" follows the spawning stock, so remove {min(idle)}')
+        if self.units == "fish" and self.weight_factor:
+            raise ValueError('weight_factor has no effect with units = "fish"')
+        return self
+
+    @property
+    def log_q_periods(self) -> dict[int, Parameter]:
+        return self.log_q if isinstance(self.log_q, dict) else {ALWAYS: self.log_q}
 
 
 class FPenalty(Section):

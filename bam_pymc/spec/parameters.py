@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import AfterValidator, BaseModel, model_validator
+from pydantic import AfterValidator, BaseModel, Discriminator, Tag, model_validator
 
-from bam_pymc.spec.base import ALWAYS, Interval, Number, Positive, Section
+from bam_pymc.spec.base import ALWAYS, ByYear, Interval, Number, Positive, Section, has_periods
 
 _LOCATIONS = ("mean", "median", "mode")
 _SPREADS = ("sd", "cv", "variance")
@@ -188,6 +188,11 @@ FractionParameter = Annotated[Parameter, within(0, 1)]
 Weight = Annotated[Parameter, within(0, open_low=True, estimable=False)]
 Switch = Annotated[Parameter, within(0, estimable=False)]
 """A weight that may be zero."""
+ParameterByYear = Annotated[
+    Annotated[Parameter, Tag("once")] | Annotated[ByYear[Parameter], Tag("by period")],
+    Discriminator(lambda value: "by period" if has_periods(value) else "once"),
+]
+"""A parameter that stays a plain ``Parameter`` unless it is given by period."""
 
 
 def walk(node: Any, path: str = "") -> Iterator[tuple[str, Parameter]]:

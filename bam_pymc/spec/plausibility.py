@@ -18,9 +18,18 @@ def largest_fish(settings: Settings, inputs: Inputs) -> tuple[float, float] | No
     growth = settings.growth["population"]
     relation = growth.weight_length or settings.weight_length
     given = [p for p in (growth.linf, relation and relation.a, relation and relation.b) if p]
-    if growth.like or not relation or any(p.same_as for p in given):
+    column = inputs.get(f"yearly.{growth.lengths}", inputs.get(f"life_history.{growth.lengths}"))
+    length = growth.linf.start if growth.linf else column if column is None else column.max()
+    if length is None or any(p.same_as for p in given):
         return None
-    length = growth.linf.start if growth.linf else inputs[f"life_history.{growth.lengths}"].max()
+    if growth.weights and growth.weight_units:
+        weights = inputs[
+            f"{'yearly' if growth.weights in settings.yearly.columns else 'life_history'}"
+            f".{growth.weights}"
+        ]
+        return float(length), float(weights.max() * PER_TONNE["g"] / PER_TONNE[growth.weight_units])
+    if not relation:
+        return None
     with np.errstate(over="ignore"):
         weight = relation.a.start * np.float64(length) ** relation.b.start
     return float(length), float(weight * PER_TONNE["g"] / PER_TONNE[relation.units])

@@ -128,6 +128,7 @@ class Scenario(Rule):
 class Projections(Section):
     """The scenarios, and what they share."""
 
+    source: str = ""
     years: Years = 10
     replicates: Annotated[int, Field(ge=1, le=MAX_REPLICATES, strict=True)] = 10_000
     level: Probability = 0.9

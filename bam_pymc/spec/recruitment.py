@@ -10,7 +10,6 @@ from bam_pymc.spec.parameters import (
     Parameter,
     PositiveParameter,
     Switch,
-    Weight,
     within,
 )
 
@@ -26,7 +25,7 @@ class EarlyStanza(Section):
     """Recruitment deviations that need not sum to zero."""
 
     years: Span
-    weight: Weight = default(1.0)
+    weight: Switch = default(1.0)
 
 
 class Recruitment(Section):
@@ -40,8 +39,10 @@ class Recruitment(Section):
     bias_correction: PositiveParameter | None = None
     correct_next_year: bool = True
     deviations: Span | Literal[False] | None = None
-    penalty: Literal["lognormal", "squares"] = "lognormal"
-    weight: Weight = default(1.0)
+    after_deviations: Span | None = None
+    lag: Literal[0, 1] | None = None
+    penalty: Literal["lognormal", "centred", "squares"] = "lognormal"
+    weight: Switch = default(1.0)
     early_stanza: EarlyStanza | None = None
     early_penalty: YearPenalty | None = None
     late_penalty: YearPenalty | None = None
@@ -82,7 +83,7 @@ class Initial(Section):
     share_of: Terms | None = None
     mean_years: Annotated[int, Field(ge=1)] = 3
     deviations: bool = False
-    deviation_weight: Weight = default(1.0)
+    deviation_weight: Switch = default(1.0)
     first_year_z: Literal["own", "initial"] = "own"
 
     @model_validator(mode="after")

@@ -89,7 +89,7 @@ def _check_growth(settings: Settings, fault: Fault) -> None:
         family = [settings.growth[n] for n in lineage(settings, name)]
         if family[-1].like:
             raise fault(f"growth.{name}.like", "the curves go round in a circle")
-        if not settings.weight_length and not any(g.weight_length for g in family):
+        if not settings.weight_length and not any(g.weight_length or g.weights for g in family):
             raise fault(f"growth.{name}", "add a [weight_length] table, or give this curve its own")
         if growth.male and settings.sexes == 1:
             raise fault(f"growth.{name}.male", "a male curve needs sexes = 2")
@@ -99,10 +99,37 @@ def _check_growth(settings: Settings, fault: Fault) -> None:
                 f'male, or write male = "{name}" to use this curve for both sexes'
             )
             raise fault(f"growth.{name}", cause)
-        if growth.t0 and not growth.t0.same_as and growth.t0.start >= settings.ages[0] + 0.5:
+        youngest = settings.ages[0] + growth.timing
+        if growth.t0 and not growth.t0.same_as and growth.t0.start >= youngest:
             raise fault(f"growth.{name}.t0", "this gives the youngest fish no length")
         if growth.truncated or growth.weight_from_key:
             require_key(settings, name, "its weight", fault)
+        if growth.cv or growth.sd or growth.weight_length:
+            _require_lengths(settings, name, "its cv, sd or weight_length", fault)
+    spawning, mortality = settings.spawning, settings.natural_mortality
+    eggs = spawning.fecundity if spawning.output == "eggs" else None
+    if eggs and eggs.size == "length" and not eggs.column:
+        _require_lengths(settings, spawning.growth, "spawning.fecundity", fault)
+    if mortality.form == "lorenzen" and mortality.lorenzen_size == "length":
+        _require_lengths(settings, "population", "natural_mortality", fault)
+    for name, curve in settings.selectivity.items():
+        limited = getattr(curve, "size_limit", None) and getattr(curve, "growth", None)
+        if limited in settings.growth and lengths_vary(settings, limited):
+            cause = f"size_limit needs lengths that hold in every year, unlike those of '{limited}'"
+            raise fault(f"selectivity.{name}", cause)
+
+
+def _require_lengths(settings: Settings, name: str, user: str, fault: Fault) -> None:
+    root = settings.growth[lineage(settings, name)[-1]]
+    if not (root.linf or root.lengths):
+        raise fault(f"growth.{name}", f"{user} needs lengths, so give linf, k and t0, or lengths")
+
+
+def lengths_vary(settings: Settings, name: str) -> bool:
+    """Whether the lengths of a growth curve, or of its male curve, are given by year."""
+    curves = filter(None, [name, settings.growth[name].male])
+    roots = (settings.growth[lineage(settings, curve)[-1]] for curve in curves)
+    return any(root.lengths in settings.yearly.columns for root in roots)
 
 
 _LINKS = ("like", "male")
@@ -124,6 +151,14 @@ def _check_sections(settings: Settings, fault: Fault) -> None:
     if mortality.rescale_ages and mortality.rescale_ages[0] < settings.ages[0]:
         cause = f"they start before the model's first age, {settings.ages[0]}"
         raise fault("natural_mortality.rescale_ages", cause)
+    if settings.recruit_lag < settings.ages[0]:
+        raise fault("recruitment.lag", "fish of age 1 cannot come from the same year's spawners")
+    if benchmarks.weight == "recorded" and not any(
+        stream.weight_factor for stream in settings.streams.values()
+    ):
+        raise fault("benchmarks.weight", '"recorded" has no effect without a weight_factor')
+    if not any(stream.in_total_mortality for stream in settings.streams.values()):
+        raise fault("landings", "in_total_mortality is false for every stream")
     if benchmarks.current_years > len(span(settings.years)):
         raise fault("benchmarks.current_years", "this is more than the model's years")
     for name, composition in settings.compositions.items():

@@ -12,6 +12,7 @@ from bam_pymc.spec.biology import (
     NaturalMortality,
     Spawning,
     WeightLength,
+    Yearly,
 )
 from bam_pymc.spec.compositions import Composition
 from bam_pymc.spec.observations import Discards, Index, Landings, Likelihood
@@ -37,6 +38,8 @@ class Benchmarks(Section):
     f: Literal["apical", "sum"] = "apical"
     max_f: Positive = 3.0
     yield_units: Literal["klb", "mt"] = "klb"
+    weight: Literal["whole", "recorded"] = "whole"
+    msy_of: Literal["landings", "removals"] = "landings"
 
     @model_validator(mode="after")
     def _proxy(self) -> Self:
@@ -67,6 +70,7 @@ class Settings(Section):
     ages: Span
     sexes: Literal[1, 2] = 1
     life_history: dict[str, list[NonNegative]] = default({})
+    yearly: Yearly = default({})
     weight_length: WeightLength | None = None
     growth: dict[str, Growth]
     length_key: LengthKey = default({})
@@ -110,7 +114,17 @@ class Settings(Section):
     @cached_property
     def samplers(self) -> dict[str, Landings | Index]:
         """All that has a selectivity: the streams, then the indices."""
-        return self.streams | {f"indices.{name}": index for name, index in self.indices.items()}
+        return self.streams | {f"indices.{n}": i for n, i in self.indices.items() if i.selectivity}
+
+    @property
+    def recruit_lag(self) -> int:
+        """The years from spawning to recruitment."""
+        return self.ages[0] if self.recruitment.lag is None else self.recruitment.lag
+
+    @property
+    def reference_years(self) -> tuple[int, int]:
+        """The years whose mean biology the benchmarks and projections use."""
+        return self.yearly.reference_years or (self.years[1], self.years[1])
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
@@ -126,6 +140,7 @@ MODEL_SECTIONS = (
     "years",
     "ages",
     "sexes",
+    "yearly",
     "weight_length",
     "growth",
     "length_key",

@@ -43,6 +43,11 @@ QUANTITIES = {
     "length_at_age": Quantity("Mid-year length", "mm", ("growth_curve", *_AGE), False),
     "length_sd": Quantity("SD of length", "mm", ("growth_curve", *_AGE), False),
     "weight_at_age": Quantity("Mid-year weight", "mt", ("growth_curve", *_AGE), False),
+    # Only where biology changes by year. The arrays with no year then hold the reference biology.
+    "yearly_m": Quantity("Natural mortality", "1/yr", ("year", "age"), False),
+    "yearly_output": Quantity("Spawning output per fish", "{ssb}", _YEAR + _AGE, False),
+    "yearly_length": Quantity("Length", "mm", ("growth_curve", *_YEAR, *_AGE), False),
+    "yearly_weight": Quantity("Weight", "mt", ("growth_curve", *_YEAR, *_AGE), False),
     # The state that benchmarks and projections start from.
     "next_numbers": Quantity("January abundance after the last year", "fish", _AGE),
     "last_z": Quantity("Total mortality in the last year", "1/yr", _AGE),
@@ -118,7 +123,8 @@ def units(template: str, settings: Settings) -> str:
     if spawning.output == "eggs" and spawning.fecundity:
         scale = spawning.fecundity.scale
         ssb = "eggs" if scale == 1 else f"{scale:g} eggs".replace("e+0", "e").replace("e+", "e")
-    known = {"{ssb}": spawning.units or ssb, "{yield}": settings.benchmarks.yield_units}
+    recorded = " as recorded" if settings.benchmarks.weight == "recorded" else ""
+    known = {"{ssb}": spawning.units or ssb, "{yield}": settings.benchmarks.yield_units + recorded}
     return known.get(template, template)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bam_pymc.tables import compositions, series, vectors
+from bam_pymc.tables import compositions, series, vectors, yearly
 from bam_pymc.tables.grid import Grid
 
 
@@ -28,6 +28,7 @@ class Kind(NamedTuple):
 OTHER = Kind(("year",), ("year",), vectors.read_vectors)
 _COMPOSITION = Kind(("year", "n"), ("year",), compositions.read_composition)
 _AGEING_ERROR = Kind(("age",), ("age",), compositions.read_ageing_error)
+_YEARLY = Kind(("year",), ("year",), yearly.read_yearly)
 _NAMED = {
     "removals": Kind(
         ("year", "fleet", "kind", "value", "units", "cv"),
@@ -57,4 +58,6 @@ def kind_of(name: str) -> Kind:
         return _COMPOSITION
     if key.startswith("ageing_error"):
         return _AGEING_ERROR
+    if key.startswith("yearly_"):
+        return _YEARLY
     return _NAMED.get(key, OTHER)

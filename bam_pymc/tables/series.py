@@ -15,6 +15,7 @@ _KINDS = {"landings": "landings, landing", "discards": "discards, discard"}
 _UNITS = {
     "klb": "klb, klbs, 1000 lb, 1000 lbs, 1000 pounds, thousand lb, thousand lbs, thousand pounds",
     "lb": "lb, lbs, pound, pounds",
+    "kmt": "kmt, 1000 mt, 1000 t, 1000 tonnes, thousand mt, thousand tonnes, kilotonnes",
     "mt": "mt, t, tonne, tonnes, metric ton, metric tons, metric tonnes, 1000 kg",
     "kg": "kg, kgs, kilogram, kilograms",
     "kfish": "kfish, 1000 fish, 1000s of fish, thousand fish, thousands of fish",

@@ -1,65 +1,120 @@
-"""Vectors at age, matched to the settings that use them."""
+"""Vectors at age, and tables by year and age, matched to the settings that use them."""
 
 import numpy as np
 
 from bam_pymc.errors import suggest
 from bam_pymc.spec.base import span
+from bam_pymc.spec.layout import yearly_table
 from bam_pymc.spec.matching.state import Match
 from bam_pymc.spec.settings import Settings
 from bam_pymc.tables import column_name
 
 
 def match_life_history(match: Match) -> None:
-    settings, spawning = match.settings, match.settings.spawning
-    table, ages = match.tables["life_history"], span(settings.ages)
-    wanted = [growth.lengths for growth in settings.growth.values()]
+    settings, table = match.settings, match.tables["life_history"]
+    ages, yearly = span(settings.ages), settings.yearly
+    match.layout.columns = columns = _wanted(settings, list(table))
+    vectors = [c for c in columns if c not in yearly.columns or c in yearly.reference_vectors]
+    for column in yearly.columns:
+        if column not in columns:
+            cause = f"the model does not use '{column}'. {suggest(column, columns)}"
+            raise match.fault("yearly.columns", cause)
+        _by_year(match, column)
+    for column, given in settings.life_history.items():
+        if column not in vectors:
+            cause = f"the model does not use it. {suggest(column, vectors)}"
+            raise match.fault(f"life_history.{column}", cause)
+        if len(given) != len(ages):
+            raise match.fault(f"life_history.{column}", f"give {len(ages)} values, one per age")
+    for column in vectors:
+        _vector(match, column)
+    if table["age"].max() > ages[-1]:
+        match.notes.append(f"life_history: ages above {ages[-1]} are left out.")
+    if yearly.columns:
+        match.require_years("yearly.reference_years", settings.reference_years)
+        match.notes += _reference_notes(settings)
+
+
+def _wanted(settings: Settings, given: list[str]) -> tuple[str, ...]:
+    """The columns that the model uses."""
+    spawning = settings.spawning
+    wanted = [c for growth in settings.growth.values() for c in (growth.lengths, growth.weights)]
     if settings.natural_mortality.form == "table":
         wanted.append(settings.natural_mortality.column)
     wanted.append(spawning.column if spawning.output == "column" else "female_maturity")
     if spawning.output == "mature_weight":
         wanted.append("male_maturity")
-    if spawning.output == "eggs" and isinstance(spawning.fecundity.batches, str):  # type: ignore[union-attr]
-        wanted.append(spawning.fecundity.batches)  # type: ignore[union-attr]
+    if spawning.output == "eggs" and (eggs := spawning.fecundity):
+        wanted += [eggs.column, eggs.batches if isinstance(eggs.batches, str) else None]
     if isinstance(spawning.proportion_female, str):
         wanted.append(spawning.proportion_female)
     elif spawning.proportion_female is None:
-        wanted += {"proportion_female"} & {*table, *settings.life_history}
-    match.layout.columns = tuple(dict.fromkeys(filter(None, wanted)))
-    for column, given in settings.life_history.items():
-        if column not in match.layout.columns:
-            cause = f"the model does not use it. {suggest(column, match.layout.columns)}"
+        wanted += {"proportion_female"} & {*given, *settings.life_history, *settings.yearly.columns}
+    return tuple(dict.fromkeys(filter(None, wanted)))
+
+
+def _vector(match: Match, column: str) -> None:
+    settings, table = match.settings, match.tables["life_history"]
+    if column_name(column) not in table and column not in settings.life_history:
+        cause = f"the model needs a column '{column}'. {suggest(column, table)}"
+        raise match.tables.error("life_history", None, cause)
+    values = np.array(
+        settings.life_history.get(column)
+        or table.set_index("age")[column_name(column)].reindex(span(settings.ages))
+    )
+    if cause := _vector_fault(settings, column, values):
+        if column in settings.life_history:
             raise match.fault(f"life_history.{column}", cause)
-        if len(given) != len(ages):
-            raise match.fault(f"life_history.{column}", f"give {len(ages)} values, one per age")
-    for column in match.layout.columns:
-        if column_name(column) not in table and column not in settings.life_history:
-            cause = f"the model needs a column '{column}'. {suggest(column, table)}"
-            raise match.tables.error("life_history", None, cause)
-        values = np.array(
-            settings.life_history.get(column)
-            or table.set_index("age")[column_name(column)].reindex(ages)
-        )
-        if cause := _vector_fault(settings, column, values):
-            if column in settings.life_history:
-                raise match.fault(f"life_history.{column}", cause)
-            raise match.tables.error("life_history", None, cause)
-        match.inputs[f"life_history.{column}"] = values.astype(float)
-    if table["age"].max() > ages[-1]:
-        match.notes.append(f"life_history: ages above {ages[-1]} are left out.")
+        raise match.tables.error("life_history", None, cause)
+    match.inputs[f"life_history.{column}"] = values.astype(float)
+
+
+def _by_year(match: Match, column: str) -> None:
+    settings, name = match.settings, yearly_table(column)
+    ages, table = span(settings.ages), match.in_years(match.tables[name], name)
+    sex_ratio = ("proportion_female", settings.spawning.proportion_female)
+    if settings.sexes == 2 and column in sex_ratio:
+        raise match.fault("yearly.columns", "with two sexes, the recruits' sex ratio is constant")
+    if absent := sorted(set(span(settings.years)) - set(table["year"])):
+        cause = f"it has no row for {absent[0]}. Give every year from {match.first} to {match.last}"
+        raise match.tables.error(name, None, cause)
+    if max(table.columns[1:]) > ages[-1]:
+        match.notes.append(f"{name}: ages above {ages[-1]} are left out.")
+    values = table.drop(columns="year").reindex(columns=ages.astype(float)).to_numpy(float)
+    for line, year, row in zip(table.index, table["year"], values, strict=True):
+        if cause := _vector_fault(settings, column, row):
+            raise match.tables.error(name, line, f"in {year}, {cause}")
+    match.inputs[f"yearly.{column}"] = values
+
+
+def _reference_notes(settings: Settings) -> list[str]:
+    """Which biology the benchmarks and projections use."""
+    yearly, (first, last) = settings.yearly, settings.reference_years
+    averaged = [column for column in yearly.columns if column not in yearly.reference_vectors]
+    years = f"the values of {last}" if first == last else f"the means of {first}-{last}"
+    return [
+        f"Benchmarks and projections use {what} for {', '.join(columns)}."
+        for what, columns in ((years, averaged), ("life_history", yearly.reference_vectors))
+        if columns
+    ]
 
 
 def _vector_fault(settings: Settings, column: str, values: np.ndarray) -> str:
     """What is wrong with a vector at age, given its use in the model; nothing if it is sound."""
     ages, spawning = span(settings.ages), settings.spawning
     maturity = ("female_maturity", "male_maturity")
-    positive = [settings.natural_mortality.column, *(g.lengths for g in settings.growth.values())]
+    sizes = [c for growth in settings.growth.values() for c in (growth.lengths, growth.weights)]
     fractions = (*maturity, "proportion_female", spawning.proportion_female)
+    own_offspring = settings.recruit_lag == 0 and column in (*maturity, spawning.column)
     for bad, cause in (
         (np.isnan(values), "is missing"),
-        ((values == 0) & (column in positive), "must be above 0"),
+        (
+            (values == 0) & (column in (settings.natural_mortality.column, *sizes)),
+            "must be above 0",
+        ),
         ((values > 1) & (column in fractions), "must be from 0 to 1"),
         (
-            (values > 0) & (ages == 0) & (column in (*maturity, spawning.column)),
+            (values > 0) & (ages == 0) & own_offspring,
             "must be 0: those fish are the year's own offspring",
         ),
     ):

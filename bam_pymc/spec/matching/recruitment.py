@@ -13,11 +13,12 @@ def match_recruitment(match: Match) -> None:
         if recruitment.deviations is None
         else recruitment.deviations,
         "recruitment.early_stanza.years": early and early.years,
+        "recruitment.after_deviations": recruitment.after_deviations,
         "benchmarks.proxy_recruitment": match.settings.benchmarks.proxy_recruitment,
     }
     for key, window in windows.items():
-        if isinstance(window, tuple) and not match.first <= window[0] <= window[1] <= match.last:
-            raise match.fault(key, f"these years must lie within {match.first}-{match.last}")
+        if isinstance(window, tuple):
+            match.require_years(key, window)
     if isinstance(window := windows["recruitment.deviations"], tuple):
         layout.deviation_years = tuple(span(window).tolist())
     if len(layout.deviation_years) == 1:
@@ -29,3 +30,5 @@ def match_recruitment(match: Match) -> None:
         penalty = getattr(recruitment, key)
         if penalty and not set(span(penalty.years)) <= set(layout.deviation_years):
             raise match.fault(f"recruitment.{key}", "its years must lie within the deviations'")
+    if (mean := recruitment.after_deviations) and mean[1] > max(layout.deviation_years, default=0):
+        raise match.fault("recruitment.after_deviations", "these years must end by the deviations'")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bam_pymc.errors import suggest
-from bam_pymc.spec.base import span
+from bam_pymc.spec.base import by_year, span
 from bam_pymc.spec.layout import Series
 from bam_pymc.spec.matching.state import Match
 
@@ -90,6 +90,10 @@ def match_indices(match: Match) -> None:
         rows = match.in_years(table[table["index"] == index].dropna(subset="value"), name)
         if len(rows) < (2 if match.settings.indices[index].random_walk else 1):
             raise match.fault(name, f"it has too few values in {match.first}-{match.last}")
+        periods = match.settings.indices[index].log_q_periods
+        used = by_year({year: year for year in periods}, rows["year"].to_numpy())
+        if idle := [year for year in periods if year not in used and not periods[year].fixed]:
+            raise match.fault(f"{name}.log_q.{idle[0]}", "the index has no value in this period")
         match.layout.indices[name] = Series(tuple(rows["year"].tolist()))
         match.inputs[f"{name}.observed"] = rows["value"].to_numpy(float)
         match.inputs[f"{name}.cv"] = rows["cv"].to_numpy(float)

@@ -24,3 +24,8 @@ class Match:
         if outside := len(frame) - len(inside):
             self.notes.append(f"{name}: {outside} row(s) outside the model's years are left out.")
         return inside
+
+    def require_years(self, key: str, window: tuple[int, int]) -> None:
+        """Raise unless a range of years lies within the model's."""
+        if not self.first <= window[0] <= window[1] <= self.last:
+            raise self.fault(key, f"these years must lie within {self.first}-{self.last}")

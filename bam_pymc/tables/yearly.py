@@ -1,0 +1,13 @@
+"""A life-history quantity by year (rows) and age (columns)."""
+
+import pandas as pd
+
+from bam_pymc.tables.compositions import _bins
+from bam_pymc.tables.grid import Grid
+
+
+def read_yearly(grid: Grid, keys: tuple[str, ...]) -> pd.DataFrame:
+    """The year, then a column for each age."""
+    ages = _bins(grid, [grid.at("year")], "an age")
+    values = {age: grid.amounts(at, percent=True) for age, at in ages.items()}
+    return grid.frame({"year": grid.integers("year"), **values}, keys)
