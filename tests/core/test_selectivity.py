@@ -1,8 +1,10 @@
-"""Overwritten ages, the half-Gaussian dome and the largest of several curves, by closed forms."""
+"""Curves built from listed ages, from other curves and from releases, against closed forms."""
 
 import math
 
+import numpy as np
 import pytest
+import small_models
 from numpy.testing import assert_allclose
 
 import bam_pymc as bam
@@ -116,3 +118,43 @@ def test_bad_curves_are_refused(model, key, value, cause):
     with pytest.raises(bam.InputError, match=cause) as error:
         model.set({f"selectivity.{key}": value})
     assert f"selectivity.{key.partition('.')[0]}" in error.value.place
+
+
+@pytest.fixture(scope="module")
+def seasons(small):
+    """The dive fleet's releases stand for the pots' closed season."""
+    gear = {"fleet": "pot", "closed_fleet": "dive", "selectivity": "pot"}
+    curve = {"form": "closed_season", "discards": "all", "undersized": "short", "gears": [gear]}
+    return small["two_sexes"].set(
+        {
+            "selectivity.closed": {**curve, "years": [2006, 2011]},
+            "discards.all.selectivity": {"2001": "short", "2006": "closed", "2012": "short"},
+        }
+    )
+
+
+@pytest.mark.parametrize("last", [2012, 2010])
+def test_closed_season_takes_means_over_the_stated_years_that_remain(seasons, last):
+    model = seasons if last == 2012 else peel(seasons, 2012 - last)[0]
+    removals = small_models.raw("two_sexes")[1]["removals"]
+    window = removals[removals["year"].between(2006, min(2011, last))]
+    totals = window.groupby(["fleet", "kind"])["value"].sum()
+    released, closed = totals["pot", "discards"], totals["dive", "discards"]
+    keepers = closed * totals["pot", "landings"] / (released + totals["pot", "landings"])
+    curves = curves_of(model)
+    mixed = (released + closed - keepers) * curves["short"] + keepers * curves["pot"]
+    expected = [sex / sex.max() for sex in np.split(mixed, 2)]
+    assert_allclose(curves["closed"], np.concatenate(expected), rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "cause"),
+    [
+        ("years", [1999, 2005], "must start within the model's years, 2001 to 2012"),
+        ("years", [2013, 2015], "must start within the model's years, 2001 to 2012"),
+        ("open_years", 2, "takes the place of open_years"),
+    ],
+)
+def test_bad_closed_season_years_are_refused(seasons, key, value, cause):
+    with pytest.raises(bam.InputError, match=cause):
+        seasons.set({f"selectivity.closed.{key}": value})
