@@ -26,8 +26,7 @@ def observe_compositions(
             curves.__getitem__, named, rows.sampled
         )
         if composition.proportions_of == "weight":
-            growth = context.references.growth[name]
-            sample = sample * context.yearly(sizes.weight, growth, rows.sampled)
+            sample = sample * sizes.weights_of(name, rows.sampled)
         sample = sample * (1 / total(sample))[:, None, None]
         if rows.kind == "lengths":
             predicted = _lengths(context, name, rows, sizes, sample)
@@ -63,7 +62,13 @@ def _lengths(context: Context, name: str, rows: Rows, sizes: Sizes, sample: Tens
     flat = sample.reshape((len(growth), classes))
     lengths = pt.zeros((len(growth), len(rows.bins)))
     for curve in dict.fromkeys(growth.tolist()):
-        key = sizes.key(curve).reshape((classes, len(sizes.midpoints)))
         using = np.flatnonzero(growth == curve)
-        lengths = lengths[using].set(flat[using] @ _fold(key, sizes.midpoints, rows.bins))
+        if sizes.varies(curve):
+            keys = sizes.keys(curve, np.array(rows.sampled)[using])
+            spread = (sample[using][..., None] * keys).sum(axis=(1, 2))
+            shares = _fold(spread, sizes.midpoints, rows.bins)
+        else:
+            key = sizes.key(curve).reshape((classes, len(sizes.midpoints)))
+            shares = flat[using] @ _fold(key, sizes.midpoints, rows.bins)
+        lengths = lengths[using].set(shares)
     return lengths

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import small_models
 from numpy.testing import assert_allclose
-from scipy.special import gammaln
+from scipy.special import gammaln, ndtr
 
 import bam_pymc as bam
 from bam_pymc.spec.variables import variable_name
@@ -137,3 +137,30 @@ def test_saved_results_keep_the_rows(fit, tmp_path):
     again = bam.load_result(tmp_path / "fit.nc").model
     assert_allclose(again._inputs[f"{KEY}.observed"], ROWS)
     assert again._layout == fit.model._layout
+
+
+def test_each_year_has_its_own_key_and_weights(model):
+    years, ages = np.arange(2001, 2009), np.arange(1, 5)
+    lengths = np.outer(1 + 0.04 * (years - 2001), [250, 330, 400, 450]) + years[:, None] % 3 * ages
+    tables = {
+        "yearly_length": pd.DataFrame({"year": years} | dict(zip(ages, lengths.T, strict=True))),
+        "lengths_survey": pd.DataFrame(
+            {"year": [2002, 2007], "n": 20, 300: 0.3, 400: 0.4, 500: 0.3}
+        ),
+    }
+    changes = {
+        "yearly.columns": ["length"],
+        "growth.survey": {"lengths": "length", "cv": 0.1},
+        "indices.survey.growth": "survey",
+        "length_key": {"midpoints": [200, 600], "step": 100},
+        "compositions.lengths_survey.of": "indices.survey",
+    }
+    result = bam.evaluate(model.with_tables(tables).set(changes), {"selectivity.trawl.a50": 2.0})
+    estimate = result["estimate"].isel(sex=0)
+    seen = (estimate["numbers"] * np.exp(-estimate["z"] / 2)).values / (1 + np.exp(6 - 3 * ages))
+    below = ndtr((np.array([0, 350, 450, np.inf]) / lengths[..., None] - 1) / 0.1)
+    expected = np.einsum("ya,yal->yl", seen / seen.sum(axis=1, keepdims=True), np.diff(below))
+    predicted = result["fitted"][f"{variable_name('compositions.lengths_survey')}.predicted"]
+    assert_allclose(predicted, expected[[1, 6]], rtol=1e-9)
+    weighed = (seen * lengths**3)[[0, 1, 3, 6]]
+    assert_allclose(fitted(result, "predicted"), weighed / weighed.sum(axis=1)[:, None], rtol=1e-9)
