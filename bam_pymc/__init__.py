@@ -11,6 +11,7 @@ _PUBLIC = {
     "InputError": "errors",
     "Model": "spec.model",
     "load": "spec.model",
+    "stocks": "sources.listing",
     "fit": "estimation.fitting",
     "evaluate": "estimation.fitting",
     "simulate": "estimation.simulation",

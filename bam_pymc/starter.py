@@ -1,4 +1,4 @@
-"""A small working model for a new user to start from."""
+"""A working model for a new user to start from."""
 
 import tomllib
 from pathlib import Path
@@ -11,6 +11,7 @@ from bam_pymc.equations import draws
 from bam_pymc.equations.population import mean_numbers, per_recruit, spawning_value, survivors
 from bam_pymc.equations.recruitment import SpawnerRecruit
 from bam_pymc.equations.units import PER_FISH, PER_TONNE
+from bam_pymc.sources.copying import editable_copy
 from bam_pymc.spec.base import span
 
 TEMPLATE = Path(__file__).with_name("starter.toml")
@@ -24,26 +25,33 @@ F_PATHS = {"commercial": (0.06, 0.3, 0.1), "recreational": (0.04, 0.15, 0.08)}
 LANDINGS_CV, INDEX_CV, SAMPLE_SIZE = 0.05, 0.2, 100
 
 
-def init(folder: str | Path) -> Path:
-    """Write a commented two-fleet ``model.toml`` and its synthetic ``tables``. Nothing is compiled.
+def init(folder: str | Path, stock: str | None = None) -> Path:
+    """Write a commented ``model.toml`` and its ``tables``, to edit. Nothing is compiled.
 
     Parameters
     ----------
     folder
         It is made if need be. If one of the files is there with other content, nothing is written.
+    stock
+        A shipped model to copy, with its ``sensitivities.toml`` if it has one. Its data are
+        downloaded if need be. Without it, the model is a small one with synthetic tables.
 
     Returns
     -------
     Path
         The model file, for :func:`load`.
     """
-    path, text = Path(folder) / "model.toml", TEMPLATE.read_text(encoding="utf-8")
-    files = {path: text}
-    for name, table in _synthetic_tables(tomllib.loads(text)).items():
+    files = _starter() if stock is None else editable_copy(stock)
+    write_new({Path(folder) / name: text for name, text in files.items()})
+    return Path(folder) / "model.toml"
+
+
+def _starter() -> dict[str, str]:
+    files = {"model.toml": TEMPLATE.read_text(encoding="utf-8")}
+    for name, table in _synthetic_tables(tomllib.loads(files["model.toml"])).items():
         rows = table.to_csv(index=False, float_format="%.5g", lineterminator="\n")
-        files[path.parent / "tables" / f"{name}.csv"] = NOTICE + rows
-    write_new(files)
-    return path
+        files[f"tables/{name}.csv"] = NOTICE + rows
+    return files
 
 
 def _synthetic_tables(settings: dict) -> dict[str, pd.DataFrame]:

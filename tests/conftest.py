@@ -1,4 +1,5 @@
 import os
+import socket
 from pathlib import Path
 
 import pytest
@@ -6,6 +7,13 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+_SILENT = socket.socket()
+_SILENT.bind(("127.0.0.1", 0))
+# This port is ours and takes no calls, so a download fails unless a test serves it.
+# Subprocesses and notebooks inherit both settings.
+os.environ["BAM_PYMC_DATA_URL"] = f"http://127.0.0.1:{_SILENT.getsockname()[1]}"
+os.environ["NO_PROXY"] = os.environ["no_proxy"] = "127.0.0.1,localhost"
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 

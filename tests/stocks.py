@@ -22,7 +22,7 @@ SEA_BASS = "black_sea_bass_sedar56"
 STOCKS = (COBIA, TRIGGERFISH, MACKEREL, SNAPPER, SEA_BASS)
 EXAMPLE = "red_snapper_sedar24"
 EXAMPLE_DATA = shipped_folder() / "data" / EXAMPLE
-SOURCED = tuple(sorted(path.stem for path in shipped_folder().glob("models/sources/*.toml")))
+SOURCED = tuple(shipped_models("sources"))
 REAL = tuple(name for name in shipped_models() if name in SOURCED)
 """Every real assessment. `STOCKS` are the five whose reference folders also hold tables."""
 _SCRATCH = tempfile.TemporaryDirectory()

@@ -10,7 +10,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from bam_pymc.admb.rdata_files import saved_object
 from bam_pymc.admb.text import MAX_DEPTH, shown
 from bam_pymc.errors import InputError
 
@@ -47,9 +49,38 @@ def parse_rdat(text: str, source: str) -> dict[str, Any]:
     content = parser.value(0)
     if parser.kind != "end":
         raise parser.error("expected the end of the file")
+    return _named_list(content, source)
+
+
+def saved_rdat(content: bytes, source: str) -> dict[str, Any]:
+    """The same list, from the content of an ``.RData`` file."""
+    return _named_list(_as_parsed(saved_object(content, source)), source)
+
+
+def _named_list(content: Any, source: str) -> dict[str, Any]:
     if not isinstance(content, dict):
         raise InputError(source, "", "this is not a named R list, as BAM's .rdat files are")
     return content
+
+
+def _as_parsed(value: Any) -> Any:
+    """One of the ``rdata`` package's objects, in the form that its text would have given."""
+    if isinstance(value, dict | pd.DataFrame):
+        return {str(name): _as_parsed(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_as_parsed(item) for item in value]
+    array = value.to_numpy() if isinstance(value, pd.Series) else np.asanyarray(value)
+    if array.dtype.kind not in "biuf":
+        return array.item() if array.size == 1 else array.tolist()
+    array = np.ma.filled(array.astype(float), np.nan)
+    array = np.where(array == MISSING_CODE, np.nan, array)
+    dims = getattr(value, "dims", [None] * array.ndim)
+    labels = [value[d].values.tolist() if d in getattr(value, "coords", ()) else [] for d in dims]
+    if array.ndim == 2:
+        return Matrix(array, *labels)
+    if array.ndim == 1 and labels[0]:
+        return dict(zip(labels[0], array.tolist(), strict=True))
+    return array.item() if array.size == 1 else array
 
 
 class _Parser:

@@ -1,4 +1,4 @@
-"""One finished ADMB run, from its ``.rdat`` or its ``.par``, with look-up by loose names."""
+"""One finished ADMB run, from its ``.rdat``, ``.RData`` or ``.par``, looked up by loose names."""
 
 import math
 from collections.abc import Iterable
@@ -10,8 +10,9 @@ import pandas as pd
 
 from bam_pymc.admb.names import plain
 from bam_pymc.admb.par import parse_par
-from bam_pymc.admb.rdat import Matrix, parse_rdat
-from bam_pymc.admb.text import MAX_RDAT_BYTES, read_text
+from bam_pymc.admb.rdat import Matrix, parse_rdat, saved_rdat
+from bam_pymc.admb.rdata_files import is_rdata
+from bam_pymc.admb.text import MAX_RDAT_BYTES, read_bytes, read_text
 from bam_pymc.errors import InputError
 
 
@@ -35,6 +36,13 @@ class Run:
         self.vectors: dict[str, np.ndarray] = {}
         self.content: dict[str, Any] = {}
         self._sections: dict[str, dict[str, Any]] = {}
+        self.is_par = False
+        if is_rdata(path):
+            self._take(saved_rdat(read_bytes(path, MAX_RDAT_BYTES), self.source))
+        else:
+            self._read(path)
+
+    def _read(self, path: str | Path) -> None:
         text = read_text(path, MAX_RDAT_BYTES)
         suffix = Path(path).suffix.lower()
         self.is_par = suffix == ".par" or "Objective function value" in text[:200]

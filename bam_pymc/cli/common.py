@@ -12,12 +12,13 @@ if TYPE_CHECKING:
 BAD_INPUT, NOT_CONVERGED = 2, 3
 
 ModelName = Annotated[
-    str, typer.Argument(metavar="MODEL", help="A TOML file, or a shipped model's name.")
+    str,
+    typer.Argument(metavar="MODEL", help="A TOML file, or a name that the command stocks lists."),
 ]
 Data = Annotated[
     Path | None,
     typer.Option(
-        "--data", metavar="DIR", help="Folder or workbook of tables, in place of the file's."
+        "--data", metavar="DIR", help="Folder or workbook of tables, in place of the model's own."
     ),
 ]
 Changes = Annotated[

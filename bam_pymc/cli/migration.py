@@ -1,4 +1,4 @@
-"""The ``init``, ``import`` and ``verify`` commands."""
+"""The ``stocks``, ``init``, ``import`` and ``verify`` commands."""
 
 from pathlib import Path
 from typing import Annotated
@@ -12,6 +12,19 @@ app = typer.Typer()
 
 
 @app.command()
+def stocks() -> None:
+    """List the shipped models, and whether their data are here yet. Needs no network."""
+    from bam_pymc.sources import listing
+
+    table = listing.stocks()
+    rows = [[*table.columns], *table.to_numpy()]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        typer.echo("  ".join(map(str.ljust, row, widths)).rstrip())
+    typer.echo("\nData that are not here yet are NOAA's, and are downloaded on first use.")
+
+
+@app.command()
 def init(
     folder: Annotated[
         Path | None, typer.Argument(metavar="DIR", help="Folder to write to.")
@@ -19,15 +32,23 @@ def init(
     out: Annotated[
         Path | None, typer.Option("--out", metavar="DIR", help="The same as DIR.")
     ] = None,
+    stock: Annotated[
+        str | None,
+        typer.Option("--from", metavar="STOCK", help="Copy this shipped model and its data."),
+    ] = None,
 ) -> None:
-    """Write a small working model with synthetic tables, to start from. Never overwrites."""
+    """Write a model and tables to edit: a small synthetic one, or a stock's. Never overwrites."""
     from bam_pymc import starter
+    from bam_pymc.sources.copying import SENSITIVITIES
 
     if not (target := folder or out) or (folder and out and folder != out):
         raise InputError("init", "", "name one folder, as in: bam-pymc init my_stock")
-    path = starter.init(target)
-    typer.echo(f"Wrote {path} and its tables, which are synthetic. Next:")
-    typer.echo(f"  bam-pymc fit {path} --out {target / 'results'}")
+    path = starter.init(target, stock)
+    results, runs = target / "results", target / SENSITIVITIES
+    typer.echo(f"Wrote {path} and its tables{'' if stock else ', which are synthetic'}. Next:")
+    typer.echo(f"  bam-pymc fit {path} --out {results}")
+    if stock and runs.is_file():
+        typer.echo(f"  bam-pymc sensitivity {path} --runs {runs} --out {results}")
 
 
 @app.command("import")
@@ -48,8 +69,13 @@ def import_admb(
 def verify(
     model: ModelName,
     admb_file: Annotated[
-        Path, typer.Argument(metavar="ADMB_FILE", help="The ADMB run's .rdat or .par file.")
-    ],
+        str | None,
+        typer.Argument(
+            metavar="[ADMB_FILE]",
+            help="The ADMB run's .rdat, .RData or .par file, or a stock's name for NOAA's results. "
+            "[default: NOAA's results for MODEL]",
+        ),
+    ] = None,
     data: Data = None,
     changes: Changes = None,
     names: Annotated[
@@ -69,6 +95,7 @@ def verify(
     from bam_pymc import admb
     from bam_pymc.admb.run import Run
     from bam_pymc.estimation.folder import base_fit
+    from bam_pymc.sources.supply import results_file
 
     mapping = {}
     for pair in names or []:
@@ -79,11 +106,12 @@ def verify(
     loaded, base = open_model(model, data, changes, backend), None
     for note in loaded.notes:
         typer.echo(f"Note: {note}", err=True)
+    results = results_file(loaded._source, admb_file)
     if out:
-        Run(admb_file)  # a bad file is refused before anything is compiled or written
+        Run(results)  # a bad file is refused before anything is compiled or written
         out.mkdir(parents=True, exist_ok=True)
         base = base_fit(loaded, out)
-    study = admb.verify(loaded, admb_file, base=base, names=mapping)
+    study = admb.verify(loaded, results, base=base, names=mapping)
     typer.echo(repr(study))
     if out:
         study.save(out)

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from bam_pymc.spec import document
 from bam_pymc.spec.base import Positive, Section, Span
-from bam_pymc.spec.shipped import shipped_folder
+from bam_pymc.spec.shipped import shipped_models
 
 
 class Remote(Section):
@@ -70,8 +70,15 @@ class Source(Section):
 
 def source_of(name: str) -> Source | None:
     """The source of a shipped model's data, if they are downloaded."""
-    path = {file.stem: file for file in shipped_folder().glob("models/sources/*.toml")}.get(name)
+    path = shipped_models("sources").get(name)
     return _read(path) if path else None
+
+
+def source_behind(model_file: Path) -> Source | None:
+    """The source of a model file's data, if it is the shipped file itself."""
+    shipped = shipped_models().get(model_file.stem)
+    same = shipped is not None and shipped.resolve() == model_file.resolve()
+    return source_of(model_file.stem) if same else None
 
 
 def _read(path: Path) -> Source:

@@ -11,13 +11,16 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from bam_pymc.errors import InputError, suggest
+from bam_pymc.sources.catalogue import source_behind
+from bam_pymc.sources.supply import tables_folder
 from bam_pymc.spec import document
 from bam_pymc.spec.layout import table_names
 from bam_pymc.spec.matching import match_tables
 from bam_pymc.spec.plausibility import doubts
 from bam_pymc.spec.references import resolve
 from bam_pymc.spec.settings import FORMAT, MODEL_SECTIONS, Settings
-from bam_pymc.spec.shipped import shipped_folder
+from bam_pymc.spec.shipped import shipped_folder as shipped_folder
+from bam_pymc.spec.shipped import shipped_models
 from bam_pymc.tables import Tables, read_tables
 
 if TYPE_CHECKING:
@@ -34,15 +37,16 @@ def load(
     Parameters
     ----------
     model
-        A TOML file, or the name of a model that ships with the package.
+        A TOML file, or the name of a model that ships with the package, as :func:`stocks` lists
+        them. A real assessment's data are downloaded on first use, and kept in the user's cache.
     data
-        A folder of tables or an .xlsx workbook, in place of the one that the file names.
+        A folder of tables or an .xlsx workbook, in place of the model's own data.
     changes
         Settings to change, by dotted key, as in :meth:`Model.set`.
     """
     path = Path(model)
     if not path.is_file():
-        shipped = {file.stem: file for file in sorted(shipped_folder().glob("models/*.toml"))}
+        shipped = shipped_models()
         if str(model) not in shipped:
             cause = f"there is no such file or shipped model. {suggest(str(model), shipped)}"
             raise InputError(model, "", cause)
@@ -52,6 +56,8 @@ def load(
     content.setdefault("name", path.stem)
     if data is None and isinstance(content.get("data"), str):
         data = (path.parent / content["data"]).resolve()
+    if data is None and (source := source_behind(path)):
+        data = tables_folder(source)
     folder = None if data is None else Path(data).absolute()
     return Model(content, str(path), text, folder, changes=tuple(changes or ()))
 

@@ -9,6 +9,6 @@ def shipped_folder() -> Path:
     return package / "shipped" if (package / "shipped").is_dir() else package.parent
 
 
-def shipped_models() -> dict[str, Path]:
-    """Each shipped model's file, by name."""
-    return {file.stem: file for file in sorted(shipped_folder().glob("models/*.toml"))}
+def shipped_models(part: str = "") -> dict[str, Path]:
+    """Each shipped model's file by name, or its file in "sources" or "sensitivities"."""
+    return {file.stem: file for file in sorted((shipped_folder() / "models" / part).glob("*.toml"))}

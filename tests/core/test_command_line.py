@@ -97,7 +97,7 @@ def test_bad_input_exits_2(model, tmp_path, capsys, command, file, old, new, pla
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        (["cobia_sedar58"], "--data"),
+        (["cobia_sedar58", "--data", "nowhere"], "no such folder"),
         (["cobia"], "no such file or shipped model"),
         (["red_snapper_sedar24", "--set", "recruitment.sigma"], "KEY=VALUE"),
         (["red_snapper_sedar24", "--set", "years=[1955,"], "not valid TOML"),

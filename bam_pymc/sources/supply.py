@@ -1,0 +1,54 @@
+"""A shipped assessment's tables and NOAA's results for it, as paths in the user's cache."""
+
+import hashlib
+import json
+from pathlib import Path
+
+from bam_pymc.errors import InputError
+from bam_pymc.sources.catalogue import Source, source_behind, source_of
+from bam_pymc.sources.download import fetch, folder_of, say, unwritable
+from bam_pymc.sources.making import make_tables, read_inputs
+from bam_pymc.user_cache import content_of, store
+
+
+def tables_folder(source: Source) -> Path:
+    """The folder of a stock's tables, which are held to what its checked files give each time.
+
+    The folder is named after its content. Processes that share it therefore write the same bytes,
+    and a changed recipe has a folder of its own.
+    """
+    files = [source.files.dat, source.files.template]
+    texts = make_tables(source, read_inputs(*fetch(source, *files)))
+    digest = hashlib.sha256(json.dumps(texts).encode()).hexdigest()
+    folder = folder_of(source) / f"tables-{digest[:12]}"
+    advice = f"For tables to edit, run: bam-pymc init DIR --from {source.name}"
+    for name, text in texts.items():
+        path = folder / name
+        if (found := content_of(path)) == text.encode():
+            continue
+        try:
+            if found is not None:
+                store(kept := path.with_name(f"{name}.changed"), found)
+                say(f"{path} had changed. It is made again, and was moved to {kept.name}. {advice}")
+            store(path, text.encode())
+        except OSError as error:
+            raise unwritable(source, path, error, files) from None
+    for path in folder.glob("[!.]*"):
+        if path.suffix.lower() in (".csv", ".tsv", ".txt") and path.name not in texts:
+            raise InputError(path, "", f"this is not one of NOAA's tables; move it away. {advice}")
+    return folder
+
+
+def results_file(model_file: str, given: str | Path | None) -> str | Path:
+    """The ADMB file to verify against. A stock's name, or none, stands for NOAA's own results."""
+    if given is None:
+        source = source_behind(Path(model_file))
+    elif Path(given).is_file() or not (source := source_of(str(given))):
+        return given
+    if source is None:
+        cause = (
+            "NOAA's results are known only for the real assessments that bam-pymc stocks lists. "
+            "Name ADMB's .rdat or .par file, or the assessment that this model is a copy of"
+        )
+        raise InputError(model_file, "", cause)
+    return fetch(source, source.files.results)[0]
