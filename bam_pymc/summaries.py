@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from bam_pymc.spec.caveats import joined, of_inputs, of_scenarios
 from bam_pymc.spec.model import Model
 from bam_pymc.spec.plausibility import largest_fish
+from bam_pymc.spec.quirks import quirks
 from bam_pymc.spec.variables import MANAGEMENT, reference_name, unknowns
 
 if TYPE_CHECKING:
@@ -56,6 +58,12 @@ class Summary:
 def describe_model(model: Model) -> Summary:
     settings, layout = model.settings, model._layout
     fish = largest_fish(settings, model._inputs)
+    caveats = (
+        settings.caveat,
+        of_inputs(model._references.uncertain),
+        of_scenarios(settings.projections),
+    )
+    copied = quirks(settings)
     free = sum(unknown.size - unknown.zero_sum for unknown in unknowns(model))
     lines = [
         f"Years {settings.years[0]}-{settings.years[1]}, "
@@ -65,7 +73,8 @@ def describe_model(model: Model) -> Summary:
         f"{free} free parameters, {len(model._references.uncertain)} uncertain inputs; "
         f"status against {reference_name(settings)}.",
         *([f"Fish grow to {number(fish[0])} mm and {number(fish[1] / 1000)} kg."] if fish else []),
-        *filter(None, [settings.caveat]),
+        *filter(None, [joined(caveats)]),
+        *([f"Set only to copy an ADMB template: {', '.join(copied)}."] if copied else []),
         *(f"Note: {note}" for note in model.notes),
     ]
     rows = {}

@@ -1,7 +1,7 @@
 """The base fit that a companion method is set beside."""
 
-from bam_pymc.errors import InputError
 from bam_pymc.estimation.fitting import fit
+from bam_pymc.results.identity import require_fit
 from bam_pymc.results.result import Result
 from bam_pymc.spec.model import Model
 
@@ -10,8 +10,7 @@ def matching_fit(model: Model, base: Result | None, progress: bool = False) -> R
     """The given fit, checked to be of this model, or else a new one."""
     if base is None:
         return fit(model, progress=progress)
-    if base.kind != "fit" or base.attrs["fingerprint"] != model._fingerprint:
-        raise InputError("base", "", "it is not a fit of this model; fit the model again")
+    require_fit(base, model)
     return base
 
 

@@ -107,7 +107,7 @@ def _sampled(model: Model) -> set[str]:
         years = model._layout.compositions[f"compositions.{short}"].sampled
         curves += list({named[year - settings.years[0]] for year in years})
     for curve in curves:
-        curves += [part for part in settings.selectivity[curve].curves() if part not in curves]
+        curves += [part for part in model._references.parts[curve] if part not in curves]
     prefixes = tuple(f"selectivity.{curve}." for curve in curves)
     return {p.same_as or n for n, p in settings.parameters.items() if n.startswith(prefixes)}
 

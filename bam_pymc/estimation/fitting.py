@@ -14,6 +14,7 @@ from bam_pymc.estimation import optimiser
 from bam_pymc.estimation.objective import Objective, Solution, Start, source_hash
 from bam_pymc.reference_points.benchmarks import curves, missing_reference, with_benchmarks
 from bam_pymc.results.datasets import labelled, observations
+from bam_pymc.results.identity import require_fit
 from bam_pymc.results.result import Result, new_result
 from bam_pymc.spec.model import Model
 
@@ -55,9 +56,9 @@ def checked_base(model: Model, base: Result | None, progress: bool = False) -> R
     """The base fit that a caller gave, if it is this model's; or else a new one."""
     if base is None:
         return fit(model, progress=progress)
-    own = base.kind == "fit" and base.attrs["fingerprint"] == model._fingerprint
-    if not own or "hessian" not in base["optimum"]:
-        raise InputError("base", "", "it is not a fit of this model; fit the model again")
+    require_fit(base, model)
+    if "hessian" not in base["optimum"]:
+        raise InputError("base", "", "it is not a fit of this model: it has no Hessian. Use fit")
     return base
 
 

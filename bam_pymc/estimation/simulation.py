@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from bam_pymc.equations import draws
-from bam_pymc.errors import InputError
+from bam_pymc.results.identity import require_fit
 from bam_pymc.results.result import Result
 from bam_pymc.spec.layout import Inputs
 from bam_pymc.spec.model import Model
@@ -41,8 +41,7 @@ def simulate(model: Model, truth: Result, *, seed: int) -> Model:
     ``truth`` is a fit of the model, or the model evaluated at chosen values. Years, CVs and sample
     sizes stay as they are, and so do rows that are not fitted.
     """
-    if truth.kind != "fit" or truth.attrs["fingerprint"] != model._fingerprint:
-        raise InputError("truth", "", "it is not a fit or an evaluation of this model")
+    require_fit(truth, model, "truth")
     drawn = draw_observations(model, truth["fitted"], np.random.default_rng(seed))
     frames = {name: frame.copy() for name, frame in model.tables.frames.items()}
     for name, rows in model._layout.compositions.items():

@@ -10,7 +10,7 @@ from typing import Any
 _MODULES = {
     "data": ("data", "landings", "discards", "indices"),
     "compositions": ("compositions", "composition_totals", "composition_residuals"),
-    "biology": ("growth", "selectivity", "average_selectivity"),
+    "biology": ("growth", "yearly_biology", "selectivity", "average_selectivity"),
     "population": (
         "abundance_at_age",
         "biomass_at_age",

@@ -5,10 +5,13 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from bam_pymc.equations.units import PER_TONNE
+from bam_pymc.errors import InputError
 from bam_pymc.figures import derived, parts
 from bam_pymc.figures.style import COLOURS, SERIES, panel, panels, stamped, styled
 from bam_pymc.results.result import Result
@@ -47,7 +50,7 @@ def plot_growth(fit: Result) -> Figure:
     for mean, spread in zip(length.values, 1.96 * sd.values, strict=True):
         axes[0].fill_between(length["age"], mean - spread, mean + spread, fc="#00000018")
     shown = [
-        (length, "Mid-year length", "mm"),
+        (length, "Length", "mm"),
         (estimate["weight"] * PER_TONNE["kg"], "Weight", "kg"),
         (estimate["m"], "Natural mortality", "1/yr"),
         (
@@ -58,11 +61,39 @@ def plot_growth(fit: Result) -> Figure:
     ]
     for ax, (values, label, units) in zip(axes, shown, strict=True):
         _by_sex(ax, values)
-        ax.set_ylim(0, 1.05 * ax.dataLim.y1)
+        if values.notnull().any():  # a curve may have weights alone
+            ax.set_ylim(0, 1.05 * ax.dataLim.y1)
         ax.locator_params(axis="y", nbins=5)
         parts.whole_axis(ax, _AGE)
         parts.label_axis(ax.yaxis, label, units, 28)
     _sex_legend(figure, fit)
+    return stamped(figure, fit)
+
+
+@styled
+def plot_yearly_biology(fit: Result) -> Figure:
+    """Each life-history column that changes by year, with a line for each age."""
+    parts.require(fit)
+    model, estimate = fit.model, fit["estimate"]
+    yearly, years, ages = model.settings.yearly, estimate["year"].values, estimate["age"].values
+    if not yearly.columns:
+        raise InputError("plot_yearly_biology", "", "the model has no [yearly] columns")
+    figure, axes = panels(len(yearly.columns), size=(4.2, 2.3))
+    scale = ScalarMappable(BoundaryNorm(np.append(ages, ages[-1] + 1) - 0.5, 256), "viridis")
+    colours = scale.to_rgba(ages)
+    first, last = np.array(model.settings.reference_years) - years[0]
+    for ax, column in zip(axes, yearly.columns, strict=True):
+        values = model._inputs[f"yearly.{column}"]
+        today = model._inputs.get(f"life_history.{column}", values[first : last + 1].mean(axis=0))
+        for line, colour in zip(values.T, colours, strict=True):
+            ax.plot(years, line, "-", color=colour, lw=1.1)
+        ax.scatter(np.full(len(ages), years[-1] + 0.04 * len(years)), today, s=10, c=colours)
+        ax.set_ylim(bottom=0)
+        parts.whole_axis(ax, "Year")
+        parts.heading(ax, column, 40, 9)
+    bar = figure.colorbar(scale, ax=axes, label=_AGE, aspect=40, shrink=0.8)
+    bar.set_ticks(ages[:: -(-len(ages) // 10)].tolist())
+    bar.minorticks_off()
     return stamped(figure, fit)
 
 

@@ -13,6 +13,8 @@ from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
+from bam_pymc.spec.caveats import joined
+
 if TYPE_CHECKING:
     from bam_pymc.results.result import Result
     from bam_pymc.results.study import Study
@@ -108,7 +110,7 @@ def stamped(figure: Figure, *sources: "Result | Study") -> Figure:
     """Add a footnote with the model's caveat, and a warning if any source has not converged."""
     caveats = [getattr(source, "caveat", "") for source in sources]
     failed = not all(source.converged for source in sources)
-    text = " ".join(dict.fromkeys(filter(None, ["NOT CONVERGED." if failed else "", *caveats])))
+    text = joined(["NOT CONVERGED." if failed else "", *caveats])
     if text:
         wrapped = textwrap.fill(text, int(figure.get_figwidth() * 16))
         figure.supxlabel(wrapped, fontsize=7, color="#B3261E" if failed else "#666666")

@@ -6,6 +6,7 @@ from pathlib import Path
 from bam_pymc.errors import InputError
 from bam_pymc.projections.study import needs_draws, project, table_name
 from bam_pymc.projections.wording import SOURCES
+from bam_pymc.results.identity import same_model
 from bam_pymc.results.result import Result, load_result
 from bam_pymc.results.study import Study
 from bam_pymc.spec.model import Model
@@ -58,7 +59,7 @@ def saved_draws(model: Model, folder: Path, source: str) -> Result:
     result = load_result(path)
     if (
         result.kind != source
-        or result.attrs["fingerprint"] != model._fingerprint
+        or not same_model(result, model)
         or result.model.settings.uncertain != model.settings.uncertain
     ):
         raise InputError(path, "", f"this is not the {SOURCES[source]} of these inputs. {cure}")

@@ -15,8 +15,10 @@ from bam_pymc.projections.fishery import check_fishery
 from bam_pymc.projections.rebuilding import SEARCH_YEARS, Rebuilding, TimeFrame, at_f
 from bam_pymc.projections.replicates import Replicates, draws_of
 from bam_pymc.projections.yearly import yearly_table
+from bam_pymc.results.identity import require_fit, same_model
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
+from bam_pymc.spec.caveats import joined, of_scenarios
 from bam_pymc.spec.model import Model
 from bam_pymc.spec.plan import Plan, Scenarios, make_plan
 from bam_pymc.spec.projections import Scenario
@@ -68,7 +70,7 @@ def project(
         raise InputError("project", "result", "give a fit, an MCB ensemble or a posterior")
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError("project", "seed", f"give a whole number of zero or more, not {seed!r}")
-    if model is not None and model._fingerprint != result.attrs["fingerprint"]:
+    if model is not None and not same_model(result, model):
         cause = f"the {wording.SOURCES[result.kind]} is of other settings or data; run it again"
         raise InputError("project", "model", cause)
     given = {"years": years, "replicates": replicates}
@@ -89,8 +91,7 @@ def _base(plan: Plan, result: Result, base: Result | None) -> Result | None:
         from bam_pymc.estimation.fitting import fit
 
         base = fit(plan.model)
-    if base.kind != "fit" or base.attrs["fingerprint"] != result.attrs["fingerprint"]:
-        raise InputError("project", "base", "give a fit of the model that the result is of")
+    require_fit(base, result)
     return base
 
 
@@ -196,6 +197,7 @@ class _Run:
         frame, frame_lines = self._time_frame()
         yearly = pd.concat(tables, names=["scenario"]).reset_index(level=0).reset_index(drop=True)
         names = table_name("projections", kind), table_name("projection_summary", kind)
+        own = "scenarios" not in plan.given
         return Study.of(
             plan.model,
             "projections",
@@ -210,6 +212,7 @@ class _Run:
                 if source is not None and not source.converged
             ],
             cautions=[*self.cautions, *wording.cautions(self.replicates)],
+            caveat=joined([self.result.attrs["caveat"], of_scenarios(plan.options) if own else ""]),
             fingerprint=self.result.attrs["fingerprint"],
         )
 

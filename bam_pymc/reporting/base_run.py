@@ -68,12 +68,15 @@ def population(contents: Contents) -> list[Topic]:
     title = f"Estimates by year: {methods(results)[0].label}"
     yearly = table(title, "The workbook has their intervals.", series.reset_index(), headings)
     at_age = _of_fit(contents, "abundance_at_age", "biomass_at_age", "age_structure")
+    biology = (
+        ["growth", "yearly_biology"] if results[0].model.settings.yearly.columns else ["growth"]
+    )
     recruits = [plot("recruitment", *results), *_of_fit(contents, "spawner_recruit")]
     return [
         Topic("Biomass and abundance", [plot("population", *results), *at_age]),
         Topic("Recruitment", recruits),
         Topic("Fishing", _of_fit(contents, "fishing_mortality", "removals")),
-        Topic("Selectivity and growth", _of_fit(contents, "selectivity", "growth")),
+        Topic("Selectivity and growth", _of_fit(contents, "selectivity", *biology)),
         Topic("Estimates by year", [yearly]),
     ]
 

@@ -10,8 +10,10 @@ import numpy as np
 from bam_pymc.diagnostics.residual_tables import residuals
 from bam_pymc.errors import InputError
 from bam_pymc.results import estimates
+from bam_pymc.results.identity import fingerprints
 from bam_pymc.results.result import Result, load_result
 from bam_pymc.results.study import SUFFIX, Study, load_study
+from bam_pymc.spec.caveats import joined
 from bam_pymc.summaries import KINDS
 
 FILES = {"fit": "fit.nc", "posterior": "posterior.nc", "mcb": "mcb.nc"}
@@ -23,6 +25,7 @@ class Contents:
     """Results by kind and studies by file name, all of one model and its data.
 
     ``notices`` name the files that were left out, and other doubts about the folder as a whole.
+    ``aliases`` are all the hashes that stand for the model.
     """
 
     folder: Path
@@ -32,6 +35,7 @@ class Contents:
     results: dict[str, Result] = field(default_factory=dict)
     studies: dict[str, Study] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
+    aliases: set[str] = field(default_factory=set)
 
     @property
     def converged(self) -> bool:
@@ -101,8 +105,12 @@ def collect(folder: str | Path) -> Contents:
         ),
     )
     contents = Contents(folder, *_origin(found[leader]))
+    contents.aliases = _hashes(found[leader])
+    for part in found.values():  # results of one model may have been saved by different versions
+        if isinstance(part, Result) and _hashes(part) & contents.aliases:
+            contents.aliases |= _hashes(part)
     for name, part in found.items():
-        if _origin(part)[2] not in ("", contents.fingerprint):
+        if _origin(part)[2] not in ("", *contents.aliases):
             contents.notices.append(
                 f"{name} is left out: its model or data differ from those of {leader}. "
                 "Run that analysis again to include it."
@@ -113,6 +121,7 @@ def collect(folder: str | Path) -> Contents:
             contents.notices.append(f"{name} is left out: it compares other draws than those here.")
         else:
             contents.studies[name] = part
+    contents.caveat = joined([contents.caveat, *(_origin(p)[1] for _, p in contents.parts())])
     contents.notices += _unlike_inputs(contents.results)
     return contents
 
@@ -122,6 +131,10 @@ def _result(path: Path, kind: str) -> Result:
     if result.kind != kind or not estimates.complete(result):
         raise InputError(path, "", f"this is not a whole {KINDS[kind]}; rename or remove it")
     return result
+
+
+def _hashes(part: Result | Study) -> set[str]:
+    return {part.fingerprint} if isinstance(part, Study) else fingerprints(part)
 
 
 def _origin(part: Result | Study) -> tuple[str, str, str]:

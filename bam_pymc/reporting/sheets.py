@@ -25,6 +25,10 @@ _AT_AGE = {
     "length_at_age": "Length at age",
     "length_sd": "SD of length",
     "weight_at_age": "Weight at age",
+    "yearly_m": "M by year",
+    "yearly_output": "Output by year",
+    "yearly_length": "Length by year",
+    "yearly_weight": "Weight by year",
 }
 _BY_STREAM = {
     "stream_f": "F by fleet",
@@ -109,7 +113,8 @@ def _arrays(fit: Result) -> Iterator[Sheet]:
         yield Sheet(title, _about(estimate[name]), _wide(estimate[name], "stream"))
     yield Sheet("Biomass at age", "January biomass (mt)", _wide(derived.biomass_at_age(fit), "age"))
     for name, title in _AT_AGE.items():
-        yield Sheet(title, _about(estimate[name]), _wide(estimate[name], "age"))
+        if name in estimate:
+            yield Sheet(title, _about(estimate[name]), _wide(estimate[name], "age"))
     stock = derived.stock(fit)
     life = {_about(estimate[name]): estimate[name] for name in ("weight", "m", "spawning_output")}
     life |= {

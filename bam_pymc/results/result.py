@@ -16,10 +16,12 @@ import xarray as xr
 
 from bam_pymc.errors import InputError
 from bam_pymc.results import estimates
+from bam_pymc.spec.caveats import joined, of_inputs
 from bam_pymc.spec.model import Model
 from bam_pymc.tables import Tables
 
 FORMAT = 1
+EXTENDED = "The model has terms added in Python, which this result does not store."
 
 
 class ConvergenceWarning(UserWarning):
@@ -163,12 +165,13 @@ def new_result(
     )
     cautions = [*model._doubts, *cautions]
     if model._extensions:
-        cautions.append("The model has terms added in Python, which this result does not store.")
+        cautions.append(EXTENDED)
+    drawn = model._references.uncertain if kind != "fit" and attrs.get("uncertain", True) else {}
     result.attrs = {
         "format": FORMAT,
         "kind": kind,
         "title": model.settings.name,
-        "caveat": model.settings.caveat,
+        "caveat": joined([model.settings.caveat, of_inputs(drawn)]),
         "converged": int(not problems),
         "problems": json.dumps(list(problems)),
         "cautions": json.dumps(list(cautions)),

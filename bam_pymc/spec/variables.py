@@ -40,9 +40,9 @@ QUANTITIES = {
     "removals_at_age": Quantity("Dead removals at age", "fish", _STREAM + _YEAR + _AGE, False),
     "stream_selectivity": Quantity("Selectivity", "", _STREAM + _YEAR + _AGE, False),
     "selectivity_curves": Quantity("Selectivity", "", ("curve", *_AGE), False),
-    "length_at_age": Quantity("Mid-year length", "mm", ("growth_curve", *_AGE), False),
+    "length_at_age": Quantity("Length", "mm", ("growth_curve", *_AGE), False),
     "length_sd": Quantity("SD of length", "mm", ("growth_curve", *_AGE), False),
-    "weight_at_age": Quantity("Mid-year weight", "mt", ("growth_curve", *_AGE), False),
+    "weight_at_age": Quantity("Weight", "mt", ("growth_curve", *_AGE), False),
     # Only where biology changes by year. The arrays with no year then hold the reference biology.
     "yearly_m": Quantity("Natural mortality", "1/yr", ("year", "age"), False),
     "yearly_output": Quantity("Spawning output per fish", "{ssb}", _YEAR + _AGE, False),

@@ -5,8 +5,10 @@ import pandas as pd
 
 from bam_pymc.errors import InputError
 from bam_pymc.results import estimates
+from bam_pymc.results.identity import same_model
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
+from bam_pymc.spec.caveats import joined
 from bam_pymc.spec.variables import BENCHMARKS, MANAGEMENT, TIME_SERIES
 from bam_pymc.summaries import KINDS
 from bam_pymc.uncertainty.priors import beside_priors
@@ -31,7 +33,7 @@ def compare(*results: Result, level: float = 0.9) -> Study:
     by_kind = {result.kind: result for result in results}
     if not results or len(by_kind) < len(results):
         raise InputError("compare", "", "give at most one fit, one posterior and one MCB ensemble")
-    if len({result.attrs["fingerprint"] for result in results}) > 1:
+    if not all(same_model(result, results[0]) for result in results[1:]):
         raise InputError("compare", "", "these results are of different models or data")
     by_kind = {kind: by_kind[kind] for kind in _COLUMNS if kind in by_kind}
     parts = [_columns(result, level) for result in by_kind.values()]
@@ -62,7 +64,7 @@ def compare(*results: Result, level: float = 0.9) -> Study:
         problems=[f"{KINDS[r.kind]}: {r.warnings[0]}" for r in by_kind.values() if not r.converged],
         cautions=_updated_inputs(by_kind["posterior"]) if "width_ratio" in table else [],
         model_name=results[0].attrs["title"],
-        caveat=results[0].attrs["caveat"],
+        caveat=joined(result.attrs["caveat"] for result in results),
         fingerprint=results[0].attrs["fingerprint"],
     )
 

@@ -1,0 +1,27 @@
+"""The sentences shown with a result: its model's caveat, and which inputs are only illustrative."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+from bam_pymc.spec.parameters import Distribution
+from bam_pymc.spec.projections import Projections
+
+
+def joined(caveats: Iterable[str]) -> str:
+    """Several caveats as one, with each sentence said once."""
+    sentences = (s for caveat in caveats for s in re.split(r"(?<=\.) +", caveat))
+    return " ".join(dict.fromkeys(filter(None, sentences)))
+
+
+def of_inputs(uncertain: Mapping[str, Distribution]) -> str:
+    """Which uncertain inputs have a ``source`` that starts with "illustrative"."""
+    names = [name for name, d in uncertain.items() if d.source.lower().startswith("illustrative")]
+    if names and len(names) == len(uncertain):
+        return "The distributions of the uncertain inputs are illustrative."
+    return f"These uncertain inputs are illustrative: {', '.join(names)}." if names else ""
+
+
+def of_scenarios(options: Projections) -> str:
+    """Where the scenarios come from, if they are illustrative."""
+    illustrative = options.source.lower().startswith("illustrative")
+    return f"The projection scenarios are {options.source.rstrip('.')}." if illustrative else ""
