@@ -13,8 +13,9 @@ from bam_pymc.diagnostics.refits import declaration
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.spec import document
 from bam_pymc.spec.base import NonNegative, Section, default
-from bam_pymc.spec.model import Model, shipped_folder
+from bam_pymc.spec.model import Model
 from bam_pymc.spec.settings import Settings
+from bam_pymc.spec.shipped import shipped_models
 
 FORMAT = 1
 BASE = "Base"
@@ -112,7 +113,7 @@ def _refuse_split_keys(text: str, source: str) -> None:
 def _find(name: str | Path, implied: bool) -> Path:
     if not implied and Path(name).is_file():
         return Path(name)
-    shipped = {p.stem: p for p in sorted(shipped_folder().glob("models/sensitivities/*.toml"))}
+    shipped = shipped_models("sensitivities")
     if str(name) in shipped:
         return shipped[str(name)]
     if implied:

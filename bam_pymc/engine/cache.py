@@ -17,18 +17,17 @@ from typing import Any
 
 import numpy as np
 from filelock import FileLock
-from platformdirs import user_cache_path
 
 from bam_pymc.engine.compiler import find_compiler, fingerprint, working_options
 from bam_pymc.engine.contract import Graph, UnsupportedError
 from bam_pymc.engine.native import Image, NativeProgram, build_image
+from bam_pymc.user_cache import cache_root
 
 MAX_ENTRIES = 200
 
 
 def cache_folder() -> Path:
-    root = os.environ.get("BAM_PYMC_CACHE")
-    return (Path(root).expanduser() if root else user_cache_path("bam-pymc")) / "programs"
+    return cache_root() / "programs"
 
 
 @cache

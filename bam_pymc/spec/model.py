@@ -19,7 +19,6 @@ from bam_pymc.spec.matching import match_tables
 from bam_pymc.spec.plausibility import doubts
 from bam_pymc.spec.references import resolve
 from bam_pymc.spec.settings import FORMAT, MODEL_SECTIONS, Settings
-from bam_pymc.spec.shipped import shipped_folder as shipped_folder
 from bam_pymc.spec.shipped import shipped_models
 from bam_pymc.tables import Tables, read_tables
 

@@ -26,7 +26,7 @@ def read_composition(grid: Grid, keys: tuple[str, ...]) -> pd.DataFrame:
     Rows of zeros, and rows within ``SHORTFALL`` of their total, are left for the model to judge.
     """
     named = [at for at in map(grid.find, ("year", "n", "n_fish")) if at is not None]
-    bins = _bins(grid, named, "an age or a length midpoint")
+    bins = read_bins(grid, named, "an age or a length midpoint")
     n_fish = grid.find("n_fish")
     columns = {
         "year": grid.integers("year"),
@@ -46,7 +46,7 @@ def read_composition(grid: Grid, keys: tuple[str, ...]) -> pd.DataFrame:
 
 def read_ageing_error(grid: Grid, keys: tuple[str, ...]) -> pd.DataFrame:
     """The probability of each assigned age (rows) given the true age (columns)."""
-    bins = _bins(grid, [grid.at("age")], "a true age")
+    bins = read_bins(grid, [grid.at("age")], "a true age")
     values = {label: grid.amounts(at, percent=True) for label, at in bins.items()}
     frame = grid.frame({"age": grid.integers("age"), **values}, keys)
     for label, at in bins.items():
@@ -63,7 +63,7 @@ def read_ageing_error(grid: Grid, keys: tuple[str, ...]) -> pd.DataFrame:
     return frame
 
 
-def _bins(grid: Grid, named: list[int], what: str) -> dict[float, int]:
+def read_bins(grid: Grid, named: list[int], what: str) -> dict[float, int]:
     """The position of each bin in ascending order. This also settles the decimal mark."""
     line = grid.header.line
     headers = _bin_headers(grid, named, what)

@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from bam_pymc.tables.compositions import _bins
+from bam_pymc.tables.compositions import read_bins
 from bam_pymc.tables.grid import Grid
 
 
 def read_yearly(grid: Grid, keys: tuple[str, ...]) -> pd.DataFrame:
     """The year, then a column for each age."""
-    ages = _bins(grid, [grid.at("year")], "an age")
+    ages = read_bins(grid, [grid.at("year")], "an age")
     values = {age: grid.amounts(at, percent=True) for age, at in ages.items()}
     return grid.frame({"year": grid.integers("year"), **values}, keys)
