@@ -75,7 +75,8 @@ def _as_parsed(value: Any) -> Any:
     array = np.ma.filled(array.astype(float), np.nan)
     array = np.where(array == MISSING_CODE, np.nan, array)
     dims = getattr(value, "dims", [None] * array.ndim)
-    labels = [value[d].values.tolist() if d in getattr(value, "coords", ()) else [] for d in dims]
+    coords = getattr(value, "coords", {})
+    labels: list[list[Any]] = [coords[d].values.tolist() if d in coords else [] for d in dims]
     if array.ndim == 2:
         return Matrix(array, *labels)
     if array.ndim == 1 and labels[0]:

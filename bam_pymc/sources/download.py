@@ -96,7 +96,8 @@ def _download(url: str, file: Remote) -> bytes:
             saved = pooch.retrieve(url, file.sha256, file.name, scratch, downloader=downloader)
             return Path(saved).read_bytes()
     except requests.HTTPError as error:
-        raise _DownloadError(f"the server answered {error.response.status_code}") from None
+        status = getattr(error.response, "status_code", "")
+        raise _DownloadError(f"the server answered with HTTP error {status}") from None
     except requests.exceptions.ChunkedEncodingError:
         raise _DownloadError("the transfer was cut off") from None
     except requests.exceptions.SSLError:

@@ -1,4 +1,4 @@
-"""Five real assessments, fitted from their start values, against ADMB.
+"""Five real assessments against ADMB, in more detail than test_parity.py gives all of them.
 
 Run with `-s` to print the differences that docs/validation.md tabulates.
 """
@@ -77,13 +77,8 @@ def admb_components(name, shared):
 
 
 @each_stock
-def test_objective(shared, name):
-    result, expected = stocks.fit(name, shared), stocks.admb(name, shared)["objective"]
-    print(f"\n{name}: {result.attrs['objective']:.6f}, {result.attrs['objective'] - expected:.1e}")
-    assert result.converged
-    assert result.warnings == []
-    assert result.attrs["objective"] == pytest.approx(expected, abs=1e-3)
-    assert result.components().sum() == pytest.approx(result.attrs["objective"], abs=1e-8)
+def test_the_fit_has_no_warnings(shared, name):
+    assert stocks.fit(name, shared).warnings == []
 
 
 @each_stock
@@ -92,14 +87,6 @@ def test_components(shared, name):
     gaps = ours.sub(admb_components(name, shared), fill_value=0).abs()
     print(f"\n{name}: components within {gaps.max():.1e}")
     assert gaps.max() < 0.01, gaps.idxmax()
-
-
-@each_stock
-def test_time_series(shared, name):
-    expected = stocks.admb_time_series(name, shared)
-    gaps = (stocks.fit(name, shared).time_series()[expected.columns] / expected - 1).abs()
-    print(f"\n{name}: time series within {gaps.max(axis=None):.1e}")
-    assert (gaps < 1e-3).all(axis=None), gaps.max()
 
 
 @each_stock

@@ -1,0 +1,59 @@
+"""Every real assessment, fitted from its own start values, against ADMB.
+
+Run with `-s` to print the differences that docs/validation.md tabulates.
+"""
+
+import pandas as pd
+import pytest
+import stocks
+
+import bam_pymc as bam
+
+OBJECTIVE, SERIES, BENCHMARKS = 1e-5, 2e-5, 1e-3
+"""ADMB prints seven digits, and takes its benchmarks from the nearest point on a grid of F."""
+
+FACTORS = {}
+"""Our units per unit of ADMB's output, where they differ."""
+
+pytestmark = pytest.mark.parametrize("name", stocks.REAL)
+
+
+def test_objective(shared, name):
+    result, expected = stocks.fit(name, shared), stocks.admb(name, shared)["objective"]
+    print(f"\n{name}: {result.attrs['objective']:.6f}, {result.attrs['objective'] - expected:.1e}")
+    assert result.converged
+    assert result.attrs["objective"] == pytest.approx(expected, abs=OBJECTIVE)
+    assert result.components().sum() == pytest.approx(result.attrs["objective"], abs=1e-8)
+
+
+def test_time_series(shared, name):
+    expected = stocks.admb_time_series(name, shared)
+    expected *= [FACTORS.get(name, {}).get(column, 1) for column in expected]
+    gaps = (stocks.fit(name, shared).time_series()[expected.columns] / expected - 1).abs()
+    print(f"\n{name}: time series within {gaps.max(axis=None):.1e}")
+    assert (gaps < SERIES).all(axis=None), gaps.max()
+
+
+def test_benchmarks_and_status(shared, name):
+    result, scalars = stocks.fit(name, shared), stocks.admb(name, shared)["scalars"]
+    options = result.model.settings.benchmarks
+    if options.reference == "msy":
+        theirs = {"f_ref": "Fmsy", "ssb_ref": "SSBmsy", "yield_ref": "msy.klb"}
+        theirs |= {"f_status": "Fend.Fmsy.mean", "rebuilding_status": "SSBend.SSBmsy"}
+        theirs |= {"ssb_status": "SSBend.MSST"}
+    else:
+        f = f"F{100 * options.spr:g}"
+        theirs = {"f_ref": f, "ssb_ref": f"SSB.{f}", "yield_ref": f"L.{f}.klb"}
+    theirs |= {"f_current": "Fend.mean", "msst": "msst"}
+    expected = pd.Series({ours: scalars[key] for ours, key in theirs.items() if key in scalars})
+    ours = pd.Series({key: float(result["estimate"][key]) for key in expected.index})
+    gaps = (ours / expected - 1).abs()
+    print(f"\n{name}: benchmarks within {gaps.max():.1e}")
+    assert len(gaps) >= 3
+    assert (gaps < BENCHMARKS).all(), gaps
+
+
+def test_verify_passes(shared, name):
+    file = shared / "reference" / name / "bam.rdat"
+    study = bam.verify(stocks.load(name, shared), file, base=stocks.fit(name, shared))
+    assert study.facts["verified"], study.problems
