@@ -8,9 +8,10 @@ import pytest
 import stocks
 
 import bam_pymc as bam
+from bam_pymc.admb.run import Run
 
-OBJECTIVE, SERIES, BENCHMARKS = 1e-5, 2e-5, 1e-3
-"""ADMB prints seven digits, and takes its benchmarks from the nearest point on a grid of F."""
+OBJECTIVE, SERIES = 2e-6, 1e-5
+"""ADMB prints seven digits of a series, and stops at a gradient of up to 0.02."""
 
 FACTORS = {}
 """Our units per unit of ADMB's output, where they differ."""
@@ -35,6 +36,7 @@ def test_time_series(shared, name):
 
 
 def test_benchmarks_and_status(shared, name):
+    """ADMB takes the best point on a grid of F, so that the grid's step limits the agreement."""
     result, scalars = stocks.fit(name, shared), stocks.admb(name, shared)["scalars"]
     options = result.model.settings.benchmarks
     if options.reference == "msy":
@@ -48,9 +50,13 @@ def test_benchmarks_and_status(shared, name):
     expected = pd.Series({ours: scalars[key] for ours, key in theirs.items() if key in scalars})
     ours = pd.Series({key: float(result["estimate"][key]) for key in expected.index})
     gaps = (ours / expected - 1).abs()
-    print(f"\n{name}: benchmarks within {gaps.max():.1e}")
+    curve = ("eq.series", ["F.eq"]) if options.reference == "msy" else ("pr.series", ["F.spr"])
+    grid = Run(shared / "reference" / name / "bam.rdat").find(*curve)
+    step = (grid[1] - grid[0]) / expected["f_ref"]
+    print(f"\n{name}: benchmarks within {gaps.max():.1e}, on a grid of {step:.1e}")
     assert len(gaps) >= 3
-    assert (gaps < BENCHMARKS).all(), gaps
+    assert gaps["f_ref"] < SERIES + step / 2
+    assert (gaps < SERIES + step).all(), gaps
 
 
 def test_verify_passes(shared, name):
