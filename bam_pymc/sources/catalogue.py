@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from bam_pymc.spec import document
-from bam_pymc.spec.base import Positive, Section, Span
+from bam_pymc.spec.base import Section, Span
 from bam_pymc.spec.shipped import shipped_models
 
 
@@ -40,8 +40,6 @@ class Recipe(Section):
         The input behind each column of the table ``life_history``.
     yearly
         The matrix by year and age behind each table ``yearly_COLUMN``.
-    scale
-        A factor for each input that is in units that the tables lack.
     rename
         The usual name for each input that has another. The keys above use the new name.
     omit
@@ -51,7 +49,6 @@ class Recipe(Section):
     landings: dict[str, str]
     life_history: dict[str, str]
     yearly: dict[str, str] = Field(default_factory=dict)
-    scale: dict[str, Positive] = Field(default_factory=dict)
     rename: dict[str, str] = Field(default_factory=dict)
     omit: tuple[str, ...] = ()
 

@@ -13,9 +13,6 @@ from bam_pymc.admb.inputs import Inputs, Named
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.sources.catalogue import Source
 
-DIGITS = 15
-"""A scaled input is rounded to these significant digits, which removes only binary noise."""
-
 
 def read_inputs(dat: Path, template: Path) -> dict[str, np.ndarray]:
     """A data file's numbers under the names that its template declares."""
@@ -42,13 +39,11 @@ def _prepared(source: Source, values: Mapping[str, ArrayLike]) -> Named:
         for name, value in values.items()
         if name not in recipe.omit
     }
-    used = [*recipe.scale, *recipe.life_history.values(), *recipe.yearly.values()]
+    used = [*recipe.life_history.values(), *recipe.yearly.values()]
     for names, known in (([*recipe.rename, *recipe.omit], values), (used, arrays)):
         if unknown := [name for name in names if name not in known]:
             cause = f"the data file has no input {unknown[0]}. {suggest(unknown[0], known)}"
             raise InputError(source.name, "recipe", cause)
-    rounded = np.vectorize(lambda value: float(f"{value:.{DIGITS}g}"))
-    arrays |= {name: rounded(arrays[name] * factor) for name, factor in recipe.scale.items()}
     inputs = Named({name: Item(name, array) for name, array in arrays.items()}, source.name)
     for name, item in inputs.items.items():
         if (first := f"styr_{observations.series_label(name)}") in inputs:

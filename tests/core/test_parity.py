@@ -9,12 +9,16 @@ import stocks
 
 import bam_pymc as bam
 from bam_pymc.admb.run import Run
+from bam_pymc.equations.units import PER_TONNE
 
 OBJECTIVE, SERIES = 2e-6, 1e-5
 """ADMB prints seven digits of a series, and stops at a gradient of up to 0.02."""
 
-FACTORS = {}
-"""Our units per unit of ADMB's output, where they differ."""
+FACTORS = {
+    "menhaden_sedar69": {"recruits": 1e9, "biomass": 1e3},
+    "black_sea_bass_sedar76": {"biomass": 1 / PER_TONNE["klb"]},
+}
+"""Our fish and tonnes per unit of ADMB's output, where that is billions, 1000 t or 1000 lb."""
 
 pytestmark = pytest.mark.parametrize("name", stocks.REAL)
 

@@ -18,7 +18,6 @@ RECIPE = {
     "landings": {"a": "mt"},
     "life_history": {"natural_mortality": "M"},
     "yearly": {"weight": "tv"},
-    "scale": {"obs_L_a": 1000},
     "rename": {"obs_b_D": "obs_released_b"},
     "omit": ["obs_cpue_unused"],
 }
@@ -31,7 +30,7 @@ def made(**changes):
 
 def test_each_key_of_a_recipe_does_its_part():
     assert made() == {
-        "removals.csv": "year,fleet,kind,value,units,cv\n2002,a,landings,1001,mt,0.1\n"
+        "removals.csv": "year,fleet,kind,value,units,cv\n2002,a,landings,1.001,mt,0.1\n"
         "2001,b,discards,5,kfish,\n2002,b,discards,6,kfish,\n",
         "life_history.csv": "age,natural_mortality\n0,0.5\n1,0.4\n",
         "yearly_weight.csv": "year,0,1\n2001,1,2\n2002,3,4\n",
