@@ -14,6 +14,9 @@ from bam_pymc.equations.units import PER_TONNE
 OBJECTIVE, SERIES = 2e-6, 1e-5
 """ADMB prints seven digits of a series, and stops at a gradient of up to 0.02."""
 
+OWN_OBJECTIVE = {"menhaden_sedar69": 5e-5}
+"""Menhaden's results are NOAA's own, from another build of ADMB, and are 1.2e-5 above ours."""
+
 FACTORS = {
     "menhaden_sedar69": {"recruits": 1e9, "biomass": 1e3},
     "black_sea_bass_sedar76": {"biomass": 1 / PER_TONNE["klb"]},
@@ -27,7 +30,8 @@ def test_objective(shared, name):
     result, expected = stocks.fit(name, shared), stocks.admb(name, shared)["objective"]
     print(f"\n{name}: {result.attrs['objective']:.6f}, {result.attrs['objective'] - expected:.1e}")
     assert result.converged
-    assert result.attrs["objective"] == pytest.approx(expected, abs=OBJECTIVE)
+    tolerance = OWN_OBJECTIVE.get(name, OBJECTIVE)
+    assert result.attrs["objective"] == pytest.approx(expected, abs=tolerance)
     assert result.components().sum() == pytest.approx(result.attrs["objective"], abs=1e-8)
 
 
