@@ -3,7 +3,8 @@
     python data/red_snapper_sedar24/simulate_compositions.py [FOLDER]
 
 The report gives each composition's number of trips but not its proportions. This draws that many
-fish from the proportions that the model predicts at the report's own estimates.
+fish about the proportions that the model predicts at the report's own estimates, with the
+Dirichlet-multinomial dispersion of the same stock's real compositions in SEDAR 73.
 """
 
 import sys
@@ -18,6 +19,30 @@ import bam_pymc as bam
 HERE = Path(__file__).parent
 SEED = 24
 BINS = {"ages": range(1, 21), "lengths": range(190, 1001, 30)}
+
+SEDAR_73 = {
+    "lengths_cHL": 0.921,
+    "lengths_cHL_D": 2.283,
+    "lengths_rHB_D": 3.534,
+    "ages_cHL": 1.188,
+    "ages_rHB": -1.347,
+    "ages_rGN": -1.405,
+}
+"""Each composition's ``log_dispersion``, as the fit of red_snapper_sedar73 estimates it."""
+
+COUNTERPARTS = {
+    "lengths_comm_lines": "lengths_cHL",
+    "lengths_comm_dive": "lengths_cHL",
+    "lengths_for_hire": "lengths_cHL",
+    "lengths_private": "lengths_cHL",
+    "lengths_comm_lines_discards": "lengths_cHL_D",
+    "lengths_for_hire_discards": "lengths_rHB_D",
+    "ages_comm_lines": "ages_cHL",
+    "ages_comm_dive": "ages_cHL",
+    "ages_for_hire": "ages_rHB",
+    "ages_private": "ages_rGN",
+}
+"""The nearest fleet's composition of the same kind. SEDAR 73 has only one of landed lengths."""
 
 
 def published_estimates() -> dict[str, np.ndarray]:
@@ -49,8 +74,11 @@ def blank_tables(folder: Path) -> list[str]:
 def main(folder: Path) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         names = blank_tables(Path(scratch))
-        unweighted = {f"compositions.{name}.weight": 1 for name in names}
-        model = bam.load("red_snapper_sedar24", scratch, unweighted)
+        changes: dict[str, object] = {"likelihood.compositions": "dirichlet_multinomial"}
+        for name in names:
+            changes[f"compositions.{name}.weight"] = 1
+            changes[f"compositions.{name}.log_dispersion"] = SEDAR_73[COUNTERPARTS[name]]
+        model = bam.load("red_snapper_sedar24", scratch, changes)
     simulated = bam.simulate(model, bam.evaluate(model, published_estimates()), seed=SEED)
     for name in (*names, "pooling"):
         table = simulated.tables[name].drop(columns="n_fish", errors="ignore")
