@@ -11,6 +11,7 @@ from bam_pymc.equations.units import PER_FISH, PER_TONNE
 from bam_pymc.results.result import Result
 from bam_pymc.spec.base import span
 from bam_pymc.spec.model import Model
+from bam_pymc.spec.references import lengths_vary
 from bam_pymc.spec.variables import variable_name
 
 _SEXES = {1: [("", "")], 2: [(".F", "female "), (".M", "male ")]}
@@ -33,7 +34,8 @@ def selectivity_of(match: Match, name: str, sex: int) -> np.ndarray | None:
         return None  # its predictions are compared instead
     suffix = _SEXES[match.model.settings.sexes][sex][0]
     forms = [f"sel.{shape}.{{tagged}}{keep}{suffix}" for shape in "mv" for keep in ("", ".keep")]
-    theirs = match.run.matrix("sel.age", match.labels.spell(name, *forms))
+    shared = [f"sel.m.D{suffix}"] if name.startswith("discards.") else []  # one for all fleets
+    theirs = match.run.matrix("sel.age", [*match.labels.spell(name, *forms), *shared])
     return _by_year_and_age(match.model, theirs)
 
 
@@ -91,18 +93,31 @@ class Arrays:
             self.checks.compare("structure", "ages (first and last)", *ends, (), 0.5, 1.0)
         lengths = ours["length_at_age"].sel(growth_curve="population").values
         spellings = ["length"] if len(self.sexes) == 1 else ["females", "males"]
-        for row, (_, sex) in enumerate(self.sexes):
+        # One vector by age cannot stand for lengths that change from year to year.
+        constant = not lengths_vary(self.model.settings, "population")
+        for row, (_, sex) in enumerate(self.sexes if constant else ()):
             names = [spellings[row], f"length.at.age.{spellings[row]}"]
             self._by_age(f"{sex}length at age (growth.population)", names, lengths[row])
         if not self._differs():  # each of these follows from those before it
             for row, (suffix, sex) in enumerate(self.sexes):
                 self._by_age(f"{sex}weight at age", [f"wgt.mt{suffix}"], ours["weight"].values[row])
         if not self._differs():
-            self._by_age("spawning output at age", ["reprod"], ours["spawning_output"].values[0])
-        self._by_age("natural mortality at age", ["M"], ours["m"].values)
+            self._by_age(
+                "spawning output at age",
+                ["reprod", "reprod.endyr"],
+                ours["spawning_output"].values[0] * self.match.scales.fish,
+            )
+        if "yearly_m" in ours and (by_year := self._matrix("", ["M.age"])) is not None:
+            self._grid("life history", "natural mortality", by_year, ours["yearly_m"].values)
+        else:
+            self._by_age("natural mortality at age", ["M"], ours["m"].values)
         curves = ours["weight_at_age"].isel(sex=0)
         for name in self.model._layout.streams if not self._differs() else ():
             weights = curves.sel(growth_curve=self.model._references.growth[name]).values
+            if "yearly_weight" in ours:
+                by_curve = ours["yearly_weight"].isel(sex=0)
+                named = enumerate(self.model._references.growth[name])
+                weights = np.array([by_curve.sel(growth_curve=c).values[i] for i, c in named])
             gutted = self.labels.spell(name, "gutwgt.{tagged}.lb", "gutwgt.{tagged}.klb")
             for units in ("lb", "klb") if not self.run.key("size.age.fishery", gutted) else ():
                 names = self.labels.spell(
@@ -111,6 +126,12 @@ class Arrays:
                 theirs, used = self._matrix("size.age.fishery", names), self._used(name)
                 quantity = f"weight at age of {name} ({name}.growth)"
                 self._grid("life history", quantity, theirs, weights * PER_TONNE[units], used=used)
+
+    def _weight_factor(self, name: str) -> float:
+        """A stream's recorded weight over whole weight."""
+        if (factor := self.model.settings.streams[name].weight_factor) is None:
+            return 1.0
+        return float(self.model._inputs.get(f"{name}.weight_factor", factor.start or 1.0))
 
     def _differs(self) -> bool:
         return any(check.stage == "life history" and not check.agrees for check in self.checks)
@@ -149,6 +170,7 @@ class Arrays:
                 self._grid("F", f"{sex}total mortality", theirs, ours["z"].values[:, row])
         for row, (suffix, sex) in enumerate(self.sexes):
             theirs, numbers = self._matrix("", [f"N{suffix}.age"]), ours["numbers"].values[:, row]
+            theirs = None if theirs is None else theirs * self.match.scales.fish
             first = self.years == self.years[0]
             self._grid(
                 "numbers", f"first-year {sex}numbers ([initial])", theirs, numbers, used=first
@@ -167,6 +189,8 @@ class Arrays:
             amount = self.ours["removals_weight" if units in PER_TONNE else "removals_fish"]
             taken = amount.sel(stream=name, year=years).values * (PER_TONNE | PER_FISH)[units]
             dead = taken / np.maximum(predicted, 1e-300)
+            if units in PER_TONNE and self.model.settings.benchmarks.weight != "recorded":
+                dead = dead * self._weight_factor(name)
         for stage, code, ours in (
             ("observations", "ob", observed),
             ("predictions", "pr", predicted),

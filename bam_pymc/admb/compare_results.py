@@ -26,6 +26,17 @@ _TERMS = {
     "f_penalty": ["lk.fullF"],
     "priors": ["lk.priors"],
 }
+_WEIGHTS = {
+    "lk.Nage.init": "w.Nage.init",
+    "lk.SRfit": "w.R",
+    "lk.SRearly": "w.R.init",
+    "lk.SRend": "w.R.end",
+}
+"""ADMB reports these parts before weighting, and so even where a weight of 0 switches them off."""
+
+
+def _is_off(run: Run, weight: str) -> bool:
+    return isinstance(value := run.find("like", [weight]), float) and value == 0
 
 
 def objective(checks: Checks, match: Match, at_admb: Result, own: Result) -> pd.DataFrame:
@@ -42,6 +53,7 @@ def objective(checks: Checks, match: Match, at_admb: Result, own: Result) -> pd.
         key: m for key in parts if isinstance(m := run.find("like", [f"w{key[2:]}.mult"]), float)
     }
     parts = {key: value * outer.get(key, 1.0) for key, value in parts.items()}
+    parts |= {key: 0.0 for key, w in _WEIGHTS.items() if key in parts and _is_off(run, w)}
     rows = {}
     for name, value in given.items():
         names = _TERMS.get(name, [])
@@ -80,6 +92,10 @@ def time_series(checks: Checks, match: Match, at_admb: Result, own: Result) -> p
         series = match.run.column("t.series", [theirs])
         admb = np.full(len(years), np.nan) if series is None else series.reindex(years).to_numpy()
         given, fitted = (result["estimate"][name].values for result in (at_admb, own))
+        if name == "recruits":
+            admb = admb * match.scales.fish
+        elif name == "biomass":
+            admb = admb * match.scales.of_weight(name, admb, given, klb=True)
         checks.compare("time series", name, admb, given, [("year", years)])
         reference = given if match.run.is_par else admb
         checks.compare("own fit", name, reference, fitted, [("year", years)], OWN_FIT)
@@ -93,6 +109,8 @@ def benchmarks(checks: Checks, match: Match, at_admb: Result, own: Result) -> pd
     run, options, rows = match.run, match.model.settings.benchmarks, {}
     grid = run.find("eq.series", ["F.eq"])
     step = float(grid[1] - grid[0]) if isinstance(grid, np.ndarray) and grid.size > 1 else 0.0
+    searched = run.find("pr.series", ["F.spr"])
+    last_f = searched[-1] if isinstance(searched, np.ndarray) and searched.size else np.nan
     fmsy = run.scalar("Fmsy")
     no_msy = step and fmsy is not None and fmsy > grid[-1] - step / 2
     if options.reference == "msy" and no_msy:
@@ -101,12 +119,18 @@ def benchmarks(checks: Checks, match: Match, at_admb: Result, own: Result) -> pd
     for name, spellings in _benchmark_names(match).items():
         theirs = run.scalar(*spellings)
         given, fitted = (float(result["estimate"][name]) for result in (at_admb, own))
+        if theirs is not None and name in ("msy", "yield_ref", "bmsy"):
+            in_klb = name == "bmsy" and "biomass" in match.scales.found
+            theirs *= match.scales.of_weight(name, theirs, given, klb=in_klb)
         if no_msy and "msy" in name:
             if np.isnan(given):
                 continue  # yield still rises at the end of ADMB's grid, and neither has an MSY
         elif theirs is None and name in ("f30", "f40", "f_current"):
             continue
         rows[name] = [np.nan if theirs is None else theirs, given, fitted]
+        if name in ("f30", "f40") and theirs is not None and np.isclose(theirs, last_f):
+            # ADMB's search ended there, which shows only that the true value is no lower.
+            given, fitted = min(given, theirs), min(fitted, theirs)
         # ADMB picks the nearest point of a grid of F.
         smallest = min(filter(None, [fmsy, run.scalar("F40"), _reference_f(run, options.spr), 1.0]))
         slack = step / abs(smallest)
@@ -134,6 +158,8 @@ def _benchmark_names(match: Match) -> dict[str, list[str]]:
             "ssb_status": ["SSBend.MSST"],
         }
     proxy = f"F{100 * (options.spr or 0):g}"
+    if match.run.scalar(f"SSB.{proxy}") is None and match.run.scalar("SSB.Fproxy") is not None:
+        proxy = "Fproxy"
     return names | {
         "f_ref": [proxy],
         "ssb_ref": [f"SSB.{proxy}"],

@@ -40,7 +40,9 @@ def _from_curves(objective: Objective, match: Match, values: Values) -> Values:
         rows = [references.curves.index(curve) for curve in references.selectivity[name]]
         for sex in range(model.settings.sexes):
             if (theirs := selectivity_of(match, name, sex)) is not None:
-                targets.append((rows, sex, theirs))
+                # ADMB leaves zeros in the years before a stream begins.
+                filled = np.where(theirs.any(axis=1, keepdims=True), theirs, np.nan)
+                targets.append((rows, sex, filled))
                 covered |= {f"selectivity.{curve}." for curve in references.selectivity[name]}
     names = [name for name in match.unmatched if name.startswith(tuple(covered))]
     if not names:
@@ -64,7 +66,7 @@ def _in_our_units(objective: Objective, match: Match, values: Values) -> Values:
     evaluator, step, found = objective.bind(), math.log(PER_TONNE["klb"]), {}
     for name, index in match.model.settings.indices.items():
         label = variable_name(f"indices.{name}.log_q")
-        if index.units != "fish" and label in match.estimates:
+        if index.units in ("mt", "klb") and label in match.estimates:
             choices = [values[label], values[label] + (step if index.units == "mt" else -step)]
             term = f"term:indices.{name}"
             points = (objective.coordinates.encode(values | {label: q}) for q in choices)

@@ -9,6 +9,7 @@ import numpy as np
 from bam_pymc.admb.labels import Labels
 from bam_pymc.admb.names import GROWTH_CURVES, GROWTH_KEYS, blocks_of, plain, selectivity_parameter
 from bam_pymc.admb.run import Run
+from bam_pymc.admb.scales import LOG_R0, Scales
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.spec.model import Model
 from bam_pymc.spec.variables import coordinates, unknowns, variable_name
@@ -19,7 +20,7 @@ _SCALARS = {
     "recruitment.sigma": ["rec_sigma", "R.sigma.par"],
     "recruitment.autocorrelation": ["R_autocorr"],
     "natural_mortality.constant": ["M_constant", "M.msst"],
-    "initial.f": ["F_init", "F_init_ratio", "F_hist"],
+    "initial.f": ["F_init_mult", "F_init", "F_init_ratio", "F_hist"],
 }
 _ALSO_CALLED = {"descent_sigma": "descent_offset", "peak_age": "descent_slope"}
 """Templates reuse the double logistic's names for the logistic-exponential."""
@@ -46,6 +47,7 @@ class Match:
         self.model, self.run, self.names = model, run, names
         self._check_names()
         self.labels = Labels(model, run, names)
+        self.scales = Scales(model, run)
         self.values: dict[str, np.ndarray] = {}
         self.origin: dict[str, str] = {}
         self.misfits: dict[str, str] = {}
@@ -107,10 +109,18 @@ class Match:
             if (key := self.run.scalar_key(natural)) and self.run.scalars[key] > 0:
                 value = math.log(self.run.scalars[key])
         if key and value is not None:
+            value += self._powers_of_fish(name) * math.log(self.scales.fish)
             self.values[variable_name(name)], self.origin[variable_name(name)] = (
                 np.array(value),
                 key,
             )
+
+    def _powers_of_fish(self, name: str) -> int:
+        """How a parameter on the log scale moves with the unit in which fish are counted."""
+        for short, index in self.model.settings.indices.items():
+            if name.startswith(f"indices.{short}.log_q") and index.units == "fish":
+                return -1
+        return int(name == LOG_R0)
 
     def _spell(self, name: str, *patterns: str) -> list[str]:
         return self.labels.spell(name.rpartition(".")[0], *patterns)
@@ -127,6 +137,12 @@ class Match:
             stems = [stem for stem, ours in GROWTH_KEYS.items() if ours == key]
             forms = ("{0}_val_{1}", "{0}_{1}_val", "{0}_{1}")
             return [f.format(s, g) for s in stems for g in self._growth(owner) for f in forms]
+        if section == "indices" and owner.endswith(".log_q"):  # q by period: q, q2, q3...
+            source = f"indices.{owner.removesuffix('.log_q')}"
+            parameters = self.model._references.parameters
+            place = sorted(n for n in parameters if n.startswith(f"{source}.log_q.")).index(name)
+            stem = f"log_q{place + 1}" if place else "log_q"
+            return self.labels.spell(source, stem + "_cpue_{label}", stem + "_{label}")
         if section == "indices" and key == "log_q":
             return self._spell(name, "log_q_cpue_{label}", "log_q_{label}")
         if section == "compositions" and key == "log_dispersion":

@@ -33,6 +33,7 @@ _ROLES = {
     "slope2": "descent_slope",
     "sigma": "descent_sigma",
     "afull": "peak_age",
+    "szero": "logits.0",
 }
 GROWTH_KEYS = {"Linf": "linf", "K": "k", "t0": "t0", "len_cv": "cv"}
 GROWTH_CURVES = {"": "population", "L": "landings", "F": "female"}
@@ -56,14 +57,16 @@ def plain(name: str) -> str:
 def selectivity_parameter(name: str) -> tuple[str, str] | None:
     """The curve and our key for a name such as ``selpar_A50_rGN1``, if it is of that kind."""
     words = [word for word in re.split(r"[._]", name.removeprefix("set_")) if word != "keep"]
+    if words[1:2] == ["sel"]:  # as in A50_sel_rGN1
+        words = ["selpar", words[0], *words[2:]]
     if words[0] != "selpar" or len(words) < 3:
         return None
     rest = [word for word in words[1:] if word != "logit"]
     if len(rest) < 2:
         return None
     role, curve = rest[0].lower(), "_".join(rest[1:])
-    if age := re.fullmatch(r"age([0-9]{1,3})", role):
-        return (curve, f"logits.{age[1]}") if "logit" in words else None
+    if age := re.fullmatch(r"age([0-9]{1,3})(logit)?", role):
+        return (curve, f"logits.{age[1]}") if age[2] or "logit" in words else None
     return next(((curve, key) for roles, key in _ROLES.items() if role in roles.split("|")), None)
 
 

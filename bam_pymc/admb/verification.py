@@ -8,7 +8,7 @@ import pandas as pd
 
 from bam_pymc.admb import compare_parameters, compare_results
 from bam_pymc.admb.checks import STAGES, Checks
-from bam_pymc.admb.compare_arrays import Arrays
+from bam_pymc.admb.compare_arrays import Arrays, selectivity_of
 from bam_pymc.admb.completion import complete
 from bam_pymc.admb.matching import Match
 from bam_pymc.admb.run import Run
@@ -17,6 +17,7 @@ from bam_pymc.estimation.fitting import evaluate, fit
 from bam_pymc.estimation.objective import Objective
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
+from bam_pymc.sources.supply import results_file
 from bam_pymc.spec.model import Model
 
 LEAST_MATCHED = 0.9
@@ -25,7 +26,7 @@ LEAST_MATCHED = 0.9
 
 def verify(
     model: Model,
-    admb_file: str | Path,
+    admb_file: str | Path | None = None,
     *,
     base: Result | None = None,
     names: Mapping[str, str] | None = None,
@@ -41,7 +42,8 @@ def verify(
         The model that should match.
     admb_file
         ADMB's ``.rdat``, which has every array, or its ``.par``, which has only the estimates and
-        the objective.
+        the objective. It may be an ``.RData`` file, or a shipped stock's name for NOAA's own
+        results, which are the default for that stock.
     base
         The model's fit, if it has been made already.
     names
@@ -56,6 +58,7 @@ def verify(
         every comparison in causal order, and ``verify_objective``, ``verify_time_series``,
         ``verify_benchmarks`` and ``verify_parameters`` show the numbers side by side.
     """
+    admb_file = results_file(model._source, admb_file)
     match = Match(model, Run(admb_file), names or {})
     if base is not None and (base.kind, base.attrs["fingerprint"]) != ("fit", model._fingerprint):
         raise InputError("base", "", "it is not a fit of this model; fit the model again")
@@ -134,7 +137,7 @@ def _too_little(match: Match, checks: Checks) -> list[str]:
 
 
 def _cautions(match: Match, tables: dict[str, pd.DataFrame]) -> list[str]:
-    cautions = []
+    cautions = [str(match.scales)] if match.scales.found else []
     if match.unmatched:
         listed = ", ".join(match.unmatched[:8]) + (", ..." if match.unmatched[8:] else "")
         cautions.append(f"The file has no value for {listed}, so the best match stands in.")
@@ -147,6 +150,11 @@ def _cautions(match: Match, tables: dict[str, pd.DataFrame]) -> list[str]:
     if not tables["verify_objective"].attrs["weighted"]:
         cautions.append(
             "ADMB's components do not add up to its total, so only the total is judged."
+        )
+    if unseen := [n for n in match.model.settings.samplers if selectivity_of(match, n, 0) is None]:
+        cautions.append(
+            f"The file has no selectivity of their own for {', '.join(unseen)}, so those are "
+            "judged only by their predictions."
         )
     benchmarks = tables["verify_benchmarks"]
     if absent := [*benchmarks.loc[benchmarks["admb"].isna(), "benchmark"]]:

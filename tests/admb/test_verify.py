@@ -145,3 +145,21 @@ def test_the_command_exits_0_when_verified_3_when_not_and_2_on_a_bad_file(shared
     assert "First difference, in selectivity. landings.rGN.selectivity" in shown
     assert "NOT CONVERGED" not in shown
     assert status("std") == 2
+
+
+@pytest.mark.parametrize(
+    ("stock", "changes", "named"),
+    [
+        ("menhaden_sedar69", {"indices.jai.weight": 2}, "indices.jai.weight"),
+        ("menhaden_sedar69", {"landings.cRn.scale": 1.1}, "observations of landings.cRn"),
+        (
+            "blueline_tilefish_sedar50",
+            {"compositions.lengths_cHL.multiplier": 0.99},
+            "objective, compositions.lengths_cHL",
+        ),
+    ],
+)
+def test_other_units_and_zero_weights_hide_no_wrong_setting(stock, changes, named, shared):
+    model = stocks.load(stock, shared).set(changes)
+    study = bam.verify(model, result_file(shared, "rdat", stock))
+    assert (study.facts["verified"], study.facts["first_difference"]) == (False, named)
