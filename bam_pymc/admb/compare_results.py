@@ -32,11 +32,12 @@ _WEIGHTS = {
     "lk.SRearly": "w.R.init",
     "lk.SRend": "w.R.end",
 }
-"""ADMB reports these parts before weighting, and so even where a weight of 0 switches them off."""
+"""Most templates report these parts before weighting. The total shows whether a run does."""
 
 
-def _is_off(run: Run, weight: str) -> bool:
-    return isinstance(value := run.find("like", [weight]), float) and value == 0
+def _weighted(run: Run, parts: dict[str, float]) -> dict[str, float]:
+    weights = {key: run.find("like", [_WEIGHTS[key]]) for key in parts if key in _WEIGHTS}
+    return parts | {key: parts[key] * w for key, w in weights.items() if isinstance(w, float)}
 
 
 def objective(checks: Checks, match: Match, at_admb: Result, own: Result) -> pd.DataFrame:
@@ -53,7 +54,7 @@ def objective(checks: Checks, match: Match, at_admb: Result, own: Result) -> pd.
         key: m for key in parts if isinstance(m := run.find("like", [f"w{key[2:]}.mult"]), float)
     }
     parts = {key: value * outer.get(key, 1.0) for key, value in parts.items()}
-    parts |= {key: 0.0 for key, w in _WEIGHTS.items() if key in parts and _is_off(run, w)}
+    parts = min(parts, _weighted(run, parts), key=lambda p: abs(sum(p.values()) - run.objective))
     rows = {}
     for name, value in given.items():
         names = _TERMS.get(name, [])
