@@ -90,7 +90,7 @@ def plot_yearly_biology(fit: Result) -> Figure:
         ax.scatter(np.full(len(ages), years[-1] + 0.04 * len(years)), today, s=10, c=colours)
         ax.set_ylim(bottom=0)
         parts.whole_axis(ax, "Year")
-        parts.heading(ax, column, 40, 9)
+        parts.label_axis(ax.yaxis, column, width=28)
     bar = figure.colorbar(scale, ax=axes, label=_AGE, aspect=40, shrink=0.8)
     bar.set_ticks(ages[:: -(-len(ages) // 10)].tolist())
     bar.minorticks_off()
