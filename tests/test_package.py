@@ -30,6 +30,8 @@ def test_the_wheel_fits_the_example_from_another_folder(tmp_path):
         text=True,
         check=True,
     )
+    sources = (tmp_path / "site/bam_pymc/shipped/models/sources").glob("*.toml")
+    assert sorted(path.stem for path in sources) == sorted(stocks.SOURCED)
     assert done.stdout.startswith(str(tmp_path / "site"))
     objective = json.loads((tmp_path / "out" / "fit.json").read_text())["objective"]
     assert objective == pytest.approx(stocks.fit(stocks.EXAMPLE).attrs["objective"], abs=1e-6)

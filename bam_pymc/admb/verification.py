@@ -12,9 +12,9 @@ from bam_pymc.admb.compare_arrays import Arrays, selectivity_of
 from bam_pymc.admb.completion import complete
 from bam_pymc.admb.matching import Match
 from bam_pymc.admb.run import Run
-from bam_pymc.errors import InputError
 from bam_pymc.estimation.fitting import evaluate, fit
 from bam_pymc.estimation.objective import Objective
+from bam_pymc.results.identity import require_fit
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.sources.supply import results_file
@@ -58,11 +58,10 @@ def verify(
         every comparison in causal order, and ``verify_objective``, ``verify_time_series``,
         ``verify_benchmarks`` and ``verify_parameters`` show the numbers side by side.
     """
-    admb_file = results_file(model._source, admb_file)
+    admb_file, other_benchmarks = results_file(model._source, admb_file)
     match = Match(model, Run(admb_file), names or {})
-    if base is not None and (base.kind, base.attrs["fingerprint"]) != ("fit", model._fingerprint):
-        raise InputError("base", "", "it is not a fit of this model; fit the model again")
     own = fit(model) if base is None else base
+    require_fit(own, model)
     objective, checks = Objective(model), Checks()
     values = complete(objective, match, own)
     with np.errstate(all="ignore"):
@@ -71,13 +70,16 @@ def verify(
         compare_parameters.settings(checks, match)
         Arrays(checks, match, at_admb).compare()
         tables = {
-            f"verify_{compare.__name__}": compare(checks, match, at_admb, own)
-            for compare in (
-                compare_results.objective,
-                compare_results.time_series,
-                compare_results.benchmarks,
+            f"verify_{compare.__name__}": compare(judged, match, at_admb, own)
+            for compare, judged in (
+                (compare_results.objective, checks),
+                (compare_results.time_series, checks),
+                (compare_results.benchmarks, Checks() if other_benchmarks else checks),
             )
         }
+    cautions = _cautions(match, tables)
+    if other_benchmarks:
+        cautions.insert(0, f"The benchmarks are shown but NOT compared. {other_benchmarks}")
     tables |= {"verify": checks.table(), "verify_parameters": _parameters(match, own)}
     tables["verify_stages"] = _stages(tables["verify"])
 
@@ -107,7 +109,7 @@ def verify(
         shown=["verify_stages", "verify_objective", "verify_benchmarks"],
         lines=[verdict],
         problems=problems,
-        cautions=_cautions(match, tables),
+        cautions=cautions,
         facts={
             "verified": not problems,
             "first_difference": differences[0].quantity if differences else None,

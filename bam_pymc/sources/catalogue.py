@@ -54,7 +54,11 @@ class Recipe(Section):
 
 
 class Source(Section):
-    """One assessment's files at one commit, and how they become tables."""
+    """One assessment's files at one commit, and how they become tables.
+
+    ``other_benchmarks`` says why, if the published benchmarks are not those that the published
+    template computes.
+    """
 
     name: str
     species: str
@@ -63,6 +67,7 @@ class Source(Section):
     commit: Annotated[str, Field(pattern="^[0-9a-f]{40}$")]
     files: Files
     recipe: Recipe
+    other_benchmarks: str = ""
 
 
 def source_of(name: str) -> Source | None:

@@ -39,16 +39,19 @@ def tables_folder(source: Source) -> Path:
     return folder
 
 
-def results_file(model_file: str, given: str | Path | None) -> str | Path:
-    """The ADMB file to verify against. A stock's name, or none, stands for NOAA's own results."""
+def results_file(model_file: str, given: str | Path | None) -> tuple[str | Path, str]:
+    """The ADMB file to verify against. A stock's name, or none, stands for NOAA's own results.
+
+    The second value says why its benchmarks are not those of its template, if that is known.
+    """
     if given is None:
         source = source_behind(Path(model_file))
     elif Path(given).is_file() or not (source := source_of(str(given))):
-        return given
+        return given, ""
     if source is None:
         cause = (
             "NOAA's results are known only for the real assessments that bam-pymc stocks lists. "
             "Name ADMB's .rdat or .par file, or the assessment that this model is a copy of"
         )
         raise InputError(model_file, "", cause)
-    return fetch(source, source.files.results)[0]
+    return fetch(source, source.files.results)[0], source.other_benchmarks
