@@ -106,12 +106,12 @@ def verify(
     loaded, base = open_model(model, data, changes, backend), None
     for note in loaded.notes:
         typer.echo(f"Note: {note}", err=True)
-    results = results_file(loaded._source, admb_file)
+    results, _ = results_file(loaded._source, admb_file)
     if out:
         Run(results)  # a bad file is refused before anything is compiled or written
         out.mkdir(parents=True, exist_ok=True)
         base = base_fit(loaded, out)
-    study = admb.verify(loaded, results, base=base, names=mapping)
+    study = admb.verify(loaded, admb_file, base=base, names=mapping)
     typer.echo(repr(study))
     if out:
         study.save(out)

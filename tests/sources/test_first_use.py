@@ -234,9 +234,9 @@ def test_noaas_results_are_downloaded_only_to_verify(invented, server, tmp_path,
     assert status("verify", "invented") == 2
     assert "Error: invented: bam.par" in capsys.readouterr().err
     server.faults.clear()
-    assert results_file(bam.load("invented")._source, None) == invented.cache / "bam.par"
-    assert results_file(str(copy), "invented") == invented.cache / "bam.par"
-    assert results_file(str(copy), "other.rdat") == "other.rdat"
+    assert results_file(bam.load("invented")._source, None)[0] == invented.cache / "bam.par"
+    assert results_file(str(copy), "invented")[0] == invented.cache / "bam.par"
+    assert results_file(str(copy), "other.rdat")[0] == "other.rdat"
 
 
 def test_the_list_has_each_model_once_and_no_source_file():
