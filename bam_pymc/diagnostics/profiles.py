@@ -17,6 +17,7 @@ from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.runner import Workers, run_tasks
 from bam_pymc.spec.model import Model
+from bam_pymc.spec.ranges import allowed
 from bam_pymc.spec.variables import variable_name
 from bam_pymc.summaries import number
 
@@ -149,6 +150,10 @@ def _resolve(model: Model, parameter: str) -> tuple[str, str, str]:
     declared, used = model.settings.parameters, model._references.parameters
     if name in declared and (target := declared[name].same_as):
         raise model._fault(name, f"this parameter is shared; profile '{target}' instead")
+    held = [key for key, parameter in model._references.adjusted.items() if parameter.fixed]
+    if name in held or (held and name in used and _is_zero_multiplier(model, name)):
+        cause = "a multiplier of 0 has switched its source off; give that a value above 0 first"
+        raise model._fault(name, cause)
     if name in used:
         return name, label, units
     if name == "natural_mortality.constant":
@@ -161,6 +166,12 @@ def _resolve(model: Model, parameter: str) -> tuple[str, str, str]:
         cause = f"there is no such parameter. {suggest(parameter, [*_SHORT_NAMES, *used])}"
         raise InputError("parameter", parameter, cause)
     raise model._fault(name, cause)
+
+
+def _is_zero_multiplier(model: Model, name: str) -> bool:
+    declared = model.settings.parameters
+    users = [key for key, parameter in declared.items() if name in (key, parameter.same_as)]
+    return declared[name].start == 0 and any(key.endswith(".multiplier") for key in users)
 
 
 def _stem(parameter: str) -> str:
@@ -202,8 +213,9 @@ def _default_grid(model: Model, name: str, base: Result, value: float, points: i
         raise InputError(
             "values", "", f"{name} is 0, so there is no default range; give the values"
         )
-    lowest = max(parameter.limits[0], parameter.domain[0])
-    highest = min(parameter.limits[1], parameter.domain[1])
+    lowest, highest = allowed(model.settings, name)
+    if not lowest < highest:
+        raise model._fault(name, f"the other settings allow it no value but {lowest:g}")
     low, high = max(value - reach, lowest), min(value + reach, highest)
     margin = 0.01 * (high - low)
     return np.linspace(max(low, lowest + margin), min(high, highest - margin), points)

@@ -85,12 +85,7 @@ def _initial_f(context: Context, curves: Curves, effort: Effort) -> Tensor:
     level = context.value(settings.f)
     if settings.selectivity:
         return level * curves[settings.selectivity]
-    start = min(series.years[0] for series in context.layout.streams.values())
-    terms = settings.streams or [
-        InitialTerm(stream=name)
-        for name, series in context.layout.streams.items()
-        if series.years[0] == start
-    ]
+    terms = settings.streams or [InitialTerm(stream=n) for n in context.layout.earliest_streams]
     first = context.references.selectivity
     pattern = sum(effort.early(term) * curves[first[term.stream][0]] for term in terms)
     if settings.rule == "level":

@@ -18,7 +18,7 @@ class Effort:
     f
         F by stream and year, zero where a stream has no removals and is not filled.
     recent
-        Each stream's geometric mean F over the last years, which weights the benchmarks.
+        Each stream's mean F over the last years, which weights the benchmarks.
     """
 
     def __init__(self, context: Context) -> None:
@@ -60,6 +60,8 @@ class Effort:
         rows = np.flatnonzero(years > last - count)
         if rows.size == 0 or self.context.layout.streams[name].last_year < last:
             return pt.zeros(())
+        if self.context.settings.benchmarks.current_mean == "arithmetic":
+            return pt.exp(logs[rows]).sum() / np.float64(count)
         return pt.exp(logs[rows].mean()) * np.float64(rows.size / count)
 
     def early(self, term: InitialTerm) -> Tensor:

@@ -118,8 +118,10 @@ def _benchmarks(settings: Settings, draws: Mapping[str, np.ndarray]) -> Arrays:
     }
     unfished = _amounts(settings, stock, np.zeros(len(fmsy)))
     share = 1 - draws["m_constant"] if options.msst == "1-M" else options.msst
-    found["msst"] = share * found["ssb_ref"]
-    found["f_current"] = recent_mean(draws["f"][:, -options.current_years :])
+    found["msst"] = np.where(share > 0, share, np.nan) * found["ssb_ref"]
+    recent = draws["f"][:, -options.current_years :]
+    arithmetic = options.current_mean == "arithmetic"
+    found["f_current"] = recent.mean(axis=-1) if arithmetic else recent_mean(recent)
     ssb = draws["ssb"]
     return found | {
         "ssb_unfished": unfished["ssb"],

@@ -47,6 +47,12 @@ class Layout:
     columns: tuple[str, ...] = ()
 
     @property
+    def earliest_streams(self) -> list[str]:
+        """The streams whose removals start first, which share the initial F by default."""
+        start = min(series.years[0] for series in self.streams.values())
+        return [name for name, series in self.streams.items() if series.years[0] == start]
+
+    @property
     def sources(self) -> dict[str, Series | Rows]:
         """Every data source."""
         return {**self.streams, **self.indices, **self.compositions}

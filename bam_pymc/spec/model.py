@@ -94,7 +94,7 @@ class Model:
         self.tables = self._with_missing(tables)
         matched = match_tables(self.settings, self._references, self.tables, self._fault)
         self._layout, self._inputs = matched.layout, matched.inputs
-        self._doubts = doubts(self.settings, self._layout, self._inputs)
+        self._doubts = doubts(matched, folder, changes)
         self.notes = [*self.tables.notes, *self._references.notes, *matched.notes]
 
     @property
@@ -189,6 +189,8 @@ class Model:
         sections = {*MODEL_SECTIONS} - {"benchmarks"}
         shape = _without_values(self.settings.model_dump(include=sections))
         status = self.settings.benchmarks
+        shape["current_mean"] = status.current_mean
+        shape["adjusted"] = {n: (p.fixed, p.bounds) for n, p in self._references.adjusted.items()}
         return _digest(
             shape, status.current_years, status.f, status.weight, self._layout, [*self._extensions]
         )

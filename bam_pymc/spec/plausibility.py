@@ -1,10 +1,17 @@
-"""Cautions about valid numbers that look like mistakes of units, which a fit would not reveal."""
+"""The warnings that stay with a model's results: valid inputs that may not be what was meant."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
 from bam_pymc.equations.units import PER_TONNE
 from bam_pymc.spec.layout import Inputs, Layout
+from bam_pymc.spec.matching.state import Match
+from bam_pymc.spec.readings import readings
 from bam_pymc.spec.settings import Settings
+from bam_pymc.spec.unused import unused
 
 MAX_CV = 3.0
 CONDITION = (3e-7, 3e-4)
@@ -35,7 +42,18 @@ def largest_fish(settings: Settings, inputs: Inputs) -> tuple[float, float] | No
     return float(length), float(weight * PER_TONNE["g"] / PER_TONNE[relation.units])
 
 
-def doubts(settings: Settings, layout: Layout, inputs: Inputs) -> list[str]:
+def doubts(match: Match, folder: Path | None, changes: Sequence[str]) -> list[str]:
+    """Every warning about a model, less those that its file lists under ``intended``."""
+    keyed = dict([*readings(match), *unused(match, folder, changes)]) | match.refs.doubts
+    return _units(match.settings, match.layout, match.inputs) + [
+        f"{text} If this is as you mean it, add {json.dumps(key, ensure_ascii=False)} to the "
+        "list intended, at the top of the model file."
+        for key, text in keyed.items()
+        if key not in match.settings.intended
+    ]
+
+
+def _units(settings: Settings, layout: Layout, inputs: Inputs) -> list[str]:
     """A sentence for each setting or series that seems to be in the wrong units."""
     found = [
         f"{name} has a CV of {cv:g}. If that is a percentage, write {cv / 100:g} or {cv:g}%."

@@ -3,10 +3,11 @@
 import math
 from dataclasses import dataclass
 
+from bam_pymc.spec import ranges, switches
 from bam_pymc.spec.base import by_year, span
 from bam_pymc.spec.curves import check_curves, check_windows, parts_of, with_parts
 from bam_pymc.spec.lookups import Fault, lineage, require, require_key
-from bam_pymc.spec.parameters import Distribution, Parameter, overlap, walk
+from bam_pymc.spec.parameters import Distribution, Parameter, walk
 from bam_pymc.spec.selectivity import CurrentFishery
 from bam_pymc.spec.settings import Settings
 
@@ -22,6 +23,9 @@ class References:
     parameters: dict[str, Parameter]
     uncertain: dict[str, Distribution]
     notes: list[str]
+    adjusted: dict[str, Parameter]
+    """The parameters that are held, or have narrower bounds, than the file declares."""
+    doubts: dict[str, str]
 
 
 def resolve(settings: Settings, fault: Fault) -> References:
@@ -70,8 +74,26 @@ def resolve(settings: Settings, fault: Fault) -> References:
         if name not in curves
     ]
     parameters = _parameters_in_use(settings, curves, fault)
-    uncertain = _uncertain(settings, parameters, notes, fault)
-    return References(selectivity, growth, curves, parts, parameters, uncertain, notes)
+    doubts: dict[str, str] = {}
+    adjusted = ranges.narrowed(settings, parameters, doubts, fault)
+    uncertain = _uncertain(settings, parameters, notes, doubts, fault)
+    if held := switches.held(settings, parameters, selectivity, parts, fault):
+        notes.append(
+            f"Held at their starts, as only sources with a multiplier of 0 use them: "
+            f"{', '.join(held)}. What is predicted for those sources is not a fit."
+        )
+    adjusted |= held
+    return References(
+        selectivity,
+        growth,
+        curves,
+        parts,
+        parameters | adjusted,
+        uncertain,
+        notes,
+        adjusted,
+        doubts,
+    )
 
 
 def _check_growth(settings: Settings, fault: Fault) -> None:
@@ -99,9 +121,6 @@ def _check_growth(settings: Settings, fault: Fault) -> None:
                 f'male, or write male = "{name}" to use this curve for both sexes'
             )
             raise fault(f"growth.{name}", cause)
-        youngest = settings.ages[0] + growth.timing
-        if growth.t0 and not growth.t0.same_as and growth.t0.start >= youngest:
-            raise fault(f"growth.{name}.t0", "this gives the youngest fish no length")
         if growth.truncated or growth.weight_from_key:
             require_key(settings, name, "its weight", fault)
         if growth.cv or growth.sd or growth.weight_length:
@@ -142,11 +161,11 @@ def _check_sections(settings: Settings, fault: Fault) -> None:
         for term in getattr(initial, key) or []:
             for name in (term.stream, term.f_from, term.deviations_from):
                 require(name, settings.streams, f"initial.{key}", "stream", fault)
-    if (log_r0 := settings.recruitment.log_r0.start) > 100:
+    if (log_r0 := settings.recruitment.log_r0.start) > ranges.MAX_LOG_R0:
         cause = f"this is a natural log, so for {log_r0:g} fish write {math.log(log_r0):.1f}"
         raise fault("recruitment.log_r0", cause)
     mortality = settings.natural_mortality
-    if benchmarks.msst == "1-M" and not (mortality.constant and mortality.constant.start < 1):
+    if benchmarks.msst == "1-M" and not mortality.constant:
         raise fault("benchmarks.msst", '"1-M" needs a natural_mortality.constant below 1')
     if mortality.rescale_ages and mortality.rescale_ages[0] < settings.ages[0]:
         cause = f"they start before the model's first age, {settings.ages[0]}"
@@ -161,13 +180,6 @@ def _check_sections(settings: Settings, fault: Fault) -> None:
         raise fault("landings", "in_total_mortality is false for every stream")
     if benchmarks.current_years > len(span(settings.years)):
         raise fault("benchmarks.current_years", "this is more than the model's years")
-    for name, composition in settings.compositions.items():
-        if settings.family(name) == "dirichlet_multinomial" and composition.weight.start != 1:
-            raise fault(
-                f"compositions.{name}.weight",
-                "the Dirichlet-multinomial weights itself through log_dispersion; remove weight, "
-                "or use multiplier to scale the whole term",
-            )
     for name, index in settings.indices.items():
         if index.density_dependence and index.density_dependence.min_age not in span(settings.ages):
             raise fault(f"indices.{name}.density_dependence", "min_age is not one of the ages")
@@ -204,7 +216,11 @@ def _parameters_in_use(settings: Settings, curves: list[str], fault: Fault) -> d
 
 
 def _uncertain(
-    settings: Settings, parameters: dict[str, Parameter], notes: list[str], fault: Fault
+    settings: Settings,
+    parameters: dict[str, Parameter],
+    notes: list[str],
+    doubts: dict[str, str],
+    fault: Fault,
 ) -> dict[str, Distribution]:
     """The uncertain inputs, each truncated to the values that make sense for it."""
     uncertain = {}
@@ -217,9 +233,5 @@ def _uncertain(
             reason = "estimated" if name in parameters else "not used"
             notes.append(f"{name} is {reason}, so its entry under [uncertain] is left out.")
             continue
-        users = [parameters[name], *(p for p in settings.parameters.values() if p.same_as == name)]
-        low, high = overlap(distribution.support, *(user.domain for user in users))
-        if not low < high:
-            raise fault(key, "the distribution lies outside the values that this input can take")
-        uncertain[name] = distribution.model_copy(update={"bounds": (low, high)})
+        uncertain[name] = ranges.cut(settings, name, distribution, doubts, fault)
     return uncertain

@@ -35,6 +35,7 @@ class Benchmarks(Section):
     proxy_recruitment: Literal["equilibrium", "unfished"] | Span = "equilibrium"
     msst: Annotated[Fraction, Field(gt=0)] | Literal["1-M"] = 0.75
     current_years: Annotated[int, Field(ge=1)] = 3
+    current_mean: Literal["geometric", "arithmetic"] = "geometric"
     f: Literal["apical", "sum"] = "apical"
     max_f: Positive = 3.0
     yield_units: Literal["klb", "mt"] = "klb"
@@ -66,6 +67,7 @@ class Settings(Section):
     caveat: str = ""
     data: str | None = None
     ignore_removals: list[str] = default([])
+    intended: list[str] = default([])
     years: Span
     ages: Span
     sexes: Literal[1, 2] = 1

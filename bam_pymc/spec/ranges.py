@@ -1,0 +1,111 @@
+"""The values that a parameter may take, given the settings that use it.
+
+One range serves for a value that is fixed, estimated, drawn or profiled.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from bam_pymc.equations import draws
+from bam_pymc.spec.lookups import Fault
+from bam_pymc.spec.parameters import Distribution, Parameter, overlap
+from bam_pymc.spec.selectivity import HalfGaussian
+from bam_pymc.spec.settings import Settings
+
+MAX_LOG_R0 = 100.0
+TAIL = 0.01
+"""A distribution that loses more than this share at one end is no longer the one declared."""
+
+
+class Limit(NamedTuple):
+    """A range that one key sets for a parameter, with the key and cause of a refusal."""
+
+    parameter: str
+    low: float
+    high: float
+    key: str
+    cause: str
+
+
+def _limits(settings: Settings) -> Iterator[Limit]:
+    def below(value: float) -> float:
+        return value - 1e-9
+
+    if settings.benchmarks.msst == "1-M":
+        cause = '"1-M" needs a natural_mortality.constant below 1'
+        yield Limit("natural_mortality.constant", 0, below(1), "benchmarks.msst", cause)
+    for name, growth in settings.growth.items():
+        key, youngest = f"growth.{name}.t0", settings.ages[0] + growth.timing
+        yield Limit(key, -math.inf, below(youngest), key, "this gives the youngest fish no length")
+    key = "recruitment.log_r0"
+    yield Limit(key, -math.inf, MAX_LOG_R0, key, "this is a natural log, not a number of fish")
+    first, last = settings.ages
+    for name, curve in settings.selectivity.items():
+        if isinstance(curve, HalfGaussian):
+            key = f"selectivity.{name}.peak_age"
+            ends = (curve.listed[-1] + 1e-9, last) if curve.listed else (first, first)
+            yield Limit(key, *ends, key, "the peak must lie above the listed ages")
+    for name in settings.compositions:
+        if settings.family(name) == "dirichlet_multinomial":
+            key = f"compositions.{name}.weight"
+            cause = (
+                "the Dirichlet-multinomial weights itself through log_dispersion; remove weight, "
+                "or use multiplier to scale the whole term"
+            )
+            yield Limit(key, 1, 1, key, cause)
+
+
+def _limits_on(settings: Settings) -> Iterator[tuple[str, Limit]]:
+    """Each limit, with the parameter that holds the value: its own, or the one that it shares."""
+    for limit in _limits(settings):
+        if parameter := settings.parameters.get(limit.parameter):
+            yield parameter.same_as or limit.parameter, limit
+
+
+def allowed(settings: Settings, name: str) -> tuple[float, float]:
+    """The range that a parameter's bounds, its prior and every use of it leave."""
+    own = settings.parameters[name]
+    users = [own, *(p for p in settings.parameters.values() if p.same_as == name)]
+    limits = [(limit.low, limit.high) for holder, limit in _limits_on(settings) if holder == name]
+    return overlap(own.limits, *(user.domain for user in users), *limits)
+
+
+def narrowed(
+    settings: Settings, parameters: dict[str, Parameter], doubts: dict[str, str], fault: Fault
+) -> dict[str, Parameter]:
+    """Refuse a start that another key forbids, and give the estimates whose bounds must shrink."""
+    changed = {}
+    for name, limit in _limits_on(settings):
+        if not (parameter := parameters.get(name)):
+            continue
+        if not limit.low <= parameter.start <= limit.high:
+            raise fault(limit.key, limit.cause)
+        if not parameter.fixed and (ends := allowed(settings, name)) != parameter.limits:
+            changed[name] = parameter.model_copy(update={"bounds": ends})
+            doubts[f"{name}.bounds"] = (
+                f"The bounds of {name} reach values that {limit.key} refuses ({limit.cause}), so "
+                f"it is estimated on [{ends[0]:g}, {ends[1]:g}]. Narrow its bounds."
+            )
+    return changed
+
+
+def cut(
+    settings: Settings, name: str, distribution: Distribution, doubts: dict[str, str], fault: Fault
+) -> Distribution:
+    """An uncertain input's distribution, without the values that would be refused if fixed."""
+    support = distribution.support
+    low, high = overlap(support, allowed(settings, name))
+    if not low < high:
+        cause = "the distribution lies outside the values that this input can take"
+        raise fault(f"uncertain.{name}", cause)
+    if (low, high) != support and (
+        draws.quantile(distribution, support, TAIL) < low
+        or draws.quantile(distribution, support, 1 - TAIL) > high
+    ):
+        doubts[f"uncertain.{name}"] = (
+            f"{name} is uncertain as {distribution}, which reaches values that would be refused if "
+            f"fixed. MCB and NUTS draw it from [{low:g}, {high:g}] only. Give it those bounds "
+            "under [uncertain]."
+        )
+    return distribution.model_copy(update={"bounds": (low, high)})

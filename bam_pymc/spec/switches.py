@@ -1,0 +1,46 @@
+"""Sources that a multiplier of 0 switches off, and the parameters that only they would inform."""
+
+from bam_pymc.spec.curves import with_parts
+from bam_pymc.spec.lookups import Fault
+from bam_pymc.spec.parameters import Parameter, walk
+from bam_pymc.spec.settings import Settings
+
+
+def is_off(settings: Settings, source: str) -> bool:
+    """Whether a source's multiplier is 0 in the base run, and in every draw too."""
+    name = settings.parameters[f"{source}.multiplier"].same_as or f"{source}.multiplier"
+    return settings.parameters[name].start == 0 and name not in settings.uncertain
+
+
+def held(
+    settings: Settings,
+    parameters: dict[str, Parameter],
+    blocks: dict[str, list[str]],
+    parts: dict[str, list[str]],
+    fault: Fault,
+) -> dict[str, Parameter]:
+    """The estimates that no data or prior informs once sources are off, fixed at their starts."""
+    indices = {n: i for n, i in settings.indices.items() if is_off(settings, f"indices.{n}")}
+    off = {n: c for n, c in settings.compositions.items() if is_off(settings, f"compositions.{n}")}
+    if not (indices or off):
+        return {}
+    sampled = {n: c for n, c in settings.compositions.items() if n not in off}
+    live = {*settings.streams, *(composition.of for composition in sampled.values())}
+    live |= {f"indices.{n}" for n, i in settings.indices.items() if i.fitted and n not in indices}
+    roots = [curve for name in live for curve in blocks.get(name, [])]
+    seen = with_parts([*roots, *filter(None, [settings.initial.selectivity])], parts, fault)
+    curves = {name: curve for name, curve in settings.selectivity.items() if name not in seen}
+    idle = {n for n, _ in walk({"indices": indices, "compositions": off, "selectivity": curves})}
+    keys_matter = (
+        any((c.table or n).lower().startswith("lengths") for n, c in sampled.items())
+        or any(growth.truncated or growth.weight_from_key for growth in settings.growth.values())
+        or any(getattr(settings.selectivity[curve], "size_limit", None) for curve in seen)
+    )
+    if not keys_matter:
+        idle |= {f"growth.{name}.{key}" for name in settings.growth for key in ("cv", "sd")}
+    informed = {p.same_as or name for name, p in settings.parameters.items() if name not in idle}
+    return {
+        name: p.model_copy(update={"fixed": True})
+        for name, p in parameters.items()
+        if not (p.fixed or name in informed or (p.prior and p.prior.family != "uniform"))
+    }

@@ -1,0 +1,65 @@
+"""Warnings about columns, indices and tables that the user supplied and the model leaves unused."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from pathlib import Path
+
+from bam_pymc.errors import InputError
+from bam_pymc.spec.matching.state import Match
+from bam_pymc.spec.readings import Found
+from bam_pymc.tables import column_name
+from bam_pymc.tables.kinds import OTHER, kind_of, table_key
+from bam_pymc.tables.locate import list_tables
+
+_USES = {
+    "ages": "Fit it with a [compositions] section.",
+    "lengths": "Fit it with a [compositions] section.",
+    "ageing": "Name it in a composition's ageing_error.",
+    "yearly": "List its column under yearly.columns.",
+    "indices": "Fit each index with an [indices] section.",
+}
+
+
+def unused(match: Match, folder: Path | None, changes: Sequence[str]) -> Found:
+    """All that goes unused, but for sources that the caller's ``changes`` took out on purpose."""
+    settings, changed = match.settings, {key.replace('"', "") for key in changes}
+    used = {column_name(column) for column in match.layout.columns}
+    halves = (
+        settings.spawning.proportion_female is None
+        and settings.spawning.output != "column"
+        and "proportion_female" not in used
+    )
+    for column in match.tables["life_history"].columns.drop("age"):
+        if column not in used:
+            text = f"The column {column} of life_history is not used."
+            text += " The proportion female is taken as 0.5." if halves else ""
+            yield f"life_history.{column}", f"{text} Check its header and the model file."
+    if halves and settings.spawning.output == "mature_weight" and settings.sexes == 1:
+        text = (
+            "Spawning stock counts both sexes, and half the fish of every age are taken as female. "
+            "Give spawning.proportion_female, as a number or a column."
+        )
+        yield "spawning.proportion_female", text
+    for index in match.tables["indices"]["index"].unique() if "indices" in match.tables else ():
+        name = f"indices.{index}"
+        if index not in settings.indices and not changed & {name, "indices"}:
+            yield name, f"The index {index} is in its table but is not fitted. Add [{name}]."
+    read = {table_key(name) for name in match.tables.frames}
+    read |= {table_key(key.removeprefix("compositions.")) for key in changed}
+    for name in _tables_at(folder):
+        use = _USES.get(table_key(name).partition("_")[0])
+        if use and kind_of(name) is not OTHER and table_key(name) not in read:
+            yield f"tables.{table_key(name)}", f"The table {name} is not read. {use}"
+
+
+def _tables_at(folder: Path | None) -> list[str]:
+    """Nothing if the folder has gone: a model keeps the tables that it has read."""
+    try:
+        return _listing(folder, folder.stat().st_mtime_ns) if folder else []
+    except (OSError, InputError):
+        return []
+
+
+@lru_cache(maxsize=8)
+def _listing(folder: Path, _modified: int) -> list[str]:
+    return list_tables(folder)

@@ -1,0 +1,146 @@
+"""Inputs with two readings draw a lasting warning, and limits hold however a value arises."""
+
+import re
+
+import numpy as np
+import pytest
+
+import bam_pymc as bam
+from bam_pymc.cli import main
+from bam_pymc.diagnostics import profile
+from bam_pymc.uncertainty.mcb import resampled
+
+M = "natural_mortality.constant"
+HIGH_M = {"benchmarks.msst": "1-M", M: 0.9, "natural_mortality.table_constant": 0.9}
+
+
+def write_starter(folder):
+    try:
+        main(["init", str(folder)])
+    except SystemExit as exit:
+        assert not exit.code
+    return folder / "model.toml"
+
+
+@pytest.fixture(scope="module")
+def starter(tmp_path_factory):
+    return bam.load(write_starter(tmp_path_factory.mktemp("starter") / "model"))
+
+
+def keys(model):
+    return [re.search(r'add "(.*)" to the list intended', doubt)[1] for doubt in model._doubts]
+
+
+def landings(model, years, value, fleets=("commercial",)):
+    """The model with some landings replaced, or with their rows absent if the value is None."""
+    table = model.tables["removals"].copy()
+    rows = table["year"].isin(years) & table["fleet"].isin(fleets)
+    table.loc[rows, "value"] = np.nan if value is None else value
+    return model.with_tables({"removals": table[~rows] if value is None else table})
+
+
+def scaled(model, name, factor):
+    table = model.tables[name]
+    return model.with_tables({name: table.assign(value=table["value"] * factor)})
+
+
+def status(fit):
+    assert fit.converged
+    return float(fit["estimate"]["f_status"])
+
+
+def test_the_starter_has_no_warning(starter):
+    assert starter._doubts == []
+
+
+@pytest.mark.parametrize(
+    ("years", "value", "key", "named"),
+    [
+        ([2024], 0.001, "landings.commercial.current", "2024"),
+        ([2022, 2023], 0.001, "landings.commercial.current", "2022-2023"),
+        ([2024], None, "landings.commercial.end", "2022-2023 counts in current F"),
+        ([2024], np.nan, "landings.commercial.end", "2024"),
+        (range(2015, 2025), None, "landings.commercial.end", "2015-2024"),
+        (range(1995, 2000), np.nan, "landings.commercial.start", "1995-1999"),
+        (range(1995, 2000), None, "landings.commercial.start", "1995-1999"),
+        ([1996], 0.001, "landings.commercial.initial", "1996"),
+        ([1995], 0.0, "initial.streams", "1995"),
+    ],
+)
+def test_a_doubtful_year_is_named_until_it_is_intended(starter, years, value, key, named):
+    model = landings(starter, years, value)
+    assert keys(model) == [key]
+    assert named in model._doubts[0]
+    assert model.set({"intended": [key]})._doubts == []
+
+
+def test_one_fleets_written_zero_needs_no_warning(starter):
+    assert landings(starter, [2024], 0.0)._doubts == []
+
+
+def test_the_arithmetic_mean_takes_a_stand_in_for_a_closure_as_a_closure(starter):
+    both = ("commercial", "recreational")
+    closed, nearly = (landings(starter, [2024], value, both) for value in (0.0, 0.001))
+    assert keys(closed) == ["benchmarks.closure"]
+    fits = [bam.fit(m.set({"benchmarks.current_mean": "arithmetic"})) for m in (closed, nearly)]
+    assert status(fits[1]) == pytest.approx(status(fits[0]), rel=1e-3)
+    estimate = fits[1]["estimate"]
+    assert float(estimate["f_current"]) == pytest.approx(float(estimate["f"][-3:].mean()))
+    np.testing.assert_allclose(estimate["recent_f"], estimate["stream_f"][:, -3:].mean("year"))
+    assert [fit.warnings for fit in fits] == [[], []]
+
+
+def test_a_unit_that_matters_draws_a_warning(starter):
+    small = scaled(starter, "indices", 1e-6)
+    assert keys(small) == ["indices.survey.epsilon"]
+    assert small._doubts[0] in bam.fit(small).warnings
+    assert small.set({"likelihood.lognormal_epsilon": 0})._doubts == []
+    assert keys(scaled(starter, "indices", 1e12)) == ["indices.survey.log_q"]
+    assert "landings.commercial.epsilon" in keys(scaled(starter, "removals", 1e-6))
+
+
+def test_what_is_supplied_and_not_used_is_named(tmp_path):
+    path = write_starter(tmp_path / "model")
+    tables = path.parent / "tables"
+    life = tables / "life_history.csv"
+    life.write_text(life.read_text().replace("proportion_female", "hens"))
+    (tables / "ages_trap.csv").write_text((tables / "ages_survey.csv").read_text())
+    model = bam.load(path)
+    assert keys(model) == ["life_history.hens", "tables.ages_trap"]
+    assert "taken as 0.5" in model._doubts[0]
+
+
+def test_a_drawn_m_stays_below_one_when_msst_needs_it(starter):
+    model = starter.set(HIGH_M | {"uncertain": {M: {"dist": "uniform", "bounds": [0.7, 1.2]}}})
+    drawn = [resampled(model, 1, trial)[M] for trial in range(50)]
+    assert 0.7 <= min(drawn) < max(drawn) < 1
+    assert keys(model) == [f"uncertain.{M}"]
+
+
+def test_limits_across_keys_hold_for_estimates_shared_values_and_profiles(starter):
+    t0 = "growth.population.t0"
+    model = starter.set({t0: {"start": -0.5, "bounds": [-2, 3]}})
+    assert model._references.parameters[t0].limits == pytest.approx((-2, 1.5))
+    assert keys(model) == [f"{t0}.bounds"]
+    with pytest.raises(bam.InputError, match="no length"):
+        starter.set({"extra.shift": 2.0, t0: "extra.shift"})
+    with pytest.raises(bam.InputError, match="below 1"):
+        starter.set(HIGH_M | {"extra.m": 1.1, M: "extra.m", "uncertain": None})
+    with pytest.raises(bam.InputError, match="below 1"):
+        profile(starter.set(HIGH_M), "m", [0.8, 1.1])
+
+
+def test_a_source_switched_off_gives_the_fit_without_it(starter):
+    base = starter.set({"likelihood.compositions": "dirichlet_multinomial"})
+    base = base.set(
+        {f"compositions.ages_{n}.likelihood": "multinomial" for n in base.settings.landings}
+    )
+    off = {"indices.survey.multiplier": 0, "compositions.ages_survey.multiplier": 0}
+    walk = {"indices.survey.random_walk": {"variance": 0.01}}
+    gone = base.set({"indices.survey": None, "compositions.ages_survey": None})
+    assert status(bam.fit(base.set(off | walk))) == pytest.approx(status(bam.fit(gone)), rel=1e-4)
+
+
+def test_a_stream_switched_off_draws_a_warning(starter):
+    model = starter.set({"landings.commercial.multiplier": 0})
+    assert keys(model) == ["landings.commercial.multiplier"]
