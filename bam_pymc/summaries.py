@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from bam_pymc.results.shares import beyond_draws
 from bam_pymc.spec.caveats import joined, of_inputs, of_scenarios
 from bam_pymc.spec.model import Model
 from bam_pymc.spec.plausibility import largest_fish
@@ -115,12 +116,16 @@ def describe_result(result: "Result") -> Summary:
     ]
     chances = estimates.status_probabilities(result)
     if result.kind != "fit":
-        lines.append(
-            f"P(overfished) = {chances['p_overfished']:.3f}, "
-            f"P(overfishing) = {chances['p_overfishing']:.3f}."
-        )
+        draws = estimates.draw_count(result)
+        said = (f"P({key[2:]}) {_chance(share, draws)}" for key, share in chances.items())
+        lines.append(f"{', '.join(said)}.")
     table = table.rename(columns={"lower": "5%", "upper": "95%"})
     return Summary(f"{KINDS[result.kind]}: {attrs['title']}", lines, result.warnings, [table])
+
+
+def _chance(share: float, draws: int) -> str:
+    decimals = max(3, len(str(draws - 1)))  # so that one draw never rounds away
+    return beyond_draws(share, draws) or f"= {share:.{decimals}f}"
 
 
 def verdict(result: "Result") -> str:

@@ -27,6 +27,8 @@ def peel(model: Model, years: int) -> tuple[Model, list[str]]:
             f"Change that setting, or ask for at most {years - 1} peel(s)."
         )
         raise InputError(model._origin, error.place, cause) from None
+    if model._extensions:
+        notes.append("terms added in Python keep their years, and lose what reads a later year")
     gone = [curve for curve in model._references.curves if curve not in peeled._references.curves]
     return peeled, notes + [f"selectivity.{curve} starts later and is left out" for curve in gone]
 

@@ -44,6 +44,10 @@ class Context:
         self.inputs: dict[str, Tensor] = {}
         self.terms: dict[str, Tensor] = {}
         self.outputs: dict[str, Tensor] = {}
+        self.added: dict[str, Tensor] = {}
+        """The log density of each term that an extension adds."""
+        self.added_terms: list[Any] = []
+        self.sampled = set(self.references.uncertain) if uncertain else set()
         self._names = {id(p): p.same_as or name for name, p in self.settings.parameters.items()}
         self._values: dict[str, Tensor] = {}
         with self.pymc:
@@ -67,6 +71,22 @@ class Context:
     def value(self, parameter: Parameter) -> Tensor:
         """A parameter as a scalar tensor, whether it is fixed, estimated or shared."""
         return self._values[self._names[id(parameter)]]
+
+    def base_value(self, parameter: Parameter) -> Tensor:
+        """As ``value``, except that an uncertain input has its value in the base run."""
+        name = self._names[id(parameter)]
+        if name not in self.sampled:
+            return self._values[name]
+        if name not in self.inputs:
+            self.inputs[name] = pm.Data(variable_name(f"{name}.base"), self._inputs[name], shape=())
+        return self.inputs[name]
+
+    def is_estimated(self, parameter: Parameter) -> bool:
+        return not self.references.parameters[self._names[id(parameter)]].fixed
+
+    def is_sampled(self, parameter: Parameter) -> bool:
+        """Whether a parameter is an uncertain input that this graph makes a random variable."""
+        return self._names[id(parameter)] in self.sampled
 
     def factor(self, parameter: Parameter | None) -> Tensor:
         """A multiplier that may be absent."""

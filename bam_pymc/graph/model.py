@@ -5,10 +5,10 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bam_pymc.equations.population import mean_numbers, total
-from bam_pymc.errors import InputError
 from bam_pymc.graph.compositions import observe_compositions
 from bam_pymc.graph.context import Context, Tensor, reference
 from bam_pymc.graph.dynamics import Population, population
+from bam_pymc.graph.extensions import extend
 from bam_pymc.graph.fishing import Effort
 from bam_pymc.graph.growth import Sizes
 from bam_pymc.graph.indices import observe_indices
@@ -41,7 +41,8 @@ def build(model: Model, uncertain: bool) -> Context:
             if QUANTITIES[name].each_draw or name in ("numbers", "z"):
                 value = pm.Deterministic(name, value, dims=QUANTITIES[name].dims)
             context.outputs[name] = value
-        _extend(context, model)
+        for extension in model._extensions.values():
+            context.added_terms += extend(context, extension)
     return context
 
 
@@ -120,19 +121,3 @@ def _penalise_high_f(context: Context, f: Tensor) -> None:
         cost = excess**2 if penalty.form == "square" else pt.expm1(excess)
         context.terms["f_penalty"] = context.value(penalty.weight) * cost.sum()
         pm.Potential("f_penalty", -context.terms["f_penalty"])
-
-
-def _extend(context: Context, model: Model) -> None:
-    """Call the user's extensions, and add what they declare to the objective."""
-    pymc = context.pymc
-    known = set(pymc.named_vars)
-    for extension in model._extensions.values():
-        extension(pymc)
-    for variable in pymc.free_RVs:
-        if variable.name not in known:
-            cause = "an extension cannot add free variables; declare it under [extra] instead"
-            raise InputError("Model.extend", variable.name, cause)
-    for variable in pymc.observed_RVs:
-        if variable.name not in known:
-            context.terms[variable.name] = -pm.logp(variable, pymc.rvs_to_values[variable]).sum()
-    context.terms |= {p.name: -p.sum() for p in pymc.potentials if p.name not in known}

@@ -75,6 +75,9 @@ def density_graph(model: Model, uncertain: bool) -> Graph:
             jacobians.append(transform.log_jac_det(value, *variable.owner.inputs).sum())
     variables = [*pymc.free_RVs, *pymc.potentials, *pymc.observed_RVs]
     terms = pymc.logp(variables, jacobian=False, sum=False)
+    added = pymc.replace_rvs_by_values(list(context.added.values()))  # less any lost years
+    kept = dict(zip(context.added, added, strict=True))
+    terms = [kept.get(variable.name, term) for variable, term in zip(variables, terms, strict=True)]
     for variable, term in zip(variables, terms, strict=True):
         group = "likelihood" if variable in pymc.observed_RVs else "prior"
         outputs[f"{group}:{variable.name}"] = term if group == "likelihood" else term.sum()

@@ -1,9 +1,11 @@
 """Recruitment deviations: their distribution, their terms and their yearly multipliers."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.transforms import ZeroSumTransform
 
@@ -11,6 +13,7 @@ from bam_pymc.equations import draws
 from bam_pymc.graph.context import Context, Tensor
 from bam_pymc.graph.priors import LEAST_WEIGHT, squares
 from bam_pymc.spec.base import span
+from bam_pymc.spec.parameters import Parameter
 
 
 def bias_correction(context: Context) -> Tensor:
@@ -37,58 +40,115 @@ def multipliers(context: Context, correction: Tensor) -> tuple[Tensor, Tensor]:
     return deviations, pt.concatenate([yearly, following[None]])
 
 
+class _Spread(NamedTuple):
+    """What the density of the deviations depends on. ``extra`` weights each year's square."""
+
+    sigma: Tensor
+    rho: Tensor
+    weight: Tensor
+    extra: Tensor
+
+
+class _Term:
+    """BAM's term for some deviations: ``constant + precision * sum((steps + offset)^2) / 2``."""
+
+    def __init__(self, penalty: str, size: int, spread: _Spread) -> None:
+        sigma, self.rho, weight, self.extra = spread
+        self.size, squared = size, penalty == "squares"
+        self.precision = 2 * weight if squared else weight / sigma**2
+        self.offset = sigma**2 / 2 if penalty == "lognormal" else 0.0
+        self.constant = 0.0 if squared else weight * size * pt.log(sigma)
+
+    def __call__(self, r: Tensor) -> Tensor:
+        steps = pt.concatenate([r[..., :1], r[..., 1:] - self.rho * r[..., :-1]], axis=-1)
+        return self.constant + self.precision * ((steps + self.offset) ** 2).sum(axis=-1) / 2
+
+    def log_normaliser(self, penalised: bool) -> Tensor:
+        """The log of the integral of exp(-term - extra penalties) over deviations that sum to zero.
+
+        It is Gaussian with a tridiagonal precision, which one sweep of elimination factorises.
+        """
+        rho, n = self.rho, self.size
+        precision = pt.maximum(self.precision, LEAST_WEIGHT)
+        inner = (np.arange(n) < n - 1).astype(float)
+        diagonal = 1 + rho**2 * inner + (2 * self.extra / precision if penalised else 0.0)
+        rows = pt.stack([diagonal, pt.ones(n), 1 - rho * inner], axis=1)
+
+        def eliminate(row: Tensor, above: Tensor, rho: Tensor) -> Tensor:
+            return row + pt.concatenate([-rho[None], above[1:]]) * (rho / above[0])
+
+        below = pytensor.scan(
+            eliminate,
+            sequences=[rows[1:]],
+            outputs_info=[rows[0]],
+            non_sequences=[rho],
+            n_steps=np.int64(n - 1),
+            return_updates=False,
+        )
+        pivots, ones, pull = pt.concatenate([rows[:1], pt.specify_shape(below, (n - 1, 3))]).T
+        spread = (ones**2 / pivots).sum()
+        gain = (pull**2 / pivots).sum() - (pull * ones / pivots).sum() ** 2 / spread
+        volume = pt.log(pivots).sum() + pt.log(spread) + (n - 1) * pt.log(precision / (2 * np.pi))
+        return (
+            precision * self.offset**2 * (gain - n) / 2 - self.constant - (volume - np.log(n)) / 2
+        )
+
+
 def _constrained(context: Context) -> Tensor:
-    """The deviations that sum to zero. Their density is ``exp(-terms)``, as BAM has it."""
+    """The deviations that sum to zero. Their density is ``exp(-terms)``, as BAM has it.
+
+    That is not normalised, and so it pulls on whatever sets its spread. The pull belongs to the
+    base run for a parameter that is estimated. An uncertain input must have its declared
+    distribution as its prior, so then the density is normalised, and the pull on any estimated
+    parameter is put back as the base run has it.
+    """
     settings, years = context.settings.recruitment, context.layout.deviation_years
-    size, lognormal = len(years), settings.penalty != "squares"
-    offset = 0.5 if settings.penalty == "lognormal" else 0.0
-    sigma, rho, weight = map(
-        context.value, (settings.sigma, settings.autocorrelation, settings.weight)
-    )
+    size = len(years)
     penalties = {
-        f"recruitment.{key}": context.value(penalty.weight) * np.isin(years, span(penalty.years))
+        f"recruitment.{key}": (penalty.weight, np.isin(years, span(penalty.years)))
         for key in ("early_penalty", "late_penalty")
         if (penalty := getattr(settings, key))
     }
-    extra = sum(penalties.values(), pt.zeros(size))
-    # BAM's term is not a normalised density of the deviations, and so it also pulls on sigma.
-    # That belongs to the base run when sigma is estimated. When sigma is an uncertain input, the
-    # pull is taken out, so that its declared distribution is its prior.
-    pulls = not context.references.parameters[settings.sigma.same_as or "recruitment.sigma"].fixed
+    own = settings.sigma, settings.autocorrelation, settings.weight
+    parameters = [*own, *(weight for weight, _ in penalties.values())]
 
-    def term(r: Tensor, sigma: Tensor, rho: Tensor, weight: Tensor) -> Tensor:
-        steps = pt.concatenate([r[..., :1], r[..., 1:] - rho * r[..., :-1]], axis=-1)
-        if not lognormal:
-            return weight * (steps**2).sum(axis=-1)
-        misfit = ((steps + offset * sigma**2) ** 2).sum(axis=-1) / (2 * sigma**2)
-        return weight * (size * pt.log(sigma) + misfit)
+    def spread(value: Callable[[Parameter], Tensor]) -> _Spread:
+        extra = sum((value(weight) * on for weight, on in penalties.values()), pt.zeros(size))
+        return _Spread(
+            value(own[0]), value(own[1]), value(own[2]), pt.specify_shape(extra, (size,))
+        )
 
-    def logp(r: Tensor, sigma: Tensor, rho: Tensor, weight: Tensor, extra: Tensor) -> Tensor:
-        density = -term(r, sigma, rho, weight) - (extra * r**2).sum(axis=-1)
-        if lognormal and not pulls:
-            density += term(pt.zeros(size), sigma, rho, weight) - (size - 1) * pt.log(sigma)
-        return density
+    given, shift = spread(context.value), pt.zeros(())
+    term = _Term(settings.penalty, size, given)
+    if any(map(context.is_sampled, parameters)):
+        shift = -term.log_normaliser(bool(penalties))
+        if any(map(context.is_estimated, parameters)):
+            base = _Term(settings.penalty, size, spread(context.base_value))
+            shift += base.log_normaliser(bool(penalties))
 
-    def random(*values: Any, rng: np.random.Generator, size: Any = None) -> np.ndarray:
+    def logp(r: Tensor, shift: Tensor, *values: Tensor) -> Tensor:
+        term = _Term(settings.penalty, size, _Spread(*values))
+        return shift - term(r) - (term.extra * r**2).sum(axis=-1)
+
+    def random(_: Any, *values: Any, rng: np.random.Generator, size: Any = None) -> np.ndarray:
         sigma, rho, weight, extra = values
         weight = max(weight, LEAST_WEIGHT)
         if settings.penalty == "centred":  # the same as a sum of squares, weighted by sigma
             return draws.deviations(rng, False, sigma, rho, weight / (2 * sigma**2), extra)
-        return draws.deviations(rng, lognormal, sigma, rho, weight, extra)
+        return draws.deviations(rng, settings.penalty == "lognormal", sigma, rho, weight, extra)
 
     deviations = pm.CustomDist(
         "recruitment.deviations",
-        sigma,
-        rho,
-        weight,
-        pt.specify_shape(extra, (size,)),
+        shift,
+        *given,
         logp=logp,
         random=random,
         support_point=lambda rv, *_: pt.zeros(size),
-        signature="(),(),(),(n)->(n)",
+        signature="(),(),(),(),(n)->(n)",
         default_transform=ZeroSumTransform([-1]),
         dims="deviation_year",
     )
-    context.terms["recruitment"] = term(deviations, sigma, rho, weight)
-    context.terms |= {name: (weights * deviations**2).sum() for name, weights in penalties.items()}
+    context.terms["recruitment"] = term(deviations)
+    for name, (weight, on) in penalties.items():
+        context.terms[name] = context.value(weight) * (on * deviations**2).sum()
     return deviations

@@ -13,6 +13,7 @@ from bam_pymc.reporting.blocks import Block, Text, Topic, cell, heading, plot, t
 from bam_pymc.reporting.contents import FILES, Contents
 from bam_pymc.results import estimates
 from bam_pymc.results.result import Result
+from bam_pymc.results.shares import worded
 from bam_pymc.results.study import Study
 from bam_pymc.summaries import KINDS
 
@@ -46,6 +47,9 @@ def _alerts(part: Result | Study) -> list[Block]:
 
 def _findings(study: Study) -> list[Block]:
     tables = [table(heading(name), _NOTES.get(name, ""), study[name]) for name in study.shown]
+    for name, shown in zip(study.shown, tables, strict=True):
+        for (row, column), words in worded(study[name].head(len(shown.rows)), study.facts).items():
+            shown.rows[row][column] = words
     return [*_alerts(study), *map(Text, study.lines), *tables]
 
 

@@ -15,6 +15,7 @@ from bam_pymc.results.result import Result, load_result
 from bam_pymc.results.study import SUFFIX, Study, load_study
 from bam_pymc.spec.caveats import joined
 from bam_pymc.summaries import KINDS
+from bam_pymc.uncertainty.comparison import unlike_inputs
 
 FILES = {"fit": "fit.nc", "posterior": "posterior.nc", "mcb": "mcb.nc"}
 _MOST_CAUTIONS = 3
@@ -122,7 +123,8 @@ def collect(folder: str | Path) -> Contents:
         else:
             contents.studies[name] = part
     contents.caveat = joined([contents.caveat, *(_origin(p)[1] for _, p in contents.parts())])
-    contents.notices += _unlike_inputs(contents.results)
+    if {"posterior", "mcb"} <= contents.results.keys() and not contents.of_kind("comparison"):
+        contents.notices += unlike_inputs(contents.results["posterior"], contents.results["mcb"])
     return contents
 
 
@@ -155,15 +157,3 @@ def _outdated(comparison: Study, results: dict[str, Result]) -> bool:
         for kind, value in now.items()
         if kind in row
     )
-
-
-def _unlike_inputs(results: dict[str, Result]) -> list[str]:
-    """The fingerprint covers the base run alone, so it does not show these differences."""
-    if not {"posterior", "mcb"} <= results.keys():
-        return []
-    posterior, mcb = (results[kind].model._references.uncertain for kind in ("posterior", "mcb"))
-    if not results["posterior"].attrs.get("uncertain", True):
-        posterior = {}
-    names = [name for name in mcb | posterior if mcb.get(name) != posterior.get(name)]
-    text = "The posterior and MCB are not like for like: they differ in the uncertain inputs"
-    return [f"{text} {', '.join(names)}."] if names else []

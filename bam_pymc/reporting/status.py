@@ -10,6 +10,7 @@ from bam_pymc.figures.style import LABELS
 from bam_pymc.reporting.blocks import Table, cell, rounded
 from bam_pymc.results import estimates
 from bam_pymc.results.result import Result
+from bam_pymc.results.shares import beyond_draws
 from bam_pymc.spec.variables import reference_name
 
 _QUESTIONS = {
@@ -40,13 +41,12 @@ class Card:
     rows: list[Row]
 
 
-def percent(chance: float, exact: bool = True) -> str:
-    """A probability that never rounds to certainty. Only an ``exact`` share can be 0 or 100%."""
+def percent(chance: float, draws: int = 0) -> str:
+    """A probability that never rounds to certainty. ``draws`` is its count, if it is a share."""
     if np.isnan(chance):
         return cell(chance)
-    if exact and chance in (0, 1):
-        return f"{chance:.0%}"
-    return "<0.1%" if chance < 0.001 else ">99.9%" if chance > 0.999 else f"{chance:.1%}"
+    text = "<0.1%" if chance < 0.001 else ">99.9%" if chance > 0.999 else f"{chance:.1%}"
+    return beyond_draws(chance, draws) or text
 
 
 def _ratio(value: float) -> str:
@@ -80,7 +80,7 @@ def cards(results: list[Result]) -> list[Card]:
         for result in results:
             value, interval = _estimate(result, name, _ratio)
             chance = estimates.status_probabilities(result)[key] if np.isfinite(value) else np.nan
-            text = percent(chance, exact=result.kind != "fit")
+            text = percent(chance, 0 if result.kind == "fit" else estimates.draw_count(result))
             rows.append(
                 Row(
                     result.kind,

@@ -32,6 +32,11 @@ def samples(result: "Result", name: str) -> np.ndarray:
     return values.reshape(-1, *values.shape[2:])
 
 
+def draw_count(result: "Result") -> int:
+    """The number of draws or kept trials in which status exists."""
+    return int(np.isfinite(samples(result, "ssb_status")).sum())
+
+
 def _statistics(result: "Result", name: str, level: float) -> list[np.ndarray]:
     if not 0 < level < 1:
         raise InputError("level", "", f"it must lie between 0 and 1, not {level}")

@@ -9,8 +9,9 @@ import pandas as pd
 
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.results.files import write_csv, write_json
+from bam_pymc.results.shares import worded
 from bam_pymc.spec.model import Model
-from bam_pymc.summaries import Summary
+from bam_pymc.summaries import Summary, number
 
 FORMAT = 1
 SUFFIX = ".study.json"
@@ -99,10 +100,19 @@ class Study:
             *self.lines,
             *filter(None, [self.caveat]),
         ]
-        tables = [self.tables[name].set_index(self.tables[name].columns[0]) for name in self.shown]
+        tables = [self._printed(self.tables[name]) for name in self.shown]
         return Summary(
             f"{self.title}: {self.model_name}".rstrip(": "), lines, self.warnings, tables
         )
+
+    def _printed(self, table: pd.DataFrame) -> pd.DataFrame:
+        shown = table.copy()
+        for (row, column), words in worded(table, self.facts).items():
+            name = table.columns[column]
+            if pd.api.types.is_float_dtype(shown[name]):
+                shown[name] = table[name].map(number)
+            shown.iloc[row, column] = words
+        return shown.set_index(table.columns[0])
 
     def __repr__(self) -> str:
         return self._summary().text()

@@ -14,18 +14,19 @@ from bam_pymc.errors import InputError, suggest
 from bam_pymc.sources.catalogue import source_behind
 from bam_pymc.sources.supply import tables_folder
 from bam_pymc.spec import document
+from bam_pymc.spec.extensions import Extension
 from bam_pymc.spec.layout import table_names
 from bam_pymc.spec.matching import match_tables
 from bam_pymc.spec.plausibility import doubts
 from bam_pymc.spec.references import resolve
 from bam_pymc.spec.settings import FORMAT, MODEL_SECTIONS, Settings
 from bam_pymc.spec.shipped import shipped_models
+from bam_pymc.spec.tempering import tempering
+from bam_pymc.spec.variables import coordinates
 from bam_pymc.tables import Tables, read_tables
 
 if TYPE_CHECKING:
     import pymc as pm
-
-Extension = Callable[["pm.Model"], object]
 
 
 def load(
@@ -154,19 +155,33 @@ class Model:
             tables=Tables(old.frames | new.frames, old.sources | new.sources, old.notes + new.notes)
         )
 
-    def extend(self, extension: Extension) -> "Model":
+    def extend(self, extension: Callable[["pm.Model"], object]) -> "Model":
         """A new model with terms of your own, which every fit, sample and MCB trial includes.
 
         ``extension`` is called with the ``pm.Model``, inside its context, and may add observed
         variables and potentials. Declare any new parameters under ``[extra]`` in the model file.
         """
-        return self._copy(extensions={uuid.uuid4().hex: extension})
+        added = Extension(extension, coordinates(self))
+        return self._copy(extensions={uuid.uuid4().hex: added})
+
+    @cached_property
+    def _held_by_nuts(self) -> list[str]:
+        """The uncertain inputs that a posterior holds at the base run's values."""
+        return tempering(self.settings, self._references.uncertain)
+
+    @cached_property
+    def _for_nuts(self) -> "Model":
+        """The model with only those uncertain inputs that have a posterior."""
+        if not self._held_by_nuts:
+            return self
+        kept = {n: d for n, d in self._content["uncertain"].items() if n not in self._held_by_nuts}
+        return self._copy({"uncertain": kept})
 
     def to_pymc(self, uncertain: bool = False) -> "pm.Model":
         """A new ``pm.Model``. With ``uncertain``, the uncertain inputs are random variables too."""
         from bam_pymc.graph.model import build
 
-        return build(self, uncertain).pymc
+        return build(self._for_nuts, uncertain).pymc
 
     def to_toml(self) -> str:
         """The model file as it stands, changes included and comments left out."""

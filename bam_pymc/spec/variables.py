@@ -1,12 +1,14 @@
 """The names, dimensions and units of a model's variables, alike in the graph and in results."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from bam_pymc.spec.base import span
-from bam_pymc.spec.model import Model
 from bam_pymc.spec.settings import Settings
+
+if TYPE_CHECKING:
+    from bam_pymc.spec.model import Model
 
 
 class Quantity(NamedTuple):
@@ -141,7 +143,7 @@ def bin_dim(source: str) -> str:
     return variable_name(f"{source}.bin")
 
 
-def coordinates(model: Model) -> dict[str, Any]:
+def coordinates(model: "Model") -> dict[str, Any]:
     """Every dimension of a model, with its labels."""
     settings, layout = model.settings, model._layout
     coords: dict[str, Any] = {
@@ -174,7 +176,7 @@ class Unknown(NamedTuple):
     zero_sum: bool = False
 
 
-def unknowns(model: Model, uncertain: bool = False) -> list[Unknown]:
+def unknowns(model: "Model", uncertain: bool = False) -> list[Unknown]:
     """The free variables of a model's PyMC model, under their variable names."""
     references, coords = model._references, coordinates(model)
     found = []

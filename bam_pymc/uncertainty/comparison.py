@@ -11,6 +11,7 @@ from bam_pymc.results.study import Study
 from bam_pymc.spec.caveats import joined
 from bam_pymc.spec.variables import BENCHMARKS, MANAGEMENT, TIME_SERIES
 from bam_pymc.summaries import KINDS
+from bam_pymc.uncertainty.added import added_priors
 from bam_pymc.uncertainty.priors import beside_priors
 
 _NOTABLE_SHIFT = 0.75
@@ -54,33 +55,59 @@ def compare(*results: Result, level: float = 0.9) -> Study:
     headline = (
         table.set_index("quantity").loc[[*MANAGEMENT, *_CHANCES], shown].reset_index(drop=True)
     )
+    cautions = _reasons(by_kind["posterior"], by_kind["mcb"]) if "width_ratio" in table else []
+    draws = {kind: estimates.draw_count(r) for kind, r in by_kind.items() if kind != "fit"}
     return Study(
         "comparison",
         "MAP, posterior and MCB",
         {"comparison": table, "comparison_summary": headline},
         shown=["comparison_summary"],
         lines=[f"Medians with {level:.0%} intervals; the MAP's are by the delta method."],
-        facts={"level": level},
+        facts={"level": level, "draws": draws},
         problems=[f"{KINDS[r.kind]}: {r.warnings[0]}" for r in by_kind.values() if not r.converged],
-        cautions=_updated_inputs(by_kind["posterior"]) if "width_ratio" in table else [],
+        cautions=cautions,
         model_name=results[0].attrs["title"],
         caveat=joined(result.attrs["caveat"] for result in results),
         fingerprint=results[0].attrs["fingerprint"],
     )
 
 
-def _updated_inputs(posterior: Result) -> list[str]:
-    """A caution that names the chief reason, if there is one, for the posterior to leave MCB."""
+def unlike_inputs(posterior: Result, mcb: Result) -> list[str]:
+    """Cautions if a posterior and an ensemble do not start from the same uncertain inputs."""
     if not posterior.attrs["uncertain"]:
-        return ["The posterior holds the uncertain inputs fixed and MCB varies them."]
-    table = beside_priors(posterior, 0.9).set_index("parameter")
-    table = table.loc[list(posterior.model._references.uncertain)]
+        varied = mcb.model._references.uncertain
+        return ["The posterior holds the uncertain inputs fixed and MCB varies them."] * bool(
+            varied
+        )
+    ours, theirs = (
+        {name: (d.family, d.shape, d.support) for name, d in model._references.uncertain.items()}
+        for model in (posterior.model._for_nuts, mcb.model)
+    )
+    names = [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
+    text = "The posterior and MCB are not like for like: they differ in the uncertain inputs"
+    return [f"{text} {', '.join(names)}."] if names else []
+
+
+def _reasons(posterior: Result, mcb: Result) -> list[str]:
+    """Cautions that name the chief reasons, if there are any, for the posterior to leave MCB."""
+    cautions = unlike_inputs(posterior, mcb)
+    if mcb.attrs.get("filtered"):
+        cautions.append(
+            "MCB leaves out the trials that fail [mcb.keep], and NUTS has no such filter."
+        )
+    table = beside_priors(posterior, 0.9)
     moves = [
-        f"{name} from {row['prior_median']:.3g} to {row['posterior_median']:.3g}"
-        for name, row in table[table["shift"].abs() > _NOTABLE_SHIFT].iterrows()
+        f"{row['parameter']} from {row['prior_median']:.3g} to {row['posterior_median']:.3g}"
+        for _, row in table.iterrows()
+        if row["parameter"] in posterior.model._references.uncertain
+        and abs(row["shift"]) > _NOTABLE_SHIFT
     ]
-    text = "The data move the medians of some uncertain inputs, which MCB does not allow"
-    return [f"{text}: {', '.join(moves)}."] if moves else []
+    if moves:
+        priors = added_priors(posterior)
+        cause = f"The added priors ({', '.join(priors)}) and the data" if priors else "The data"
+        text = "move the medians of some uncertain inputs, which MCB does not allow"
+        cautions.append(f"{cause} {text}: {', '.join(moves)}.")
+    return cautions
 
 
 _KEYS = ["quantity", "year", "label", "units"]

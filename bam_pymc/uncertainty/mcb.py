@@ -24,6 +24,7 @@ from bam_pymc.runner import Journal, Workers, progress_bar, run_tasks, start_ear
 from bam_pymc.spec.layout import Inputs
 from bam_pymc.spec.model import Model
 from bam_pymc.spec.variables import BENCHMARKS, MANAGEMENT, QUANTITIES, unknowns, variable_name
+from bam_pymc.uncertainty.added import mcb_cautions
 from bam_pymc.uncertainty.guide import Guide, guide_for
 
 TRIALS = 3000
@@ -182,7 +183,7 @@ def mcb(
         model,
         groups,
         problems,
-        cautions + missing_reference(model, arrays["f_ref"][kept]),
+        cautions + missing_reference(model, arrays["f_ref"][kept]) + mcb_cautions(model),
         trials=trials,
         kept=int(kept.sum()),
         failed=int((~stats["converged"]).sum()),

@@ -1,5 +1,6 @@
 """The posterior, by NUTS."""
 
+import json
 import time
 from collections.abc import Mapping
 from typing import Any
@@ -17,6 +18,7 @@ from bam_pymc.runner import Workers, progress_bar
 from bam_pymc.spec.model import Model
 from bam_pymc.spec.variables import BENCHMARKS, QUANTITIES, variable_name
 from bam_pymc.uncertainty import nuts
+from bam_pymc.uncertainty.added import added_terms
 from bam_pymc.uncertainty.convergence import judge
 from bam_pymc.uncertainty.density import Density
 
@@ -60,7 +62,7 @@ def sample(
     """
     options = nuts.Options(draws, tune, chains, target_accept, max_depth)
     base = checked_base(model, base, workers.progress)
-    density = Density(model, uncertain)
+    density = Density(model._for_nuts, uncertain)
     evaluator = density.evaluator(workers.progress)
     began = time.perf_counter()
     start = density.unconstrained(
@@ -95,6 +97,11 @@ def sample(
         cautions.append(
             "The model declares no uncertain inputs, so all fixed values are taken as exact."
         )
+    if uncertain and model._held_by_nuts:
+        cautions.append(
+            f"Held at the base run's value: {', '.join(model._held_by_nuts)}. A weight on a term "
+            "is not a parameter of the model, so it has no posterior; only MCB varies it."
+        )
     return new_result(
         "posterior",
         model,
@@ -103,6 +110,7 @@ def sample(
         cautions,
         **verdict.facts,
         uncertain=int(uncertain),
+        added_priors=json.dumps([term.name for term in added_terms(model) if not term.observed]),
         chains=chains,
         tune=tune,
         target_accept=target_accept,

@@ -263,9 +263,9 @@ def test_verdicts(results, ssb, f, verdicts):
 
 
 def test_numbers_do_not_round_to_something_else():
-    chances = [status.percent(chance) for chance in (0, 0.0004, 0.5, 0.9996, 1)]
-    assert chances == ["0%", "<0.1%", "50.0%", ">99.9%", "100%"]
-    assert status.percent(1.0, exact=False) == ">99.9%"
+    chances = [status.percent(chance, 4000) for chance in (0, 0.0004, 0.5, 0.9996, 1)]
+    assert chances == ["<1 in 4,000", "<0.1%", "50.0%", ">99.9%", ">3,999 in 4,000"]
+    assert status.percent(1.0) == ">99.9%"
     values = (0.85, 0.17700001, 999.97, 12624.3, 2009, True, np.nan)
     cells = ["0.85", "0.1770", "1,000", "12,624", "2009", "yes", "\N{EN DASH}"]
     assert [blocks.cell(value) for value in values] == cells

@@ -106,7 +106,9 @@ def test_a_failed_download_leaves_nothing_broken(
 
 
 @pytest.mark.parametrize(
-    ("address", "cause"), [(NO_SERVER, "cannot be reached"), ("a/folder", "must start with https")]
+    ("address", "cause"),
+    [(NO_SERVER, "cannot be reached"), ("a/folder", "must start with https")],
+    ids=["closed port", "not an address"],
 )
 def test_with_no_network_the_files_can_be_supplied_by_hand(
     invented, server, monkeypatch, address, cause
