@@ -85,7 +85,8 @@ class _Term:
             n_steps=np.int64(n - 1),
             return_updates=False,
         )
-        pivots, ones, pull = pt.concatenate([rows[:1], pt.specify_shape(below, (n - 1, 3))]).T
+        swept = pt.concatenate([rows[:1], pt.specify_shape(below, (n - 1, 3))])
+        pivots, ones, pull = (swept[:, column] for column in range(3))
         spread = (ones**2 / pivots).sum()
         gain = (pull**2 / pivots).sum() - (pull * ones / pivots).sum() ** 2 / spread
         volume = pt.log(pivots).sum() + pt.log(spread) + (n - 1) * pt.log(precision / (2 * np.pi))
