@@ -13,6 +13,7 @@ from bam_pymc.equations.recruitment import SpawnerRecruit
 from bam_pymc.equations.units import PER_FISH, PER_TONNE
 from bam_pymc.sources.copying import editable_copy
 from bam_pymc.spec.base import span
+from bam_pymc.tables.binding import as_workbook
 
 TEMPLATE = Path(__file__).with_name("starter.toml")
 NOTICE = "# Synthetic data from bam-pymc init. They describe no real stock.\n"
@@ -25,7 +26,7 @@ F_PATHS = {"commercial": (0.06, 0.3, 0.1), "recreational": (0.04, 0.15, 0.08)}
 LANDINGS_CV, INDEX_CV, SAMPLE_SIZE = 0.05, 0.2, 100
 
 
-def init(folder: str | Path, stock: str | None = None) -> Path:
+def init(folder: str | Path, stock: str | None = None, *, workbook: bool = False) -> Path:
     """Write a commented ``model.toml`` and its ``tables``, to edit. Nothing is compiled.
 
     Parameters
@@ -35,6 +36,8 @@ def init(folder: str | Path, stock: str | None = None) -> Path:
     stock
         A shipped model to copy, with its ``sensitivities.toml`` if it has one. Its data are
         downloaded if need be. Without it, the model is a small one with synthetic tables.
+    workbook
+        Write the tables as the sheets of ``tables.xlsx``, in place of a folder of CSV files.
 
     Returns
     -------
@@ -42,8 +45,18 @@ def init(folder: str | Path, stock: str | None = None) -> Path:
         The model file, for :func:`load`.
     """
     files = _starter() if stock is None else editable_copy(stock)
-    write_new({Path(folder) / name: text for name, text in files.items()})
+    contents = _with_workbook(files) if workbook else files
+    write_new({Path(folder) / name: content for name, content in contents.items()})
     return Path(folder) / "model.toml"
+
+
+def _with_workbook(files: dict[str, str]) -> dict[str, str | bytes]:
+    """The same model, with its folder of tables bound into a workbook."""
+    tables = sorted(name for name in files if name.startswith("tables/"))
+    others = {name: text for name, text in files.items() if name not in tables}
+    model = files["model.toml"].replace('data = "tables"', 'data = "tables.xlsx"', 1)
+    book = as_workbook({Path(name).stem: files[name] for name in tables})
+    return {**others, "model.toml": model, "tables.xlsx": book}
 
 
 def _starter() -> dict[str, str]:

@@ -36,6 +36,9 @@ def init(
         str | None,
         typer.Option("--from", metavar="STOCK", help="Copy this shipped model and its data."),
     ] = None,
+    workbook: Annotated[
+        bool, typer.Option("--workbook", help="Write the tables as one Excel workbook.")
+    ] = False,
 ) -> None:
     """Write a model and tables to edit: a small synthetic one, or a stock's. Never overwrites."""
     from bam_pymc import starter
@@ -43,7 +46,7 @@ def init(
 
     if not (target := folder or out) or (folder and out and folder != out):
         raise InputError("init", "", "name one folder, as in: bam-pymc init my_stock")
-    path = starter.init(target, stock)
+    path = starter.init(target, stock, workbook=workbook)
     results, runs = target / "results", target / SENSITIVITIES
     typer.echo(f"Wrote {path} and its tables{'' if stock else ', which are synthetic'}. Next:")
     typer.echo(f"  bam-pymc fit {path} --out {results}")

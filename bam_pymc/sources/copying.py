@@ -19,7 +19,7 @@ def editable_copy(name: str) -> dict[str, str]:
         raise InputError(name, "", f"there is no such shipped model. {suggest(name, models)}")
     folder = load(models[name])._folder
     assert folder is not None
-    head = f"# A copy of the shipped model {name}. It reads the tables in the folder beside it.\n"
+    head = f"# A copy of the shipped model {name}. It reads the tables beside it.\n"
     if source := source_of(name):
         head += f"# Their data are the work of {OWNER},\n"
         head += f"# as published in {REPOSITORY} at commit {source.commit[:7]}.\n"

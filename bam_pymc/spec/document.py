@@ -48,8 +48,11 @@ def parse(text: str, source: object) -> Document:
         raise too_deep from None
     except ValueError as error:
         cause, _, place = str(error).partition(" (at ")
+        _check_backslashes(text, source, place)
         cause = f"not valid TOML: {cause}{_pasted(text, place)}"
         raise InputError(source, place.rstrip(")"), cause) from None
+    if isinstance(data := document.get("data"), str) and re.search(r"[\x00-\x1f]", data):
+        _check_backslashes(text, source, locate(text, "data"))
     level: list[Any] = [document]
     for _ in range(MAX_DEPTH):
         level = [
@@ -61,6 +64,22 @@ def parse(text: str, source: object) -> Document:
     if level:
         raise too_deep
     return document
+
+
+def _check_backslashes(text: str, source: object, place: str) -> None:
+    """Refuse a faulty line if it has a Windows path in double quotes, or in none."""
+    match = re.match(r"line (\d+)", place)  # no match if the fault is at the end of the text
+    number = int(match[1]) if match else text.rstrip().count("\n") + 1
+    line = text.split("\n")[number - 1]
+    path = re.match(r'''\s*([\w."-]+)\s*=\s*(?:"([^"]*\\[^"]*)"|([^"'\[{#]*\\[^#]*))''', line)
+    if path:
+        written = (path[2] or path[3]).strip()
+        plain = re.sub(r"(?<=[^\\])\\+", "/", written).replace("\\", "/")
+        cause = (
+            "TOML reads a backslash as an escape, except in single quotes. For a path, write "
+            f"{path[1]} = \"{plain}\" or {path[1]} = '{written}'"
+        )
+        raise InputError(source, f"line {number}", cause) from None
 
 
 def _pasted(text: str, place: str) -> str:
@@ -112,8 +131,9 @@ def parse_change(text: str) -> tuple[str, Any]:
     if not match:
         raise InputError("--set", text, "write it as KEY=VALUE, such as recruitment.steepness=0.7")
     key, value = match[1].strip(), match[2].strip()
+    name = "data" if key == "data" else "value"
     try:
-        return key, None if value == "none" else parse(f"value = {value}", "--set")["value"]
+        return key, None if value == "none" else parse(f"{name} = {value}", "--set")[name]
     except InputError as error:
         if value.startswith(("{", "[", '"')):
             raise InputError("--set", text, error.cause) from None

@@ -28,6 +28,7 @@ from bam_pymc.spec.parameters import (
 )
 
 Family = Literal["dirichlet_multinomial", "robust", "multinomial"]
+Units = Literal["klb", "lb", "mt", "kmt", "kg", "kfish", "fish"]
 Mortality = Annotated[Parameter, within(0, 1, open_low=True)]
 
 
@@ -38,6 +39,12 @@ class Source(Section):
     multiplier: Switch = default(1.0)
 
 
+class Measured(Source):
+    """A series with CVs. What stands in for its table's cells is data, so dumps leave it out."""
+
+    cv: Positive | None = Field(default=None, exclude=True)
+
+
 class Fill(Section):
     """Years without data that take the geometric mean F of other years."""
 
@@ -45,10 +52,11 @@ class Fill(Section):
     from_years: Span
 
 
-class Landings(Source):
+class Landings(Measured):
     """One series of removals, with an F for each year."""
 
     selectivity: ByYear[str]
+    units: Units | None = Field(default=None, exclude=True)
     growth: ByYear[str] | None = None
     scale: ByYear[PositiveParameter] = default(1.0)
     weight_factor: PositiveParameter | None = None
@@ -100,7 +108,7 @@ class RandomWalk(Section):
     variance: Weight
 
 
-class Index(Source):
+class Index(Measured):
     """An index of abundance or, with ``fitted = false``, a survey that has compositions only."""
 
     selectivity: ByYear[str] = Field(default_factory=dict)

@@ -7,7 +7,7 @@ from pathlib import Path
 from bam_pymc.errors import InputError
 from bam_pymc.spec.matching.state import Match
 from bam_pymc.spec.readings import Found
-from bam_pymc.tables import column_name
+from bam_pymc.spec.matching.life_history import header_of
 from bam_pymc.tables.kinds import OTHER, kind_of, table_key
 from bam_pymc.tables.locate import list_tables
 
@@ -23,7 +23,7 @@ _USES = {
 def unused(match: Match, folder: Path | None, changes: Sequence[str]) -> Found:
     """All that goes unused, but for sources that the caller's ``changes`` took out on purpose."""
     settings, changed = match.settings, {key.replace('"', "") for key in changes}
-    used = {column_name(column) for column in match.layout.columns}
+    used = {header_of(match, column) for column in match.layout.columns}
     halves = (
         settings.spawning.proportion_female is None
         and settings.spawning.output != "column"

@@ -3,7 +3,8 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
@@ -14,6 +15,7 @@ from bam_pymc.errors import InputError
 from bam_pymc.tables.cells import as_text, spell
 from bam_pymc.tables.delimited import read_text
 from bam_pymc.tables.grid import Grid
+from bam_pymc.tables.headers import Heading
 from bam_pymc.tables.kinds import kind_of, table_key
 from bam_pymc.tables.locate import Location
 
@@ -46,10 +48,7 @@ class Tables:
     @classmethod
     def from_text(cls, texts: Mapping[str, str]) -> "Tables":
         """Validate tables given as CSV text. This is the inverse of `to_text`."""
-        return _validate(
-            (name, read_text(f"{name}.csv", text, kind_of(name).columns))
-            for name, text in texts.items()
-        )
+        return _validate({n: partial(read_text, f"{n}.csv", text) for n, text in texts.items()})
 
     def write(self, folder: Path) -> None:
         """Write each table as canonical CSV to NAME.csv in a folder, which is made if need be."""
@@ -76,14 +75,14 @@ def read_tables(path: Path, required: Iterable[str], optional: Iterable[str] = (
     """
     location = Location(path)
     names = dict.fromkeys([*required, *(name for name in optional if name in location)])
-    grids = ((name, location.read(name, kind_of(name).columns)) for name in names)
-    return _validate(grids, location.notes)
+    return _validate({name: partial(location.read, name) for name in names}, location.notes)
 
 
-def _validate(grids: Iterable[tuple[str, Grid]], notes: Iterable[str] = ()) -> Tables:
+def _validate(readers: Mapping[str, Callable[[Heading], Grid]], notes: Iterable[str] = ()) -> Tables:
     frames, sources, all_notes = {}, {}, list(notes)
-    for name, grid in grids:
-        frames[name], sources[name] = kind_of(name).frame(grid), grid.source
+    for name, read in readers.items():
+        grid, frames[name] = kind_of(name).load(read)
+        sources[name] = grid.source + (" (transposed)" if grid.transposed else "")
         all_notes += grid.notes
     return Tables(frames, sources, tuple(all_notes))
 

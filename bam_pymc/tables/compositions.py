@@ -57,8 +57,9 @@ def read_ageing_error(grid: Grid, keys: tuple[str, ...]) -> pd.DataFrame:
             raise grid.error(
                 grid.header.line,
                 at,
-                f"the column sums to {total:.6g}, not 1. Rows are assigned ages and columns are "
-                "true ages: transpose the table if its rows sum to 1.",
+                f"the column sums to {total:.6g}, not 1, over the assigned ages of one true age. "
+                "If the table's rows are true ages, head their column true_age; if they are "
+                "assigned ages, head it age.",
             )
     return frame
 

@@ -9,7 +9,8 @@ from pathlib import Path
 
 from bam_pymc.errors import InputError
 from bam_pymc.tables.cells import Row, trim
-from bam_pymc.tables.grid import Grid, find_header
+from bam_pymc.tables.grid import Grid
+from bam_pymc.tables.headers import Heading, find_header
 from bam_pymc.tables.limits import (
     MAX_COLUMNS,
     MAX_LINES,
@@ -32,8 +33,8 @@ _SAVE_AGAIN = "Save it as 'CSV UTF-8'."
 _OPEN_QUOTE = 'a quotation mark (") opens here and does not close in its cell. Remove or close it.'
 
 
-def read_file(path: Path, columns: Sequence[str]) -> Grid:
-    """The table in a text file whose header names `columns`."""
+def read_file(path: Path, heading: Heading) -> Grid:
+    """The table in a text file whose header fits `heading`."""
     content = read_bytes(path)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(path, "", f"is a workbook under the name of a text file. {_SAVE_AGAIN}")
@@ -46,28 +47,28 @@ def read_file(path: Path, columns: Sequence[str]) -> Grid:
     if encoding == "cp1252" and not content.decode("utf-8", "ignore").isascii():
         cause = f"mixes UTF-8 with another encoding. Check its accented letters. {_SAVE_AGAIN}"
         raise InputError(path, "", cause)
-    grid = read_text(str(path), text, columns)
+    grid = read_text(str(path), text, heading)
     if encoding == "cp1252":
         grid.note("is not UTF-8, and was read as Windows-1252.")
     return grid
 
 
-def read_text(source: str, text: str, columns: Sequence[str]) -> Grid:
-    """The table in delimited text whose header names `columns`."""
+def read_text(source: str, text: str, heading: Heading) -> Grid:
+    """The table in delimited text whose header fits `heading`."""
     if "\0" in text:
         raise InputError(source, "", f"holds binary data, not text. {_SAVE_AGAIN}")
     if max(text.count("\n"), text.count("\r")) > MAX_LINES:
         raise too_large(source, "", f"{MAX_LINES:,} lines for a file, counting blank ones")
     text = text.removesuffix("\x1a")  # the end-of-file mark of DOS programs
     head = text.lstrip()[:_HEAD_CHARACTERS]
-    delimiter = max(_DELIMITERS, key=lambda candidate: _fit(head, candidate, columns))
+    delimiter = max(_DELIMITERS, key=lambda candidate: _fit(head, candidate, heading))
     rows: list[Row] = []
     cells = 0
     for row in _split(source, text, delimiter):
         rows.append(row)
         cells += len(row.cells)
         check_size(source, row.line, rows=len(rows), columns=len(row.cells), cells=cells)
-    grid = Grid.from_rows(source, rows, columns, delimiter)
+    grid = Grid.from_rows(source, rows, heading, delimiter)
     _check_shape(grid)
     return grid
 
@@ -117,7 +118,7 @@ def _swallows_a_row(cells: list[str], delimiter: str) -> bool:
     )
 
 
-def _fit(head: str, delimiter: str, columns: Sequence[str]) -> tuple[int, bool, bool, int]:
+def _fit(head: str, delimiter: str, heading: Heading) -> tuple[int, bool, bool, int]:
     """How well a delimiter splits the start of a file into the header and rows like it."""
     rows: list[Row] = []
     try:
@@ -125,7 +126,7 @@ def _fit(head: str, delimiter: str, columns: Sequence[str]) -> tuple[int, bool, 
             rows.append(row)
     except InputError:
         pass  # reported when the whole text is split with the chosen delimiter
-    position, found = find_header(rows, columns)
+    position, found = find_header(rows, heading)
     if not found:
         return 0, False, False, 0
     widths = [len(row.cells) for row in rows[position : position + 2]]

@@ -11,27 +11,33 @@ import pandas as pd
 
 from bam_pymc.errors import InputError
 from bam_pymc.tables.cells import Cell, Row, Unreadable, column_name, quote, spell, squash, unescape
-from bam_pymc.tables.limits import MAX_TITLE_ROWS
+from bam_pymc.tables.headers import Heading, find_header, usual_names
 from bam_pymc.tables.numerals import MARKS, is_missing_code, is_missing_word, is_number, to_number
 
 LAST_YEAR = 9999
 OLDEST_AGE = 999
 
 
-def find_header(rows: Sequence[Row], columns: Sequence[str]) -> tuple[int, int]:
-    """The position of the likeliest header row, and how many of `columns` it names.
+class MissingColumnError(InputError):
+    """The header that was looked for is not there, so the table may have another layout."""
 
-    A title may name columns too, so the last of the best rows above the data is the header.
-    """
-    wanted = {squash(column) for column in columns}
-    position, found = 0, 0
-    for at, row in enumerate(rows[: MAX_TITLE_ROWS + 1]):
-        count = len(wanted.intersection(map(squash, row.cells)))
-        if count and count >= found:
-            position, found = at, count
-        elif found == len(wanted) and any(map(is_number, row.cells)):
-            break
-    return position, found
+
+class Moved(int):
+    """The line of a row that was put together from cells elsewhere, with the place of each."""
+
+    places: dict[int, str]
+    lines: Sequence[int]  # in a transposed table, the line of the file that each column was
+
+    @classmethod
+    def of(cls, line: int, places: dict[int, str], lines: Sequence[int] = ()) -> "Moved":
+        moved = cls(line)
+        moved.places, moved.lines = places, lines
+        return moved
+
+
+def cell_at(row: Row, column: int) -> Cell:
+    """A row's cell, which is blank past the row's end."""
+    return row.cells[column] if column < len(row.cells) else ""
 
 
 @dataclass
@@ -44,29 +50,27 @@ class Grid:
     delimiter: str = ""  # none in a workbook
     mark: str = "."
     notes: list[str] = field(default_factory=list)
+    aliases: dict[str, int] = field(default_factory=dict)
+    transposed: bool = False
 
     @classmethod
     def from_rows(
-        cls, source: str, rows: Sequence[Row], columns: Sequence[str], delimiter: str = ""
+        cls, source: str, rows: Sequence[Row], heading: Heading, delimiter: str = ""
     ) -> "Grid":
-        """Find the header that names `columns`, and set aside titles, comments and footnotes."""
+        """Find the header that fits `heading`, and set aside titles, comments and footnotes."""
+        columns = heading.columns
         needed = ", ".join(columns)
         if not rows:
             raise InputError(source, "", f"is empty. It needs a header row that names {needed}.")
-        position, _ = find_header(rows, columns)
+        position, found = find_header(rows, heading)
+        if not columns and not found:
+            raise MissingColumnError(source, "", "has no header row of years or ages.")
         grid = cls(source, rows[position], [], delimiter)
-        names = [column_name(spell(cell)) for cell in grid.header.cells]
         for column in columns:
-            if grid.find(column) is None:
-                close = get_close_matches(column, set(names) - set(columns), n=1, cutoff=0.7)
-                hint = f" Is it the one headed '{close[0]}'?" if close else ""
-                raise InputError(
-                    source,
-                    f"line {grid.header.line}, column {column}",
-                    f"this column is missing. The header row must name {needed}.{hint}",
-                )
+            if (grid.adopt(column) if heading.synonyms else grid.find(column)) is None:
+                raise grid.missing(column, columns)
         for row in rows[:position]:
-            if len(row.cells) >= len(names) and grid._is_like_data(row, columns):
+            if len(row.cells) >= len(grid.header.cells) and grid._is_like_data(row, columns):
                 raise grid.error(row.line, None, "is data above the header. Move it below.")
         grid.rows = [row for row in rows[position + 1 :] if not grid._is_comment(row)]
         while grid.rows and grid._is_footnote(grid.rows[-1]):
@@ -83,7 +87,7 @@ class Grid:
         first = spell(row.cells[0])
         if not first.startswith("#") or (first.isupper() and any(row.cells[1:])):
             return False  # spreadsheet errors such as #REF! are not comments
-        holds_year = squash(self.header.cells[0]) in ("year", "age")
+        holds_year = squash(self.header.cells[0]) in ("year", "age") or 0 in self.aliases.values()
         return holds_year or all(cell == "" for cell in row.cells[1:])
 
     def _is_footnote(self, row: Row) -> bool:
@@ -96,14 +100,51 @@ class Grid:
             and sum(map(is_number, words)) < 2
         )
 
+    def place(self, line: int, column: int | None) -> str:
+        """A line and, if given, a column, which is named by its header."""
+        if isinstance(line, Moved) and line.places:
+            return line.places.get(column or 0, line.places[0])
+        if column is None:
+            return f"line {line}"
+        header = " ".join(spell(cell_at(self.header, column)).split())[:40]
+        return f"line {line}, column {header or column + 1}"
+
     def error(self, line: int, column: int | None, cause: str) -> InputError:
-        """An error at a line and, if given, a column, which is named by its header."""
-        place = f"line {line}"
-        if column is not None:
-            cells = self.header.cells
-            header = " ".join(spell(cells[column]).split())[:40] if column < len(cells) else ""
-            place += f", column {header or column + 1}"
-        return InputError(self.source, place, cause)
+        """An error at a line and, if given, a column."""
+        return InputError(self.source, self.place(line, column), cause)
+
+    def nearest(self, column: str, needed: Sequence[str]) -> str | None:
+        """The header that is most like the name of an absent column, if any is like it."""
+        taken = {self.find(name) for name in needed}
+        names = [column_name(spell(c)) for at, c in enumerate(self.header.cells) if at not in taken]
+        close = get_close_matches(column, names, n=1, cutoff=0.7)
+        return next(iter(close or [name for name in names if column in name.split("_")]), None)
+
+    def missing(self, column: str, needed: Sequence[str]) -> MissingColumnError:
+        """The error for a column that the header lacks."""
+        close = self.nearest(column, needed)
+        hint = f" Is it the one headed '{close}'?" if close else ""
+        return MissingColumnError(
+            self.source,
+            f"{self.place(self.header.line, None)}, column {column}",
+            f"this column is missing. The header row must name {', '.join(needed)}.{hint}",
+        )
+
+    def adopt(self, name: str, among: Iterable[int] | None = None, also: str = "") -> int | None:
+        """The position of the column with this name or, with a note, with a usual name for it."""
+        if (column := self.find(name)) is not None:
+            return column
+        cells, names = self.header.cells, usual_names(name) | set(also.split())
+        among = range(len(cells)) if among is None else among
+        found = [at for at in among if squash(cells[at]) in names]
+        if len(found) > 1:
+            both = " and ".join(quote(cells[at]) for at in found[:2])
+            cause = f"{both} could each be the column {name}. Head the right one '{name}'."
+            raise self.error(self.header.line, found[1], cause)
+        for at in found:
+            self.aliases[name] = at
+            self.note(f"column {quote(cells[at])} was read as {name}.")
+        return self.aliases.get(name)
 
     def note(self, text: str) -> None:
         """Record something that was recognised, for the user to see."""
@@ -111,6 +152,8 @@ class Grid:
 
     def find(self, name: str) -> int | None:
         """The position of the column with this name, if there is one."""
+        if name in self.aliases:
+            return self.aliases[name]
         key = squash(name)
         found = [at for at, cell in enumerate(self.header.cells) if squash(cell) == key]
         if len(found) > 1:
@@ -131,7 +174,7 @@ class Grid:
 
     def cells(self, column: int) -> list[tuple[int, Cell]]:
         """Each line's cell in a column."""
-        cells = [(line, row[column] if column < len(row) else "") for line, row in self.rows]
+        cells = [(row.line, cell_at(row, column)) for row in self.rows]
         for line, cell in cells:
             if isinstance(cell, Unreadable):
                 raise self.error(line, column, cell.cause)
@@ -159,8 +202,8 @@ class Grid:
             raise self.error(
                 line,
                 at if at >= 0 else None,
-                f"{quote(cell)} has '{rare}' as its decimal mark, but {quote(other)} on line "
-                f"{other_line} has '{usual}'. Use one decimal mark throughout.",
+                f"{quote(cell)} has '{rare}' as its decimal mark, but {quote(other)} on "
+                f"{self.place(other_line, None)} has '{usual}'. Use one decimal mark throughout.",
             )
         self.mark = usual
         if doubtful and not proof[usual] and self.delimiter != ",":
@@ -176,7 +219,8 @@ class Grid:
         for line, _, cell in doubtful:
             if usual not in spell(cell):
                 value = spell(to_number(cell, usual) or 0.0)
-                self.note(f"has thousands separators: {quote(cell)} on line {line} is {value}.")
+                where = self.place(line, None)
+                self.note(f"has thousands separators: {quote(cell)} on {where} is {value}.")
                 break
 
     def numbers(self, column: int, *, percent: bool = False) -> list[float]:
@@ -242,14 +286,14 @@ class Grid:
         """A frame indexed by line and sorted by `keys`, which no two rows may share."""
         lines = [row.line for row in self.rows]
         seen: dict[tuple[Any, ...], int] = {}
-        for line, *key in zip(lines, *(columns[name] for name in keys), strict=True):
-            if (first := seen.setdefault(tuple(key), line)) != line:
+        for at, (line, *key) in enumerate(zip(lines, *(columns[k] for k in keys), strict=True)):
+            if (first := seen.setdefault(tuple(key), at)) != at:
                 series = "".join(f", {k} {v!r}" for k, v in zip(keys, key[:-1], strict=False))
                 raise self.error(
                     line,
                     self.at(keys[-1]),
-                    f"duplicate {keys[-1]} {key[-1]}{series}: it is on line {first} too. "
-                    "Keep one row.",
+                    f"duplicate {keys[-1]} {key[-1]}{series}: it is on "
+                    f"{self.place(lines[first], None)} too. Keep one row.",
                 )
         index = pd.Index(lines, dtype="int64", name="line")
         return pd.DataFrame(columns, index=index).sort_values(list(keys))

@@ -2,12 +2,15 @@
 
 import unicodedata
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
 
-from bam_pymc.tables import compositions, series, vectors, yearly
-from bam_pymc.tables.grid import Grid
+from bam_pymc.errors import InputError
+from bam_pymc.tables import compositions, reshaping, series, stacking, vectors, yearly
+from bam_pymc.tables.grid import Grid, MissingColumnError
+from bam_pymc.tables.headers import Heading
 
 
 class Kind(NamedTuple):
@@ -16,7 +19,30 @@ class Kind(NamedTuple):
     columns: tuple[str, ...]
     keys: tuple[str, ...]
     read: Callable[[Grid, tuple[str, ...]], pd.DataFrame]
+    layouts: tuple[reshaping.Layout, ...] = ()
     may_be_empty: bool = False
+
+    def load(self, read: Callable[[Heading], Grid]) -> tuple[Grid, pd.DataFrame]:
+        """A table's cells and frame. Other layouts are tried only if the standard one fails."""
+
+        def attempt(heading: Heading) -> Grid | None:
+            try:
+                return read(heading)
+            except MissingColumnError:
+                return None
+
+        try:
+            grid = read(Heading(self.columns))
+            return grid, self.frame(grid)
+        except InputError as error:
+            refusal = error
+        for layout in self.layouts:
+            if other := layout(attempt):
+                return other, self.frame(other)
+        if not isinstance(refusal, MissingColumnError):
+            raise refusal
+        grid = read(Heading(self.columns, synonyms=True))
+        return grid, self.frame(grid)
 
     def frame(self, grid: Grid) -> pd.DataFrame:
         """The validated frame of a table of this kind."""
@@ -25,18 +51,36 @@ class Kind(NamedTuple):
         return self.read(grid, self.keys)
 
 
-OTHER = Kind(("year",), ("year",), vectors.read_vectors)
-_COMPOSITION = Kind(("year", "n"), ("year",), compositions.read_composition)
-_AGEING_ERROR = Kind(("age",), ("age",), compositions.read_ageing_error)
-_YEARLY = Kind(("year",), ("year",), yearly.read_yearly)
+OTHER = Kind(("year",), ("year",), vectors.read_vectors, (reshaping.years_across,))
+_COMPOSITION = Kind(
+    ("year", "n"),
+    ("year",),
+    compositions.read_composition,
+    (reshaping.composition_across, reshaping.long_composition),
+)
+_AGEING_ERROR = Kind(
+    ("age",), ("age",), compositions.read_ageing_error, (reshaping.labelled_ageing_error,)
+)
+_YEARLY = Kind(
+    ("year",),
+    ("year",),
+    yearly.read_yearly,
+    (reshaping.years_across, reshaping.long_yearly, reshaping.unlabelled_years),
+)
 _NAMED = {
     "removals": Kind(
-        ("year", "fleet", "kind", "value", "units", "cv"),
+        stacking.REMOVALS,
         ("fleet", "kind", "year"),
         series.read_removals,
+        (partial(stacking.stack, stacking.REMOVALS),),
     ),
-    "indices": Kind(("year", "index", "value", "cv"), ("index", "year"), series.read_indices),
-    "life_history": Kind(("age",), ("age",), vectors.read_vectors),
+    "indices": Kind(
+        stacking.INDICES,
+        ("index", "year"),
+        series.read_indices,
+        (partial(stacking.stack, stacking.INDICES),),
+    ),
+    "life_history": Kind(("age",), ("age",), vectors.read_vectors, (reshaping.ages_across,)),
     "pooling": Kind(
         ("table", "row_year", "year", "weight"),
         ("table", "row_year", "year"),

@@ -6,6 +6,7 @@ from pathlib import Path
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.tables.delimited import read_file
 from bam_pymc.tables.grid import Grid
+from bam_pymc.tables.headers import Heading, find_header
 from bam_pymc.tables.kinds import OTHER, kind_of, table_key
 from bam_pymc.tables.workbook import Workbook
 
@@ -81,16 +82,16 @@ class Location:
     def __contains__(self, name: str) -> bool:
         return table_key(name) in self.names
 
-    def read(self, name: str, columns: Sequence[str]) -> Grid:
-        """The raw cells of a table whose header names `columns`."""
+    def read(self, name: str, heading: Heading) -> Grid:
+        """The raw cells of a table whose header fits `heading`."""
         if name not in self:
             wanted = f"a sheet named {name}" if self._book else f"{name}.csv"
             hints = [suggest(name, self.names.values())] if self.names else []
             cause = " ".join([f"has no table '{name}': add {wanted}.", *hints, *self.notes])
             raise InputError(self.path, "", cause)
         if self._book:
-            return self._book.read(self._sheets[table_key(name)], columns)
-        return read_file(self._files[table_key(name)], columns)
+            return self._book.read(self._sheets[table_key(name)], heading)
+        return read_file(self._files[table_key(name)], heading)
 
 
 def _is_broken_link(file: Path) -> bool:

@@ -48,13 +48,10 @@ def read_indices(grid: Grid, keys: tuple[str, ...]) -> pd.DataFrame:
     names = _series_names(grid, "index", years)
     values = grid.amounts(grid.at("value"))
     cvs = _cvs(grid, values)
-    for row, value, cv in zip(grid.rows, values, cvs, strict=True):
+    for row, value in zip(grid.rows, values, strict=True):
         if value == 0:
             cause = "an index is lognormal, so it cannot be 0. Write NA to leave the year out."
             raise grid.error(row.line, grid.at("value"), cause)
-        if math.isnan(cv) and not math.isnan(value):
-            cause = "the CV is missing. Give a CV above 0, or write NA for the value as well."
-            raise grid.error(row.line, grid.at("cv"), cause)
     return grid.frame({"year": years, "index": names, "value": values, "cv": cvs}, keys)
 
 
@@ -113,12 +110,15 @@ def _choice(grid: Grid, column: str, line: int, text: str, choices: Mapping[str,
 
 
 def _units(grid: Grid, series: list[tuple[str, str]], values: list[float]) -> list[str]:
-    """One unit for each series. A row with no value need not repeat it."""
+    """One unit for each series. A row with no value need not repeat it.
+
+    A series that states none gets a blank, and the model file must then give its unit.
+    """
     rows = list(zip(_texts(grid, "units"), series, values, strict=True))
     stated = {key for (_, text), key, _ in rows if not is_missing_word(text)}
     first: dict[tuple[str, str], tuple[str, int]] = {}
     for (line, text), key, value in rows:
-        if math.isnan(value) and is_missing_word(text) and key in stated:
+        if is_missing_word(text) and (math.isnan(value) or key not in stated):
             continue
         unit = _choice(grid, "units", line, text, _UNITS)
         other, other_line = first.setdefault(key, (unit, line))
@@ -129,7 +129,7 @@ def _units(grid: Grid, series: list[tuple[str, str]], values: list[float]) -> li
                 f"the {key[1]} of {quote(key[0])} are in {unit} here and in {other} on line "
                 f"{other_line}. Convert the series to one unit.",
             )
-    return [first[key][0] for key in series]
+    return [first[key][0] if key in first else "" for key in series]
 
 
 def _cvs(grid: Grid, values: list[float]) -> list[float]:

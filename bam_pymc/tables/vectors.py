@@ -12,6 +12,11 @@ _STANDARD = {
     squash(name): name
     for name in ("natural_mortality", "female_maturity", "male_maturity", "proportion_female")
 }
+_SYNONYMS = {
+    "natural_mortality": "m natm natmort",
+    "female_maturity": "matf matfemale maturityf maturityfemale femalemat fmat",
+    "male_maturity": "matm matmale maturitym maturitymale malemat mmat",
+}
 _REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "source", "reference"}
 
 
@@ -31,6 +36,14 @@ def read_vectors(grid: Grid, keys: tuple[str, ...]) -> pd.DataFrame:
     vectors = {name: _values(grid, positions[name], name) for name in sorted(positions)}
     filled = {name: values for name, values in vectors.items() if not all(map(math.isnan, values))}
     return grid.frame({key: keys_read, **filled}, keys)
+
+
+def stand_in(name: str, headers: list[str], taken: set[str]) -> str:
+    """The one header that is a usual name for an absent column, or else the column's own name."""
+    usual = _SYNONYMS.get(name, "").split()
+    found = [header for header in headers if squash(header) in usual and header not in taken]
+    is_a_sex = found == ["m"] and "f" in headers
+    return found[0] if len(found) == 1 and name not in headers and not is_a_sex else name
 
 
 def _is_numeric(grid: Grid, column: int, name: str) -> bool:

@@ -12,6 +12,7 @@ from typing import Any
 from bam_pymc.errors import InputError
 from bam_pymc.tables.cells import Cell, Row, Unreadable, trim
 from bam_pymc.tables.grid import Grid
+from bam_pymc.tables.headers import Heading, find_header
 from bam_pymc.tables.limits import (
     MAX_CELLS,
     MAX_UNZIPPED_BYTES,
@@ -74,8 +75,8 @@ class Workbook:
                 "format. Save it again as .xlsx without a password.",
             ) from error
 
-    def read(self, sheet: str, columns: Sequence[str]) -> Grid:
-        """The table on a sheet whose header names `columns`."""
+    def read(self, sheet: str, heading: Heading) -> Grid:
+        """The table on a sheet whose header fits `heading`."""
         source = f"{self.path}, sheet {sheet}"
         rows: list[Row] = []
         visited = filled = 0
@@ -96,7 +97,7 @@ class Workbook:
                     rows.append(Row(line, cells))
                     filled += len(cells)
                     check_size(source, line, rows=len(rows), columns=len(cells), cells=filled)
-        grid = Grid.from_rows(source, rows, columns)
+        grid = Grid.from_rows(source, rows, heading)
         for column, cell in enumerate(grid.header.cells):
             if isinstance(cell, Unreadable):
                 raise grid.error(grid.header.line, column, cell.cause)

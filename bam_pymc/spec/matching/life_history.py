@@ -8,6 +8,7 @@ from bam_pymc.spec.layout import yearly_table
 from bam_pymc.spec.matching.state import Match
 from bam_pymc.spec.settings import Settings
 from bam_pymc.tables import column_name
+from bam_pymc.tables.vectors import stand_in
 
 
 def match_life_history(match: Match) -> None:
@@ -53,14 +54,28 @@ def _wanted(settings: Settings, given: list[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(filter(None, wanted)))
 
 
+def header_of(match: Match, column: str) -> str:
+    """The table's name for a column: its own, or a usual one if nothing else supplies it."""
+    settings, name = match.settings, column_name(column)
+    if column in settings.life_history or (
+        column in settings.yearly.columns and column not in settings.yearly.reference_vectors
+    ):
+        return name
+    taken = {column_name(other) for other in match.layout.columns}
+    return stand_in(name, list(match.tables["life_history"]), taken)
+
+
 def _vector(match: Match, column: str) -> None:
     settings, table = match.settings, match.tables["life_history"]
-    if column_name(column) not in table and column not in settings.life_history:
+    header = header_of(match, column)
+    if header != column_name(column):
+        match.notes.append(f"life_history: column '{header}' was read as {column}.")
+    if header not in table and column not in settings.life_history:
         cause = f"the model needs a column '{column}'. {suggest(column, table)}"
         raise match.tables.error("life_history", None, cause)
     values = np.array(
         settings.life_history.get(column)
-        or table.set_index("age")[column_name(column)].reindex(span(settings.ages))
+        or table.set_index("age")[header].reindex(span(settings.ages))
     )
     if cause := _vector_fault(settings, column, values):
         if column in settings.life_history:

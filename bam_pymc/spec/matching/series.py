@@ -1,5 +1,7 @@
 """Removals and indices, matched to their streams and surveys."""
 
+from typing import get_args
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +9,7 @@ from bam_pymc.errors import suggest
 from bam_pymc.spec.base import by_year, span
 from bam_pymc.spec.layout import Series
 from bam_pymc.spec.matching.state import Match
+from bam_pymc.spec.observations import Units
 
 
 def match_removals(match: Match) -> None:
@@ -40,6 +43,7 @@ def match_removals(match: Match) -> None:
 
 
 def _stream(match: Match, name: str, sources: list[pd.DataFrame]) -> None:
+    sources = [_with_units(match, name, rows) for rows in sources]
     main = sources[0].dropna(subset="value")
     years = main["year"].to_numpy()
     values = np.array([rows.set_index("year")["value"].reindex(years) for rows in sources])
@@ -53,8 +57,7 @@ def _stream(match: Match, name: str, sources: list[pd.DataFrame]) -> None:
             raise match.tables.error("removals", alien.index[0], cause)
         if set(rows["units"]) - set(main["units"]):
             raise match.tables.error("removals", rows.index[0], f"{name} mixes units")
-    if (blank := main[fished & main["cv"].isna()]).size:
-        raise match.tables.error("removals", blank.index[0], "the cv is missing")
+    cvs = _cvs(match, "removals", name, main[fished], match.settings.streams[name].cv)
     filled: set[int] = set()
     for fill in match.settings.streams[name].fill:
         filled |= set(span(fill.years))
@@ -71,9 +74,42 @@ def _stream(match: Match, name: str, sources: list[pd.DataFrame]) -> None:
     match.layout.streams[name] = Series(tuple(years[fished].tolist()), units, int(end))
     total = values.sum(axis=0)[fished]
     match.inputs[f"{name}.observed"] = total
-    match.inputs[f"{name}.cv"] = main["cv"].to_numpy()[fished]
+    match.inputs[f"{name}.cv"] = cvs
     if len(sources) > 1:
         match.inputs[f"{name}.shares"] = values[:, fished] / total
+
+
+def _with_units(match: Match, name: str, rows: pd.DataFrame) -> pd.DataFrame:
+    """A series in the units that its table or else the model file gives."""
+    given, where = match.settings.streams[name].units, match.tables.sources["removals"]
+    stated = set(rows["units"]) - {""}
+    if given and stated - {given}:
+        cause = f"it is {given} here and {stated.pop()} in {where}. Correct or remove one"
+        raise match.fault(f"{name}.units", cause)
+    if not given and not stated and rows["value"].notna().any():
+        cause = (
+            f'{where} gives no units for it. Under [{name}], write units = "klb", or whichever '
+            f"of these they are: {', '.join(get_args(Units))}"
+        )
+        raise match.fault(name, cause)
+    return rows.assign(units=given) if given else rows
+
+
+def _cvs(match: Match, table: str, name: str, rows: pd.DataFrame, given: float | None) -> np.ndarray:
+    """The table's CVs, with the model file's in the years that have none."""
+    blank = rows["cv"].isna().to_numpy()
+    if given is None and blank.any():
+        cause = (
+            f"the cv is missing for {name} in {rows['year'][blank].iloc[0]}. Give it in the table, "
+            f"or under [{name}] in the model file write the CV of all such years, as in cv = 0.2"
+        )
+        raise match.tables.error(table, rows.index[blank][0], cause)
+    if given is not None and not blank.any():
+        cause = f"{match.tables.sources[table]} gives every CV. Remove this, or scale them by weight"
+        raise match.fault(f"{name}.cv", cause)
+    if blank.any() and not blank.all():
+        match.notes.append(f"{name}: {blank.sum()} year(s) with no CV take the model file's.")
+    return np.where(blank, given or np.nan, rows["cv"].to_numpy(float))
 
 
 def match_indices(match: Match) -> None:
@@ -96,6 +132,6 @@ def match_indices(match: Match) -> None:
             raise match.fault(f"{name}.log_q.{idle[0]}", "the index has no value in this period")
         match.layout.indices[name] = Series(tuple(rows["year"].tolist()))
         match.inputs[f"{name}.observed"] = rows["value"].to_numpy(float)
-        match.inputs[f"{name}.cv"] = rows["cv"].to_numpy(float)
+        match.inputs[f"{name}.cv"] = _cvs(match, "indices", name, rows, match.settings.indices[index].cv)
     if unused := [index for index in known if index not in fitted]:
         match.notes.append(f"Indices in the table that are not fitted: {', '.join(unused)}.")
