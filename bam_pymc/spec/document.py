@@ -71,7 +71,7 @@ def _check_backslashes(text: str, source: object, place: str) -> None:
     match = re.match(r"line (\d+)", place)  # no match if the fault is at the end of the text
     number = int(match[1]) if match else text.rstrip().count("\n") + 1
     line = text.split("\n")[number - 1]
-    path = re.match(r'''\s*([\w."-]+)\s*=\s*(?:"([^"]*\\[^"]*)"|([^"'\[{#]*\\[^#]*))''', line)
+    path = re.match(r"""\s*([\w."-]+)\s*=\s*(?:"([^"]*\\[^"]*)"|([^"'\[{#]*\\[^#]*))""", line)
     if path:
         written = (path[2] or path[3]).strip()
         plain = re.sub(r"(?<=[^\\])\\+", "/", written).replace("\\", "/")

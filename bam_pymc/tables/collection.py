@@ -4,8 +4,8 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterable, Mapping
-from functools import partial
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 from pathlib import Path
 
@@ -78,7 +78,9 @@ def read_tables(path: Path, required: Iterable[str], optional: Iterable[str] = (
     return _validate({name: partial(location.read, name) for name in names}, location.notes)
 
 
-def _validate(readers: Mapping[str, Callable[[Heading], Grid]], notes: Iterable[str] = ()) -> Tables:
+def _validate(
+    readers: Mapping[str, Callable[[Heading], Grid]], notes: Iterable[str] = ()
+) -> Tables:
     frames, sources, all_notes = {}, {}, list(notes)
     for name, read in readers.items():
         grid, frames[name] = kind_of(name).load(read)

@@ -1,12 +1,11 @@
 """Which tables a folder or workbook holds."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.tables.delimited import read_file
 from bam_pymc.tables.grid import Grid
-from bam_pymc.tables.headers import Heading, find_header
+from bam_pymc.tables.headers import Heading
 from bam_pymc.tables.kinds import OTHER, kind_of, table_key
 from bam_pymc.tables.workbook import Workbook
 

@@ -167,6 +167,12 @@ def _spread(
         cells = [cell_at(*group[at]) if at in group else cell for at, cell in enumerate(blank)]
         origins = {new: grid.place(row.line, at) for new, (row, at) in group.items()}
         rows.append(Row(Moved.of(group[0][0].line, origins), cells))
-    gaps = f" One with no row is {absent}." if absent and len(grid.rows) < len(rows) * len(columns) else ""
+    gaps = (
+        f" One with no row is {absent}."
+        if absent and len(grid.rows) < len(rows) * len(columns)
+        else ""
+    )
     grid.note(f"was read with a row for each {down} and {over}.{gaps}")
-    return replace(grid, header=Row(Moved.of(grid.header.line, places), header), rows=rows, aliases={})
+    return replace(
+        grid, header=Row(Moved.of(grid.header.line, places), header), rows=rows, aliases={}
+    )

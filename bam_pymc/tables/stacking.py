@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from bam_pymc.tables.cells import Cell, Row, quote, spell, squash
 from bam_pymc.tables.grid import Grid, Moved, cell_at
 from bam_pymc.tables.headers import Heading, numbered, usual_names
-from bam_pymc.tables.numerals import is_number
 from bam_pymc.tables.reshaping import Reader, across, numeric_columns, transpose
 
 REMOVALS = ("year", "fleet", "kind", "value", "units", "cv")
@@ -34,9 +33,9 @@ def stack(columns: tuple[str, ...], read: Reader) -> Grid | None:
         named = grid.adopt(label, labels)
         grid.note("was read with a column for each year.")
         grid = replace(transpose(grid, "year", named or 0), transposed=False)
-    elif not (grid := read(Heading(("year",), synonyms=True))):
-        return None
-    elif all(squash(name) in map(squash, grid.header.cells) for name in columns):
+    elif not (grid := read(Heading(("year",), synonyms=True))) or all(
+        squash(name) in map(squash, grid.header.cells) for name in columns
+    ):
         return None
     below = _description_rows(grid, columns)
     numeric = numeric_columns(grid)
@@ -58,7 +57,9 @@ def stack(columns: tuple[str, ...], read: Reader) -> Grid | None:
         for row in grid.rows:
             if series.name and cell_at(row, series.at) == "":
                 continue
-            origins = {name: (r, series.at) for name, r in below.items() if cell_at(r, series.at) != ""}
+            origins = {
+                name: (r, series.at) for name, r in below.items() if cell_at(r, series.at) != ""
+            }
             for name, at in {**beside, **cvs.get(series.at, {})}.items():
                 if name in origins:
                     raise grid.error(row.line, at, f"a row gives the {name} too. Keep one of them.")
@@ -162,7 +163,9 @@ def _pair(grid: Grid, values: list[_Series], cvs: list[_Series]) -> dict[int, di
             and (not cv.kind or _kind(series.kind) == _kind(cv.kind))
         ]
         if cv.name and len(owners) > 1:
-            owners = [series for series in owners if (series.name, series.kind) == (cv.name, cv.kind)]
+            owners = [
+                series for series in owners if (series.name, series.kind) == (cv.name, cv.kind)
+            ]
         if len(owners) != 1 or owners[0].at in pairs:
             example = _BRACKETS.sub("", spell(cell_at(grid.header, values[0].at)))
             cause = (

@@ -4,7 +4,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from typing import Any
 from bam_pymc.errors import InputError
 from bam_pymc.tables.cells import Cell, Row, Unreadable, trim
 from bam_pymc.tables.grid import Grid
-from bam_pymc.tables.headers import Heading, find_header
+from bam_pymc.tables.headers import Heading
 from bam_pymc.tables.limits import (
     MAX_CELLS,
     MAX_UNZIPPED_BYTES,

@@ -95,7 +95,9 @@ def _with_units(match: Match, name: str, rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(units=given) if given else rows
 
 
-def _cvs(match: Match, table: str, name: str, rows: pd.DataFrame, given: float | None) -> np.ndarray:
+def _cvs(
+    match: Match, table: str, name: str, rows: pd.DataFrame, given: float | None
+) -> np.ndarray:
     """The table's CVs, with the model file's in the years that have none."""
     blank = rows["cv"].isna().to_numpy()
     if given is None and blank.any():
@@ -105,7 +107,9 @@ def _cvs(match: Match, table: str, name: str, rows: pd.DataFrame, given: float |
         )
         raise match.tables.error(table, rows.index[blank][0], cause)
     if given is not None and not blank.any():
-        cause = f"{match.tables.sources[table]} gives every CV. Remove this, or scale them by weight"
+        cause = (
+            f"{match.tables.sources[table]} gives every CV. Remove this, or scale them by weight"
+        )
         raise match.fault(f"{name}.cv", cause)
     if blank.any() and not blank.all():
         match.notes.append(f"{name}: {blank.sum()} year(s) with no CV take the model file's.")
@@ -132,6 +136,8 @@ def match_indices(match: Match) -> None:
             raise match.fault(f"{name}.log_q.{idle[0]}", "the index has no value in this period")
         match.layout.indices[name] = Series(tuple(rows["year"].tolist()))
         match.inputs[f"{name}.observed"] = rows["value"].to_numpy(float)
-        match.inputs[f"{name}.cv"] = _cvs(match, "indices", name, rows, match.settings.indices[index].cv)
+        match.inputs[f"{name}.cv"] = _cvs(
+            match, "indices", name, rows, match.settings.indices[index].cv
+        )
     if unused := [index for index in known if index not in fitted]:
         match.notes.append(f"Indices in the table that are not fitted: {', '.join(unused)}.")
