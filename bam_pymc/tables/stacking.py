@@ -49,9 +49,9 @@ def stack(columns: tuple[str, ...], read: Reader) -> Grid | None:
     found = _find_series(grid, columns, [at for at in numeric if at != grid.at("year")], below)
     values = [series for series in found if not series.is_cv]
     cvs = _pair(grid, values, [series for series in found if series.is_cv])
-    if "kind" in columns and not {"kind"} & {*beside, *below}:
-        if plain := [series.name or "every fleet" for series in values if not series.kind]:
-            grid.note(f"names no kind for {', '.join(plain)}, so they were read as landings.")
+    plain = [series.name or "every fleet" for series in values if not series.kind]
+    if plain and "kind" in columns and "kind" not in {*beside, *below}:
+        grid.note(f"names no kind for {', '.join(plain)}, so they were read as landings.")
     rows = []
     for series in values:
         for row in grid.rows:
@@ -118,9 +118,9 @@ def _find_series(
         elif series in plain and squash(series.name) != "value":
             grid.note(f"column {quote(series.name)} was read as value.")
     for name in ("kind", "units"):
-        if name in columns and grid.find(name) is None and not any(getattr(s, name) for s in kept):
-            if grid.nearest(name, columns):
-                raise grid.missing(name, columns)
+        stated = grid.find(name) is not None or any(getattr(s, name) for s in kept)
+        if name in columns and not stated and grid.nearest(name, columns):
+            raise grid.missing(name, columns)
     return [replace(series, name="") for series in kept]
 
 

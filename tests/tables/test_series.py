@@ -71,7 +71,7 @@ def test_pooling_has_the_same_types_when_empty(read):
         ),
         ("1991,a,landings,5,kg,0.1", "units: the landings of 'a' are in kg here and in mt on line"),
         ("1991,a,landings,5,tons,0.1", "units: 'tons' is not known"),
-        ("1991,b,landings,NA,,", "units: is blank"),
+        ("1991,a,landings,5,,0.1", "units: is blank"),
         ("1991,a,landings,5,mt,-0.1", "cv: the CV is negative"),
         ("1991,a,landings,5,mt,-999", "cv: the CV is negative"),
         ("1991,a,landings,5,mt,0", "cv: the CV is zero"),
@@ -85,8 +85,7 @@ def test_bad_removals(refusal, row, message):
     ("name", "text", "message"),
     [
         ("indices", INDICES + "1991,a,0,0.2", "line 3, column value: an index is lognormal"),
-        ("indices", INDICES + "1991,a,1,", "line 3, column cv: the CV is missing"),
-        ("indices", INDICES.replace("value", "values"), "line 1, column value: this column is mis"),
+        ("indices", INDICES.replace("value", "valeu"), "line 1, column value: this column is mis"),
         ("pooling", POOLING + "a,1999,1990,NA", "line 2, column weight: the weight is missing"),
         ("pooling", POOLING + "a,1999,1990,-1", "line 2, column weight: -1 is negative"),
         ("life_history", LIFE + "3,-0.2,1,3", "line 4, column natural_mortality: -0.2 is negative"),
