@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from bam_pymc.counts import require_count, require_sampling
 from bam_pymc.estimation.folder import base_fit
 from bam_pymc.projections import project_folder
 from bam_pymc.reporting import report
@@ -11,9 +12,11 @@ from bam_pymc.results.study import Study
 from bam_pymc.runner import Workers, progress_bar
 from bam_pymc.spec.model import Model
 from bam_pymc.spec.plan import check_scenarios
+from bam_pymc.storage import locked
 from bam_pymc.uncertainty.comparison import compare
 from bam_pymc.uncertainty.folder import mcb_into, require_resumable, sample_into
 from bam_pymc.uncertainty.mcb import TRIALS
+from bam_pymc.workflow.publishing import publishing
 
 
 def assess(
@@ -37,20 +40,23 @@ def assess(
     """
     check_scenarios(model)
     folder = Path(folder)
-    folder.mkdir(parents=True, exist_ok=True)
-    require_resumable(model, folder, seed)
-    results = [
-        base_fit(model, folder, progress=workers.progress),
-        sample_into(model, folder, workers, seed=seed, **sampling),
-        mcb_into(model, folder, workers, trials, seed),
-    ]
-    with progress_bar("Comparison and projections", None, workers.progress):
-        comparison = compare(*results)
-        comparison.save(folder)
-        projections = project_folder(model, results, folder, seed)
-    found: dict[str, Result | Study] = {result.kind: result for result in results}
-    found["comparison"] = comparison
-    for study in projections:
-        found[f"projections_{study.facts['source']}"] = study
-    report(folder)
+    require_count("trials", trials, 1)
+    require_sampling(**sampling)
+    with locked(folder):
+        require_resumable(model, folder, seed)
+        results = [
+            base_fit(model, folder, progress=workers.progress),
+            sample_into(model, folder, workers, seed=seed, **sampling),
+            mcb_into(model, folder, workers, trials, seed),
+        ]
+        with progress_bar("Comparison and projections", None, workers.progress):
+            comparison = compare(*results)
+            with publishing(model, folder):
+                comparison.save(folder)
+                projections = project_folder(model, results, folder, seed)
+        found: dict[str, Result | Study] = {result.kind: result for result in results}
+        found["comparison"] = comparison
+        for study in projections:
+            found[f"projections_{study.facts['source']}"] = study
+        report(folder)
     return found

@@ -23,3 +23,7 @@ def suggest(name: str, known: Iterable[str]) -> str:
     if not names:
         return "None is defined."
     return "Choose from: " + ", ".join(names[:30]) + (", ..." if len(names) > 30 else ".")
+
+
+class WriteError(InputError, OSError):
+    """A file or folder that cannot be written. It is an ``OSError`` too, for those who catch that."""

@@ -3,6 +3,7 @@
 Command modules import the package's heavy parts inside their functions, so that help is quick.
 """
 
+import io
 import sys
 import warnings
 
@@ -17,7 +18,7 @@ from bam_pymc.cli import (
     reporting,
     uncertainty,
 )
-from bam_pymc.cli.common import BAD_INPUT
+from bam_pymc.cli.common import BAD_INPUT, HELD
 from bam_pymc.errors import InputError
 
 app = typer.Typer(
@@ -34,8 +35,11 @@ for module in (base_run, uncertainty, reporting, projections, diagnostics, compa
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, turning bad input into a message and an exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a redirect on Windows is in cp1252
+            stream.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), HELD:
             # The commands print the verdict themselves.
             warnings.filterwarnings("ignore", message=".* has NOT converged")
             app(arguments, prog_name="bam-pymc")

@@ -1,15 +1,21 @@
 """Options and steps that the commands share."""
 
 import os
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from bam_pymc.counts import MOST
+from bam_pymc.storage import locked
+
 if TYPE_CHECKING:
     from bam_pymc.spec.model import Model
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
+HELD = ExitStack()
+"""The running command's hold on its folder. Closing it saves what the command has written."""
 
 ModelName = Annotated[
     str,
@@ -34,7 +40,10 @@ Backend = Annotated[
 ]
 Seed = Annotated[int, typer.Option("--seed", min=0, max=2**31, help="Seed for the random numbers.")]
 WorkerCount = Annotated[
-    int | None, typer.Option("--workers", min=1, help="Processes to use. [default: all cores]")
+    int | None,
+    typer.Option(
+        "--workers", min=1, max=MOST["workers"], help="Processes to use. [default: all cores]"
+    ),
 ]
 Scheduler = Annotated[
     str | None,
@@ -55,20 +64,32 @@ def open_model(
 
 
 def start(
-    name: str, data: Path | None, changes: list[str] | None, backend: str | None, out: Path
+    name: str,
+    data: Path | None,
+    changes: list[str] | None,
+    backend: str | None,
+    out: Path,
+    *,
+    in_steps: bool = False,
 ) -> "Model":
-    """Load the model, show its notes and make the output folder."""
+    """Load the model, show its notes and hold the output folder.
+
+    All that the command writes is saved by :func:`finish`, unless it saves ``in_steps`` itself.
+    """
+    from bam_pymc.workflow.publishing import publishing
+
     model = open_model(name, data, changes, backend)
     for note in model.notes:
         typer.echo(f"Note: {note}", err=True)
     for doubt in model._doubts:
         typer.echo(f"Warning: {doubt}", err=True)
-    out.mkdir(parents=True, exist_ok=True)
+    HELD.enter_context(locked(out) if in_steps else publishing(model, out))
     return model
 
 
 def finish(out: Path, *converged: bool) -> None:
-    """Say where the results are, and exit with status 3 if any part has not converged."""
+    """Save the results, say where, and exit with status 3 if any part has not converged."""
+    HELD.close()
     if not all(converged):
         typer.echo(f"\nNOT CONVERGED. The results in {out} are saved and marked.", err=True)
         raise typer.Exit(NOT_CONVERGED)

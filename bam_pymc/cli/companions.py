@@ -16,6 +16,7 @@ from bam_pymc.cli.common import (
     finish,
     start,
 )
+from bam_pymc.counts import MOST
 
 app = typer.Typer()
 
@@ -26,10 +27,14 @@ def production(
     out: Out,
     data: Data = None,
     changes: Changes = None,
-    trials: Annotated[int, typer.Option(min=0, help="Bootstrap trials; 0 for none.")] = 1000,
+    trials: Annotated[
+        int, typer.Option(min=0, max=MOST["trials"], help="Bootstrap trials; 0 for none.")
+    ] = 1000,
     nuts: Annotated[bool, typer.Option("--nuts", help="Also sample the posterior.")] = False,
-    draws: Annotated[int, typer.Option(min=4, help="NUTS draws in each chain.")] = 1000,
-    chains: Annotated[int, typer.Option(min=2, help="NUTS chains.")] = 4,
+    draws: Annotated[
+        int, typer.Option(min=4, max=MOST["draws"], help="NUTS draws in each chain.")
+    ] = 1000,
+    chains: Annotated[int, typer.Option(min=2, max=MOST["chains"], help="NUTS chains.")] = 4,
     level: Annotated[float, typer.Option(help="Coverage of the intervals.")] = 0.8,
     seed: Seed = 1,
     workers: WorkerCount = None,

@@ -19,7 +19,9 @@ from bam_pymc.cli.common import (
     finish,
     start,
 )
+from bam_pymc.counts import MOST
 from bam_pymc.errors import InputError
+from bam_pymc.storage import together, write_file
 
 if TYPE_CHECKING:
     from bam_pymc.results.result import Result
@@ -46,8 +48,9 @@ def _publish(study: "Study", out: Path) -> None:
 
 def _save_changed(model: "Model", study: "Study", folder: Path, heading: str) -> None:
     """Write the model with a study's changes, and its tables, ready to fit."""
-    path = model.set(study.facts["changes"]).save(folder)
-    path.write_text(f"# {heading}\n{path.read_text(encoding='utf-8')}", encoding="utf-8")
+    with together() as pending:
+        path = model.set(study.facts["changes"]).save(folder)
+        write_file(path, f"# {heading}\n".encode() + pending.files[path.absolute()])
     typer.echo(f"{heading} The model file is {path}\n")
 
 
@@ -93,7 +96,9 @@ def reweight(
     ] = False,
     min_years: Annotated[int, typer.Option(help="Shorter series are not reweighted.")] = 5,
     tolerance: Annotated[float, typer.Option(help="How near 1 each SDNR must come.")] = 0.05,
-    max_iterations: Annotated[int, typer.Option(help="The most fits to try.")] = 30,
+    max_iterations: Annotated[
+        int, typer.Option(max=MOST["max_iterations"], help="The most fits to try.")
+    ] = 30,
     backend: Backend = None,
 ) -> None:
     """Reweight indices and compositions until their SDNRs are near 1."""
@@ -130,7 +135,9 @@ def profile(
         tuple[float, float] | None,
         typer.Option("--range", metavar="LOW HIGH", help="Or the ends of an even grid."),
     ] = None,
-    points: Annotated[int, typer.Option(min=2, max=10_000, help="Points in the grid.")] = 20,
+    points: Annotated[
+        int, typer.Option(min=2, max=MOST["points"], help="Points in the grid.")
+    ] = 20,
     prior: Annotated[bool, typer.Option(help="Count the parameter's own prior.")] = True,
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
@@ -154,7 +161,9 @@ def retro(
     out: Out,
     data: Data = None,
     changes: Changes = None,
-    peels: Annotated[int, typer.Option(min=1, help="The most years to remove.")] = 5,
+    peels: Annotated[
+        int, typer.Option(min=1, max=MOST["peels"], help="The most years to remove.")
+    ] = 5,
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
     backend: Backend = None,
@@ -178,9 +187,15 @@ def sensitivity(
         list[str] | None, typer.Option(metavar="RUN", help="Fit only this run. May be repeated.")
     ] = None,
     nuts: Annotated[bool, typer.Option("--nuts", help="Sample each run's posterior.")] = False,
-    draws: Annotated[int | None, typer.Option(help="With --nuts, draws per chain.")] = None,
-    tune: Annotated[int | None, typer.Option(help="With --nuts, tuning steps per chain.")] = None,
-    chains: Annotated[int | None, typer.Option(help="With --nuts, the number of chains.")] = None,
+    draws: Annotated[
+        int | None, typer.Option(max=MOST["draws"], help="With --nuts, draws per chain.")
+    ] = None,
+    tune: Annotated[
+        int | None, typer.Option(max=MOST["tune"], help="With --nuts, tuning steps per chain.")
+    ] = None,
+    chains: Annotated[
+        int | None, typer.Option(max=MOST["chains"], help="With --nuts, the number of chains.")
+    ] = None,
     seed: Annotated[int | None, typer.Option(min=0, help="With --nuts, the seed.")] = None,
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
@@ -200,7 +215,9 @@ def jitter(
     out: Out,
     data: Data = None,
     changes: Changes = None,
-    starts: Annotated[int, typer.Option(min=1, help="The number of random starts.")] = 50,
+    starts: Annotated[
+        int, typer.Option(min=1, max=MOST["starts"], help="The number of random starts.")
+    ] = 50,
     fraction: Annotated[
         float, typer.Option(help="How far a start may move, as a share of its bounds' range.")
     ] = 0.1,
@@ -257,7 +274,9 @@ def self_test(
     out: Out,
     data: Data = None,
     changes: Changes = None,
-    replicates: Annotated[int, typer.Option(min=2, help="Data sets to simulate.")] = 100,
+    replicates: Annotated[
+        int, typer.Option(min=2, max=MOST["replicates"], help="Data sets to simulate.")
+    ] = 100,
     level: Annotated[float, typer.Option(help="Nominal coverage of the intervals.")] = 0.9,
     seed: Seed = 1,
     workers: WorkerCount = None,

@@ -5,7 +5,16 @@ from typing import Annotated
 
 import typer
 
-from bam_pymc.cli.common import NOT_CONVERGED, Backend, Changes, Data, ModelName, Out, open_model
+from bam_pymc.cli.common import (
+    HELD,
+    NOT_CONVERGED,
+    Backend,
+    Changes,
+    Data,
+    ModelName,
+    Out,
+    open_model,
+)
 from bam_pymc.errors import InputError
 
 app = typer.Typer()
@@ -99,6 +108,7 @@ def verify(
     from bam_pymc.admb.run import Run
     from bam_pymc.estimation.folder import base_fit
     from bam_pymc.sources.supply import results_file
+    from bam_pymc.workflow.publishing import publishing
 
     mapping = {}
     for pair in names or []:
@@ -112,12 +122,13 @@ def verify(
     results, _ = results_file(loaded._source, admb_file)
     if out:
         Run(results)  # a bad file is refused before anything is compiled or written
-        out.mkdir(parents=True, exist_ok=True)
+        HELD.enter_context(publishing(loaded, out))
         base = base_fit(loaded, out)
     study = admb.verify(loaded, admb_file, base=base, names=mapping)
     typer.echo(repr(study))
     if out:
         study.save(out)
+        HELD.close()
         typer.echo(f"\nResults are in {out}")
     if not study.converged:
         typer.echo(f"\nNOT VERIFIED. {study.problems[0]}", err=True)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from bam_pymc.cli.common import Backend, Changes, Data, ModelName, Out, Seed, finish, start
+from bam_pymc.cli.common import HELD, Backend, Changes, Data, ModelName, Out, Seed, finish, start
 
 app = typer.Typer()
 
@@ -56,15 +56,24 @@ def project(
     """Project the stock under the model file's scenarios, or at one constant F."""
     from bam_pymc import projections
     from bam_pymc.estimation.folder import base_fit
-    from bam_pymc.projections.folder import save, saved_draws
+    from bam_pymc.projections.folder import is_current, save, saved_draws
     from bam_pymc.spec.plan import make_plan
+    from bam_pymc.workflow.publishing import publishing
 
-    loaded = start(model, data, changes, backend, out)
+    loaded = start(model, data, changes, backend, out, in_steps=True)
     scenarios = None if f is None else _constant(f)
     plan = make_plan(loaded, scenarios, {} if years is None else {"years": years})
-    result = base_fit(loaded, out) if source == "fit" else saved_draws(loaded, out, source.value)
-    base = base_fit(loaded, out) if source != "fit" and plan.uses_base else None
+    draws = None if source == "fit" else saved_draws(loaded, out, source.value)
+    current = draws is None or is_current(draws)
+    HELD.enter_context(publishing(loaded if current else None, out))
+    result = base_fit(loaded, out) if draws is None else draws
+    base = base_fit(loaded, out) if draws is not None and current and plan.uses_base else None
     study = projections.project(result, scenarios, model=loaded, base=base, years=years, seed=seed)
+    if not current:
+        study.cautions.append(
+            f"{source.value}.nc was made by another version of bam_pymc, and its benchmarks are "
+            "that version's. Run it again before giving advice from these projections."
+        )
     save(study, out)
     typer.echo(repr(study))
     finish(out, study.converged)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from bam_pymc.cli.common import Changes, Data, finish, open_model
+from bam_pymc.cli.common import HELD, Changes, Data, finish, open_model
 from bam_pymc.errors import InputError
 
 app = typer.Typer()
@@ -27,15 +27,14 @@ def report(
     changes: Changes = None,
 ) -> None:
     """Write report.html and results.xlsx from the results in a folder, without refitting."""
-    from bam_pymc.reporting.build import write
-    from bam_pymc.reporting.contents import collect
+    from bam_pymc.reporting.build import reading, write
 
     name = target if out else None
     if not (folder := out or target):
         raise InputError("report", "", "name the folder of results: bam-pymc report DIR")
     if not name and (data or changes):
         raise InputError("report", "", "--data and --set need a model: report MODEL --out DIR")
-    contents = collect(folder)
+    contents = HELD.enter_context(reading(folder))
     if name and not contents.aliases & {"", open_model(name, data, changes)._fingerprint}:
         cause = (
             f"its results are not of {name} with these data and settings. Run fit or assess "

@@ -16,18 +16,25 @@ from bam_pymc.cli.common import (
     finish,
     start,
 )
+from bam_pymc.counts import MOST
 
 app = typer.Typer()
 
-Trials = Annotated[int | None, typer.Option(min=1, help="MCB trials. [default: 3000]")]
-Draws = Annotated[int | None, typer.Option(min=4, help="Draws for each chain. [default: 1000]")]
-Tune = Annotated[
-    int | None, typer.Option(min=20, help="Tuning draws for each chain. [default: 200]")
+Trials = Annotated[
+    int | None, typer.Option(min=1, max=MOST["trials"], help="MCB trials. [default: 3000]")
 ]
-Chains = Annotated[int | None, typer.Option(min=1, help="Chains. [default: 4]")]
+Draws = Annotated[
+    int | None, typer.Option(min=4, max=MOST["draws"], help="Draws for each chain. [default: 1000]")
+]
+Tune = Annotated[
+    int | None,
+    typer.Option(min=20, max=MOST["tune"], help="Tuning draws for each chain. [default: 200]"),
+]
+Chains = Annotated[int | None, typer.Option(min=1, max=MOST["chains"], help="Chains. [default: 4]")]
 Accept = Annotated[float | None, typer.Option(help="NUTS's target acceptance rate. [default: 0.9]")]
 Depth = Annotated[
-    int | None, typer.Option(min=1, max=15, help="NUTS's largest tree depth. [default: 10]")
+    int | None,
+    typer.Option(min=1, max=MOST["max_depth"], help="NUTS's largest tree depth. [default: 10]"),
 ]
 Conditional = Annotated[
     bool, typer.Option("--conditional", help="Hold the uncertain inputs at the base run's values.")
@@ -64,7 +71,7 @@ def assess(
     import bam_pymc as bam
     from bam_pymc.summaries import verdict
 
-    loaded = start(model, data, changes, backend, out)
+    loaded = start(model, data, changes, backend, out, in_steps=True)
     options = _given(
         trials=trials,
         draws=draws,
@@ -147,7 +154,7 @@ def mcb(
     from bam_pymc.uncertainty.folder import mcb_into
     from bam_pymc.uncertainty.mcb import TRIALS
 
-    loaded = start(model, data, changes, backend, out)
+    loaded = start(model, data, changes, backend, out, in_steps=True)
     result = mcb_into(loaded, out, Workers(workers, scheduler), trials or TRIALS, seed)
     typer.echo(repr(result))
     finish(out, result.converged)

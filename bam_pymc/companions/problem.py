@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bam_pymc.code_identity import graph_hash
 from bam_pymc.companions.series import Series
 from bam_pymc.engine import Graph, Program, load_program
-from bam_pymc.estimation.objective import source_hash
 from bam_pymc.spec.production import Production
 from bam_pymc.spec.variables import Quantity
 
@@ -51,7 +51,7 @@ VARIABLES = SCALARS | {
 @cache
 def _source() -> str:
     files = [Path(__file__), Path(__file__).with_name("graph.py")]
-    return source_hash() + hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()
+    return graph_hash() + hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,11 @@ from bam_pymc.companions.comparison import base_problems, matching_fit
 from bam_pymc.companions.problem import Problem
 from bam_pymc.companions.search import Point, least_squares
 from bam_pymc.companions.series import production_series, with_table
+from bam_pymc.counts import require_count, require_sampling
 from bam_pymc.errors import InputError
 from bam_pymc.results.files import write_json
 from bam_pymc.results.result import Result, new_result
-from bam_pymc.results.study import Study
+from bam_pymc.results.study import SUFFIX, Study
 from bam_pymc.runner import Workers, progress_bar
 from bam_pymc.spec.model import Model
 from bam_pymc.spec.variables import reference_name
@@ -48,9 +49,10 @@ class ProductionStudy(Study):
         backward = resampling.sampled_backward(self._problem, self._best)
         return build(self._problem, backward, self._best.start(backward)).pymc
 
-    def save(self, folder: str | Path, stem: str | None = None) -> Path:
+    def _write(self, path: Path) -> None:
         """Write the tables and the study, with ``production.nc`` and ``production.json``."""
-        path, name = super().save(folder, stem), stem or self.kind
+        super()._write(path)
+        name = path.name.removesuffix(SUFFIX)
         self.result.save(path.with_name(f"{name}.nc"))
         estimates = self["production_estimates"].set_index("quantity")
         summary = {
@@ -64,7 +66,6 @@ class ProductionStudy(Study):
             "estimate_units": estimates["units"].to_dict(),
         }
         write_json(summary, path.with_name(f"{name}.json"))
-        return path
 
 
 def production(
@@ -102,10 +103,10 @@ def production(
         ``production_indices`` and ``production_profile``. ``result`` holds the estimate, trials
         and draws as a DataTree, and ``to_pymc()`` gives the PyMC model.
     """
-    least = {"trials": (trials, 0), "seed": (seed, 0), "draws": (draws, 4), "chains": (chains, 2)}
-    for name, (value, lowest) in least.items():
-        if value < lowest:
-            raise InputError(name, "", f"it must be at least {lowest}, not {value}")
+    require_count("trials", trials, 0)
+    require_count("seed", seed, 0)
+    require_count("chains", chains, 2)
+    require_sampling(draws=draws, chains=chains)
     if not 0 < level < 1:
         raise InputError("level", "", f"it must lie between 0 and 1, not {level}")
     model = with_table(model)

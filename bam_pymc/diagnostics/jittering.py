@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from bam_pymc.counts import require_count
 from bam_pymc.diagnostics import refits
 from bam_pymc.diagnostics.refits import SAME_MINIMUM, Refit, Refitter
 from bam_pymc.errors import InputError
@@ -44,8 +45,8 @@ def jitter(
         beats the base fit the study has not converged, and ``model.set(study.facts["changes"])``
         starts the scalar parameters at the better estimates.
     """
-    refits.require_count("starts", starts, 1)
-    refits.require_count("seed", seed, 0)
+    require_count("starts", starts, 1)
+    require_count("seed", seed, 0)
     if not 0 < fraction <= 1:
         raise InputError("fraction", "", f"it must be above 0 and at most 1, not {fraction}")
     base = checked_base(model, base, workers.progress)

@@ -2,13 +2,14 @@
 
 import hashlib
 import re
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bam_pymc.counts import require_count
 from bam_pymc.diagnostics import refits
 from bam_pymc.diagnostics.refits import SAME_MINIMUM, Refit, Refitter
 from bam_pymc.errors import InputError, suggest
@@ -70,7 +71,9 @@ def profile(
     """
     name, label, units = _resolve(model, parameter)
     logged = parameter.lower() == "r0"
-    refits.require_count("points", points, 2)
+    require_count("points", points, 2)
+    if isinstance(values, Sized):
+        require_count("points", len(values), 0)
     has_prior, origin = model.settings.parameters[name].prior is not None, model
     if has_prior and not prior:
         model = model.set({name: refits.declaration(model, name, prior=None)})

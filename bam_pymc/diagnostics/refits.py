@@ -3,14 +3,12 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bam_pymc.errors import InputError
 from bam_pymc.estimation.fitting import fit_result, verdict
 from bam_pymc.estimation.objective import Objective, Solution, Start
 from bam_pymc.reference_points.benchmarks import with_benchmarks
@@ -35,11 +33,6 @@ LATER_SECTIONS = ("uncertain", "mcb", "projections", "production")
 """Sections of the model file that a fit does not use."""
 
 type AnyStart = Start | Mapping[str, Any] | None
-
-
-def require_count(name: str, value: Any, least: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(name, "", f"it must be a whole number of at least {least}, not {value!r}")
 
 
 def problems_of(name: str, result: Result) -> list[str]:

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bam_pymc.counts import require_count
 from bam_pymc.diagnostics import statistics
-from bam_pymc.diagnostics.refits import problems_of, require_count
+from bam_pymc.diagnostics.refits import problems_of
 from bam_pymc.errors import InputError
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study

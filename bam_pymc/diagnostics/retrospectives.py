@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bam_pymc.counts import require_count
 from bam_pymc.diagnostics import hindcast, peeling, refits
 from bam_pymc.errors import InputError
 from bam_pymc.estimation.fitting import checked_base
@@ -32,7 +33,7 @@ def retrospective(
         the verdicts, ``retro_rho`` Mohn's rho, and ``retro_errors`` the pairs of estimates behind
         it. ``retro_mase`` scores the one-year forecasts of the indices in ``retro_hindcast``.
     """
-    refits.require_count("peels", peels, 1)
+    require_count("peels", peels, 1)
     first, last = model.settings.years
     if last - peels - first < 2:
         raise InputError("peels", "", f"{first}-{last} allows at most {last - first - 2} peel(s)")

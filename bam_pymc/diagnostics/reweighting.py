@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from bam_pymc.counts import require_count
 from bam_pymc.diagnostics.refits import (
     AnyStart,
     Refit,
     best_solution,
     key_of,
     refit_table,
-    require_count,
 )
 from bam_pymc.diagnostics.residual_tables import bam_sdnr, weight_name
 from bam_pymc.errors import InputError, suggest

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bam_pymc.counts import require_count
 from bam_pymc.diagnostics import refits
 from bam_pymc.diagnostics.refits import Refitter
 from bam_pymc.errors import InputError
@@ -58,8 +59,8 @@ def self_test(
         Bias and coverage are in ``self_test`` for management quantities, ``self_test_parameters``
         for scalar parameters and ``self_test_series`` by year. ``self_test_fits`` has every refit.
     """
-    refits.require_count("replicates", replicates, 2)
-    refits.require_count("seed", seed, 0)
+    require_count("replicates", replicates, 2)
+    require_count("seed", seed, 0)
     if not 0 < level < 1:
         raise InputError("level", "", f"it must lie between 0 and 1, not {level}")
     base = checked_base(model, base, workers.progress)

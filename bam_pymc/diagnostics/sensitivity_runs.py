@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bam_pymc.counts import require_sampling
 from bam_pymc.diagnostics import refits
 from bam_pymc.diagnostics.sensitivity_sets import BASE, Variant, variants
 from bam_pymc.errors import InputError
@@ -55,6 +56,7 @@ def sensitivity(
         change from base, ``sensitivity_series`` the time series, and ``sensitivity_fits`` the
         verdicts.
     """
+    require_sampling(**sampling)
     if sampling and not nuts:
         raise InputError(next(iter(sampling)), "", "this option applies only with NUTS")
     chosen = variants(model, runs, only)

@@ -9,9 +9,10 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from bam_pymc.code_identity import results_hash
 from bam_pymc.errors import InputError
 from bam_pymc.estimation import optimiser
-from bam_pymc.estimation.objective import Objective, Solution, Start, source_hash
+from bam_pymc.estimation.objective import Objective, Solution, Start
 from bam_pymc.reference_points.benchmarks import curves, missing_reference, with_benchmarks
 from bam_pymc.results.datasets import labelled, observations
 from bam_pymc.results.identity import require_fit
@@ -178,5 +179,5 @@ def fit_result(
         seconds=seconds,
         backend=objective.program.backend,
         flags=json.dumps(flags),
-        equations=source_hash(),
+        equations=results_hash(),
     )

@@ -1,16 +1,13 @@
 """A model joined to its compiled objective, ready to be fitted many times."""
 
-import hashlib
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cache
-from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from bam_pymc.code_identity import graph_hash
 from bam_pymc.engine import Evaluator, Graph, Program, load_program
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.estimation import optimiser
@@ -18,21 +15,6 @@ from bam_pymc.estimation.coordinates import Coordinates
 from bam_pymc.runner import progress_bar
 from bam_pymc.spec.model import Model
 from bam_pymc.spec.variables import QUANTITIES, variable_name
-
-
-@cache
-def source_hash() -> str:
-    """A hash of the code that builds graphs, so that an upgrade never reuses a stale program."""
-    package, digest = Path(__file__).parents[1], hashlib.sha256()
-    files = [*package.glob("graph/*.py"), *package.glob("equations/*.py")]
-    files += [
-        package / "spec" / f"{name}.py"
-        for name in ("base", "parameters", "references", "variables")
-    ]
-    for file in (*sorted(files), package / "estimation" / "coordinates.py"):
-        digest.update(file.read_bytes())
-    digest.update(f"{version('pymc')} {version('pytensor')}".encode())
-    return digest.hexdigest()
 
 
 def objective_program(model: Model, progress: bool = False) -> Program:
@@ -44,7 +26,7 @@ def objective_program(model: Model, progress: bool = False) -> Program:
 
             return objective_graph(model)
 
-    return load_program(f"objective {source_hash()} {model._structure}", build)
+    return load_program(f"objective {graph_hash()} {model._structure}", build)
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,10 @@
 
 import functools
 import io
+import os
 import textwrap
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import matplotlib as mpl
@@ -14,6 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from bam_pymc.spec.caveats import joined
+from bam_pymc.storage import write_file
 
 if TYPE_CHECKING:
     from bam_pymc.results.result import Result
@@ -57,6 +60,18 @@ class StyledFigure(Figure):
     def draw(self, renderer: RendererBase) -> None:
         with mpl.rc_context(RC):  # type: ignore[arg-type]
             super().draw(renderer)
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        """As Matplotlib's, but a file is written whole or not at all."""
+        if not isinstance(fname, str | os.PathLike):
+            return super().savefig(fname, **options)
+        path, image = Path(fname), io.BytesIO()
+        if not options.get("format"):
+            options["format"] = path.suffix[1:] or mpl.rcParams["savefig.format"]
+            if not path.suffix:
+                path = path.with_name(f"{path.name.rstrip('.')}.{options['format']}")
+        super().savefig(image, **options)
+        return write_file(path, image.getvalue())
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
         image = io.BytesIO()

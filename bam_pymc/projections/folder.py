@@ -8,9 +8,11 @@ from bam_pymc.projections.study import needs_draws, project, table_name
 from bam_pymc.projections.wording import SOURCES
 from bam_pymc.results.identity import same_model
 from bam_pymc.results.result import Result, load_result
+from bam_pymc.results.stamps import of_this_code
 from bam_pymc.results.study import Study
 from bam_pymc.spec.model import Model
 from bam_pymc.spec.plan import make_plan
+from bam_pymc.workflow.publishing import publishing
 
 
 def project_folder(
@@ -35,14 +37,21 @@ def project_folder(
     results, plan = list(results), make_plan(model)
     base = next((result for result in results if result.kind == "fit"), None)
     studies = []
-    for result in results:
-        if result.kind == "fit" and len(needs_draws(plan)) == len(plan.options.scenarios):
-            continue
-        if result.kind == "mcb" and not result.attrs["kept"]:
-            continue
-        studies.append(project(result, model=model, base=base, seed=seed))
-        save(studies[-1], folder)
+    current = all(map(is_current, results))
+    with publishing(model if current else None, folder):
+        for result in results:
+            if result.kind == "fit" and len(needs_draws(plan)) == len(plan.options.scenarios):
+                continue
+            if result.kind == "mcb" and not result.attrs["kept"]:
+                continue
+            studies.append(project(result, model=model, base=base, seed=seed))
+            save(studies[-1], folder)
     return studies
+
+
+def is_current(result: Result) -> bool:
+    """Whether this code made a result."""
+    return of_this_code(result.attrs.get("made_with", ""))
 
 
 def save(study: Study, folder: str | Path) -> None:

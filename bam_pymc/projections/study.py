@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from bam_pymc.counts import require_count
 from bam_pymc.errors import InputError
 from bam_pymc.projections import wording
 from bam_pymc.projections.dynamics import Projector
@@ -76,6 +77,8 @@ def project(
     given = {"years": years, "replicates": replicates}
     changes = {**(settings or {}), **{k: v for k, v in given.items() if v is not None}}
     plan = make_plan(model or result.model, scenarios, changes)
+    if result.kind != "fit":
+        require_count("replicates x years", plan.options.replicates * plan.options.years, 1)
     return _Run(plan, result, _base(plan, result, base), int(seed)).study()
 
 

@@ -1,6 +1,8 @@
 """Writing ``report.html`` and ``results.xlsx``."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 from bam_pymc.reporting import page
@@ -9,8 +11,8 @@ from bam_pymc.reporting.sheets import sheets
 from bam_pymc.reporting.workbook import write_workbook
 from bam_pymc.results.result import ConvergenceWarning
 from bam_pymc.runner import progress_bar
-
-PAGE, WORKBOOK = "report.html", "results.xlsx"
+from bam_pymc.storage import locked, together, write_file
+from bam_pymc.workflow.inventory import PAGE, WORKBOOK
 
 
 def report(folder: str | Path, *, progress: bool = True) -> Path:
@@ -27,11 +29,18 @@ def report(folder: str | Path, *, progress: bool = True) -> Path:
     Path
         The page: one file, which opens offline.
     """
-    contents = collect(folder)
-    path = write(contents, progress)
+    with reading(folder) as contents:
+        path = write(contents, progress)
     for notice in contents.notices:
         warnings.warn(notice, stacklevel=2)
     return path
+
+
+@contextmanager
+def reading(folder: str | Path) -> Iterator[Contents]:
+    """A folder's results, which no other command can change until the block ends."""
+    with locked(folder) if Path(folder).is_dir() else nullcontext():
+        yield collect(folder)
 
 
 def write(contents: Contents, progress: bool) -> Path:
@@ -46,7 +55,8 @@ def write(contents: Contents, progress: bool) -> Path:
                 page.draw(plot)
                 advance()
             contents.notices += [plot.failure for plot in plots if plot.failure]
-            path.write_text(page.render(contents, sections, WORKBOOK), encoding="utf-8")
-            write_workbook(contents, sheets(contents), contents.folder / WORKBOOK)
+            with together():
+                write_file(path, page.render(contents, sections, WORKBOOK))
+                write_workbook(contents, sheets(contents), contents.folder / WORKBOOK)
             advance()
     return path

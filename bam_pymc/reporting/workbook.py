@@ -14,9 +14,10 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
-from bam_pymc.errors import InputError
 from bam_pymc.reporting.contents import Contents
 from bam_pymc.reporting.sheets import Sheet
+from bam_pymc.storage import write_file
+from bam_pymc.storage.xlsx import workbook_bytes
 
 MOST_ROWS = 1_048_575
 """Excel's limit, less the heading."""
@@ -64,8 +65,9 @@ def _fill(page: Any, frame: pd.DataFrame) -> None:
 
 def write_workbook(contents: Contents, sheets: Iterable[Sheet], path: Path) -> None:
     """Write a sheet for each table, after one that lists them with the caveat and the warnings."""
-    book = Workbook(write_only=True)
-    front = book.create_sheet("Contents")
+    book = Workbook()
+    front = book.worksheets[0]
+    front.title = "Contents"
     front.column_dimensions["A"].width, front.column_dimensions["B"].width = 32, 110
     problems, cautions = contents.alerts()
     notes = {
@@ -86,11 +88,4 @@ def write_workbook(contents: Contents, sheets: Iterable[Sheet], path: Path) -> N
             about += f". Only the first {MOST_ROWS:,} rows fit; {name}.csv has them all"
         front.append([_cell(front, page.title), _cell(front, about)])
         _fill(page, frame)
-    partial = path.with_name(f"{path.name}.partial")
-    book.save(partial)
-    try:
-        partial.replace(path)
-    except OSError as error:
-        partial.unlink()
-        cause = f"cannot be replaced: {error.strerror}. Close it if it is open, and run report"
-        raise InputError(path, "", cause) from None
+    write_file(path, workbook_bytes(book))

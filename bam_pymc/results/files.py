@@ -10,6 +10,7 @@ import pandas as pd
 
 from bam_pymc.results.estimates import status_probabilities
 from bam_pymc.results.result import Result
+from bam_pymc.storage import write_file
 from bam_pymc.tables import as_text
 
 
@@ -19,9 +20,8 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
     for column in frame.columns:
         if not pd.api.types.is_numeric_dtype(frame[column]):
             frame[column] = frame[column].map(lambda v: as_text(v) if isinstance(v, str) else v)
-    frame.rename(columns=lambda name: as_text(str(name))).to_csv(
-        path, index=False, lineterminator="\n"
-    )
+    frame = frame.rename(columns=lambda name: as_text(str(name)))
+    write_file(path, frame.to_csv(index=False, lineterminator="\n"))
 
 
 def _plain(value: Any) -> Any:
@@ -35,9 +35,7 @@ def _plain(value: Any) -> Any:
 
 def write_json(content: dict[str, Any], path: Path, indent: int | None = 2) -> None:
     """Write strict JSON: a number that does not exist becomes null."""
-    path.write_text(
-        json.dumps(_plain(content), indent=indent, ensure_ascii=False) + "\n", encoding="utf-8"
-    )
+    write_file(path, json.dumps(_plain(content), indent=indent, ensure_ascii=False) + "\n")
 
 
 def headline(result: Result, *keys: str) -> dict[str, Any]:

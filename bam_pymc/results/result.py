@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from functools import cache, lru_cache
 from importlib.metadata import version
+from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,8 +17,10 @@ import xarray as xr
 
 from bam_pymc.errors import InputError
 from bam_pymc.results import estimates
+from bam_pymc.results.stamps import stamp
 from bam_pymc.spec.caveats import joined, of_inputs
 from bam_pymc.spec.model import Model
+from bam_pymc.storage import write_file
 from bam_pymc.tables import Tables
 
 FORMAT = 1
@@ -105,10 +108,7 @@ class Result(xr.DataTree):
 
     def save(self, path: str | Path) -> None:
         """Write a netCDF file that :func:`load_result` reads back whole."""
-        path = Path(path)
-        partial = path.with_name(f"{path.name}.partial")
-        self.to_netcdf(partial, engine="h5netcdf")
-        partial.replace(path)
+        write_file(path, netcdf_bytes(self))
 
     def __repr__(self) -> str:  # type: ignore[override]
         from bam_pymc.summaries import describe_result
@@ -126,6 +126,11 @@ class Result(xr.DataTree):
     def _whole(self) -> bool:
         """False for a group, or for a selection that lacks the summary's variables."""
         return "kind" in self.attrs and "inputs" in self.children and estimates.complete(self)
+
+
+def netcdf_bytes(tree: xr.DataTree) -> bytes:
+    """A netCDF file, made in memory because HDF5 crashes when a write to disk fails."""
+    return bytes(tree.to_netcdf(engine="h5netcdf"))
 
 
 @lru_cache(maxsize=16)
@@ -177,6 +182,7 @@ def new_result(
         "cautions": json.dumps(list(cautions)),
         "notes": json.dumps(model.notes),
         "fingerprint": model._fingerprint,
+        "made_with": stamp(model, kind),
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "versions": _versions(),
         **attrs,
@@ -189,7 +195,11 @@ def load_result(path: str | Path) -> Result:
     if not Path(path).is_file():
         raise InputError(path, "", "there is no such file")
     try:
-        tree = xr.load_datatree(path, engine="h5netcdf", decode_timedelta=False)
+        # Read in one step, so that HDF5 takes no lock and never sees a file being replaced.
+        content = BytesIO(Path(path).read_bytes())
+        tree = xr.load_datatree(content, engine="h5netcdf", decode_timedelta=False)
+    except PermissionError as error:
+        raise InputError(path, "", f"cannot be read: {error.strerror}") from None
     except (OSError, ValueError, KeyError):
         raise InputError(path, "", "this is not a netCDF result, or it is damaged") from None
     if "kind" not in tree.attrs or "inputs" not in tree.children:

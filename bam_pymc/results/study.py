@@ -10,7 +10,9 @@ import pandas as pd
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.results.files import write_csv, write_json
 from bam_pymc.results.shares import worded
+from bam_pymc.results.stamps import stamp
 from bam_pymc.spec.model import Model
+from bam_pymc.storage import locked, together
 from bam_pymc.summaries import Summary, number
 
 FORMAT = 1
@@ -48,6 +50,7 @@ class Study:
     model_name: str = ""
     caveat: str = ""
     fingerprint: str = ""
+    _made_with: str = field(default="", kw_only=True)
 
     @classmethod
     def of(
@@ -55,6 +58,7 @@ class Study:
     ) -> Self:
         """A study that records which model it is of."""
         origin = {"model_name": model.settings.name, "caveat": model.settings.caveat}
+        rest["_made_with"] = stamp(model, kind)
         return cls(kind, title, tables, **{"fingerprint": model._fingerprint, **origin, **rest})
 
     @property
@@ -73,13 +77,19 @@ class Study:
     def save(self, folder: str | Path, stem: str | None = None) -> Path:
         """Write each table as CSV, and the whole study as a file that :func:`load_study` reads."""
         path = Path(folder) / f"{stem or self.kind}{SUFFIX}"
-        path.parent.mkdir(parents=True, exist_ok=True)
+        with locked(folder), together():
+            self._write(path)
+        return path
+
+    def _write(self, path: Path) -> None:
         for name, table in self.tables.items():
             marked = (
                 table if self.converged or "converged" in table else table.assign(converged=False)
             )
             write_csv(marked, path.parent / f"{name}.csv")
-        content = {f.name: getattr(self, f.name) for f in fields(self)}
+        content = {f.name: getattr(self, f.name) for f in fields(Study)}
+        if made_with := content.pop("_made_with"):
+            content["facts"] = self.facts | {"made_with": made_with}
         content["tables"] = {
             name: {
                 str(column): {
@@ -91,7 +101,6 @@ class Study:
             for name, table in self.tables.items()
         }
         write_json({"format": FORMAT, "converged": self.converged, **content}, path, indent=None)
-        return path
 
     def _summary(self) -> Summary:
         # The problems of a verification are differences from ADMB, which its first line states.
@@ -134,7 +143,8 @@ def load_study(path: str | Path) -> Study:
                 )
                 for name, table in content["tables"].items()
             }
-            return Study(**content)
+            made_with = content["facts"].pop("made_with", "")
+            return Study(**content, _made_with=made_with)
     except OSError as error:
         raise InputError(path, "", f"cannot be read: {error.strerror}") from None
     except (ValueError, KeyError, TypeError, AttributeError):

@@ -72,7 +72,7 @@ class Journal:
             cause = f"the journal has format {job[0]}, and this version reads {FORMAT_VERSION}."
             raise InputError(self.path, "", f"{cause} {_START_AFRESH}")
         if job[1] != self.fingerprint:
-            cause = "the inputs changed since the run began, so it cannot be resumed."
+            cause = "the code or inputs changed since the run began, so it cannot be resumed."
             raise InputError(self.path, "", f"{cause} {_START_AFRESH}")
         database.commit()
 

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from numbers import Integral
 
+from bam_pymc.counts import require_count
 from bam_pymc.errors import InputError
 from bam_pymc.runner.batch import pack_job
 from bam_pymc.runner.cluster import run_on_cluster
@@ -37,6 +38,8 @@ class Workers:
         if self.count is not None and (not isinstance(self.count, Integral) or self.count < 1):
             cause = f"must be a whole number of at least 1, not {self.count!r}."
             raise InputError("workers", "", f"{cause} Leave it out to use all cores.")
+        if self.count is not None:
+            require_count("workers", int(self.count), 1)
 
 
 def start_early(function: Callable[..., object], workers: Workers) -> None:

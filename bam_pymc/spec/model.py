@@ -23,6 +23,7 @@ from bam_pymc.spec.settings import FORMAT, MODEL_SECTIONS, Settings
 from bam_pymc.spec.shipped import shipped_models
 from bam_pymc.spec.tempering import tempering
 from bam_pymc.spec.variables import coordinates
+from bam_pymc.storage import locked, together, write_file
 from bam_pymc.tables import Tables, read_tables
 
 if TYPE_CHECKING:
@@ -190,12 +191,12 @@ class Model:
     def save(self, folder: str | Path) -> Path:
         """Write ``model.toml`` and its tables into a folder, and return the model file's path."""
         path = Path(folder) / "model.toml"
-        (path.parent / "tables").mkdir(parents=True, exist_ok=True)
-        self.tables.write(path.parent / "tables")
-        name = self.settings.production.table
-        if name and name not in self.tables and self._folder:  # it is read only when needed
-            read_tables(self._folder, [], [name]).write(path.parent / "tables")
-        path.write_text(document.dumps(self._content | {"data": "tables"}), encoding="utf-8")
+        with locked(folder), together():
+            self.tables.write(path.parent / "tables")
+            name = self.settings.production.table
+            if name and name not in self.tables and self._folder:  # it is read only when needed
+                read_tables(self._folder, [], [name]).write(path.parent / "tables")
+            write_file(path, document.dumps(self._content | {"data": "tables"}))
         return path
 
     @cached_property

@@ -12,6 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 from bam_pymc.errors import InputError
+from bam_pymc.storage import together, write_file
 from bam_pymc.tables.cells import as_text, spell
 from bam_pymc.tables.delimited import read_text
 from bam_pymc.tables.grid import Grid
@@ -59,13 +60,9 @@ class Tables:
                 raise InputError(folder, "", f"{name!r} cannot name a file. Rename the table.")
             if (other := seen.setdefault(table_key(name), name)) != name:
                 raise InputError(folder, "", f"{other!r} and {name!r} name one file. Rename one.")
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
+        with together():
             for name, text in texts.items():
-                (folder / f"{name}.csv").write_text(text, encoding="utf-8", newline="")
-        except OSError as error:
-            where = error.filename or folder
-            raise InputError(where, "", f"cannot be written: {error.strerror}.") from error
+                write_file(folder / f"{name}.csv", text)
 
 
 def read_tables(path: Path, required: Iterable[str], optional: Iterable[str] = ()) -> Tables:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from bam_pymc.code_identity import graph_hash
 from bam_pymc.engine import Evaluator, Graph, load_program
 from bam_pymc.estimation.coordinates import Coordinates
-from bam_pymc.estimation.objective import source_hash
 from bam_pymc.estimation.optimiser import Function
 from bam_pymc.runner import progress_bar
 from bam_pymc.spec.model import Model
@@ -29,7 +29,7 @@ class Density:
                 return density_graph(self.model, self.uncertain)
 
         priors = self.model._references.uncertain if self.uncertain else {}
-        key = f"density {source_hash()} {self.model._structure} {priors!r}"
+        key = f"density {graph_hash()} {self.model._structure} {priors!r}"
         return load_program(key, build).bind(self.model._inputs)
 
     def __call__(self) -> Function:

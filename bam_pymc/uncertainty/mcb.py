@@ -13,10 +13,12 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from bam_pymc.code_identity import results_hash
+from bam_pymc.counts import require_count
 from bam_pymc.equations import draws
-from bam_pymc.errors import InputError, suggest
+from bam_pymc.errors import suggest
 from bam_pymc.estimation.fitting import checked_base, verdict, warm_start
-from bam_pymc.estimation.objective import Objective, source_hash
+from bam_pymc.estimation.objective import Objective
 from bam_pymc.reference_points.benchmarks import missing_reference, with_benchmarks
 from bam_pymc.results.datasets import labelled
 from bam_pymc.results.result import Result, new_result
@@ -106,7 +108,7 @@ def journal_for(model: Model, seed: int, path: Path) -> Journal:
         model.settings.mcb.resample,
         model.settings.mcb.starts,
         seed,
-        source_hash(),
+        results_hash(),
     )
     return Journal(path, hashlib.sha256(repr(run).encode()).hexdigest())
 
@@ -136,8 +138,7 @@ def mcb(
         the others are not; ``running_se`` shows the standard errors as trials accumulate. The
         result's methods use the kept trials only.
     """
-    if trials < 1:
-        raise InputError("trials", "", f"it must be at least 1, not {trials}")
+    require_count("trials", trials, 1)
     scalars = [u.name for u in unknowns(model, uncertain=True) if not u.dim]
     scalars += [name for name, quantity in (BENCHMARKS | QUANTITIES).items() if not quantity.dims]
     for name in model.settings.mcb.keep:

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from bam_pymc.counts import require_sampling
 from bam_pymc.errors import InputError
 from bam_pymc.estimation.optimiser import Function
 from bam_pymc.runner import Workers, progress_bar, run_tasks
@@ -46,11 +47,7 @@ class Options:
     max_depth: int = 10
 
     def __post_init__(self) -> None:
-        for name, least in (("draws", 4), ("tune", 20), ("chains", 1), ("max_depth", 1)):
-            if getattr(self, name) < least:
-                raise InputError(
-                    name, "", f"it must be at least {least}, not {getattr(self, name)}"
-                )
+        require_sampling(self.draws, self.tune, self.chains, self.max_depth)
         if not 0 < self.target_accept < 1:
             raise InputError("target_accept", "", "it must lie between 0 and 1")
 

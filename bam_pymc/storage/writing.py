@@ -1,0 +1,137 @@
+"""Files are built in memory, written under other names, and then renamed: all of them or none."""
+
+import errno
+import os
+import shutil
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from bam_pymc.errors import WriteError
+from bam_pymc.storage.locking import is_open_elsewhere
+
+
+@dataclass
+class Pending:
+    """Files to write, and files to move first, by absolute path."""
+
+    files: dict[Path, bytes] = field(default_factory=dict)
+    moves: dict[Path, Path] = field(default_factory=dict)
+
+
+_pending: ContextVar[Pending | None] = ContextVar("pending", default=None)
+
+
+@contextmanager
+def together() -> Iterator[Pending]:
+    """Put off all writing until the outermost such block ends. After a failure nothing changes."""
+    if outer := _pending.get():
+        yield outer
+        return
+    token = _pending.set(pending := Pending())
+    try:
+        yield pending
+    finally:
+        _pending.reset(token)
+    _commit(pending)
+
+
+def write_file(path: str | Path, content: str | bytes) -> None:
+    """Write a file whole, or not at all. Text is written as UTF-8."""
+    with together() as pending:
+        pending.files[Path(path).absolute()] = (
+            content.encode() if isinstance(content, str) else content
+        )
+
+
+@contextmanager
+def _naming(path: Path, verb: str = "written") -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        refused = isinstance(error, PermissionError) or error.errno == errno.EBUSY
+        cure = "Close it if it is open, and check its permissions. " if refused else ""
+        cause = f"cannot be {verb}: {error.strerror or error}. {cure}The earlier files are kept."
+        raise WriteError(path, "", cause) from None
+
+
+def _quietly(action: Callable[..., object], *arguments: Path) -> None:
+    with suppress(OSError):
+        action(*arguments)
+
+
+def _spare(path: Path, suffix: str) -> Path:
+    return path.with_name(f".{path.name[:40]}.{uuid.uuid4().hex[:8]}.{suffix}")
+
+
+def _make_folder(folder: Path, undo: ExitStack) -> None:
+    if not folder.is_dir() and folder != folder.parent:
+        _make_folder(folder.parent, undo)
+        folder.mkdir(exist_ok=True)
+        undo.callback(_quietly, Path.rmdir, folder)
+
+
+def _require_free(path: Path, several: bool) -> None:
+    if path.is_dir():
+        raise OSError(errno.EISDIR, "a folder has this name")
+    if several and is_open_elsewhere(path):
+        raise OSError(errno.EBUSY, "another program has it open")
+
+
+def _draft(path: Path, content: bytes, undo: ExitStack) -> Path:
+    _make_folder(path.parent, undo)
+    draft = _spare(path, "partial")
+    undo.callback(_quietly, Path.unlink, draft)
+    with draft.open("xb") as file:
+        file.write(content)
+    if path.exists():
+        if not os.access(path, os.W_OK):
+            raise PermissionError(errno.EACCES, "it is read-only")
+        _quietly(shutil.copymode, path, draft)
+    return draft
+
+
+def _swap(draft: Path, path: Path, undo: ExitStack) -> Path:
+    """Put a draft in place, and return the name under which any earlier file now is."""
+    earlier = _spare(path, "earlier")
+    if not os.path.lexists(path):
+        draft.replace(path)
+        undo.callback(_quietly, Path.unlink, path)
+        return earlier
+    if os.name != "nt":  # a second name leaves no moment without the file
+        _quietly(os.link, path, earlier)
+    if not earlier.exists():
+        path.replace(earlier)
+
+    def restore() -> None:
+        earlier.replace(path)
+        earlier.unlink(missing_ok=True)  # renaming does nothing if both name one file
+
+    undo.callback(_quietly, restore)
+    draft.replace(path)
+    return earlier
+
+
+def _commit(pending: Pending) -> None:
+    several = len(pending.files) + len(pending.moves) > 1
+    drafts, replaced = {}, []
+    with ExitStack() as undo:
+        for path, content in pending.files.items():
+            with _naming(path):
+                _require_free(path, several)
+                drafts[path] = _draft(path, content, undo)
+        for path, target in pending.moves.items():
+            with _naming(path, "moved"):
+                _require_free(path, several)
+                _make_folder(target.parent, undo)
+                path.replace(target)
+                undo.callback(_quietly, target.replace, path)
+        for path, draft in drafts.items():
+            with _naming(path):
+                replaced.append(_swap(draft, path, undo))
+        undo.pop_all()
+    for path in replaced:
+        _quietly(Path.unlink, path)

@@ -1,0 +1,1 @@
+"""Output folders: what they hold, and keeping it of one model."""

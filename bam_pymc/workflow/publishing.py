@@ -1,0 +1,95 @@
+"""Adding results to a folder, and moving aside those that they put out of date."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+
+from bam_pymc.errors import InputError
+from bam_pymc.results.identity import same_model
+from bam_pymc.results.result import load_result
+from bam_pymc.results.stamps import of_this_code, stamp
+from bam_pymc.spec.model import Model
+from bam_pymc.storage import locked, tell, together
+from bam_pymc.user_cache import content_of
+from bam_pymc.workflow.inventory import CHECKPOINT, Entry, entries, report_files
+
+OUTDATED = "outdated"
+_open: ContextVar[Path | None] = ContextVar("publishing", default=None)
+
+
+@contextmanager
+def publishing(model: Model | None, folder: str | Path) -> Iterator[None]:
+    """Hold a folder. When the block ends, save all that it wrote and move what is out of date.
+
+    After a failure the folder is as it was. Blocks may nest, and then count as one. With no model,
+    only what rests on the files that are replaced is out of date.
+    """
+    place = Path(folder).absolute()
+    if _open.get() == place:
+        yield
+        return
+    token = _open.set(place)
+    try:
+        with locked(folder):
+            with together() as pending:
+                yield
+                changed = {
+                    path.relative_to(place).as_posix()
+                    for path, content in pending.files.items()
+                    if path.is_relative_to(place) and content_of(path) != content
+                }
+                written = {path.name for path in pending.files if path.parent == place}
+                names = sorted(_outdated(model, place, written, changed))
+                store = _new_store(place)
+                pending.moves |= {place / name: store / name for name in names}
+            if names:
+                where = Path(folder) / store.relative_to(place)
+                tell(f"Moved what is now out of date into {where}: {', '.join(names)}")
+    finally:
+        _open.reset(token)
+
+
+def _new_store(folder: Path) -> Path:
+    now = f"{datetime.now():%Y-%m-%d_%H%M%S}"
+    stores = (folder / OUTDATED / (f"{now}_{n}" if n > 1 else now) for n in count(1))
+    return next(store for store in stores if not store.exists())
+
+
+def _outdated(model: Model | None, folder: Path, written: set[str], changed: set[str]) -> set[str]:
+    found = entries(folder)
+    moved: set[str] = set()
+    for entry in found:  # results come before the studies that rest on them
+        if entry.rests_on & (moved | changed) or (model and not _current(entry, model, folder)):
+            moved |= entry.files
+        elif entry.name in changed:
+            moved |= entry.files - written
+    if "fit.nc" in moved:
+        moved |= {
+            name for name in (CHECKPOINT, f"{CHECKPOINT}-journal") if (folder / name).exists()
+        }
+    ours = {name for entry in found for name in entry.files}
+    # The same model's fit, made again, is the fit that the report shows.
+    refit = {name for entry in found if entry.kind == "fit" for name in entry.files}
+    if moved or changed - refit:
+        moved |= report_files(folder)
+    return moved | {name for name in changed - ours if (folder / name).is_file()}
+
+
+def _current(entry: Entry, model: Model, folder: Path) -> bool:
+    """Whether a saved result or study is what this code would make of this model."""
+    is_result = entry.name.endswith(".nc")
+    if not is_result and not entry.fingerprint:  # a user's own study, of no model
+        return True
+    if not entry.rests_on and not of_this_code(entry.made_with):
+        return False
+    if entry.made_with and entry.made_with != stamp(model, entry.kind):
+        return False
+    if entry.fingerprint == model._fingerprint:
+        return True
+    try:
+        return is_result and same_model(load_result(folder / entry.name), model)
+    except InputError:
+        return False
