@@ -26,4 +26,4 @@ def suggest(name: str, known: Iterable[str]) -> str:
 
 
 class WriteError(InputError, OSError):
-    """A file or folder that cannot be written. It is an ``OSError`` too, for those who catch that."""
+    """A file or folder that cannot be written. It can be caught as an ``OSError`` too."""

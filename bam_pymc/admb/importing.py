@@ -1,5 +1,6 @@
 """From BAM's data file and template to our tables and a draft model file."""
 
+import os
 import re
 from pathlib import Path
 
@@ -15,6 +16,8 @@ from bam_pymc.errors import InputError
 from bam_pymc.results.study import Study
 from bam_pymc.spec.model import load
 from bam_pymc.spec.settings import FORMAT, MAX_AGES, MAX_YEARS
+from bam_pymc.storage import locked, together, write_file
+from bam_pymc.user_cache import content_of
 
 MAX_SERIES = 200
 _NEEDLESS = re.compile(
@@ -82,15 +85,13 @@ def import_admb(dat: str | Path, template: str | Path, out: str | Path) -> Study
 
 def write_new(files: dict[Path, str]) -> None:
     """Write some files, or none of them if any exists with other content."""
-    try:
+    folder = min((path.parent for path in files), key=lambda parent: len(parent.parts))
+    with locked(folder), together():
         for path, text in files.items():
-            if path.is_symlink() or (path.exists() and path.read_bytes() != text.encode()):
+            if not os.path.lexists(path):
+                write_file(path, text)
+            elif path.is_symlink() or content_of(path) != text.encode():
                 raise InputError(path, "", "it exists and is never overwritten; use another folder")
-        for path, text in files.items():
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(text.encode())
-    except OSError as error:
-        raise InputError(error.filename, "", f"cannot be written: {error.strerror}") from None
 
 
 def _frame(inputs: Inputs, name: str) -> Draft:

@@ -75,8 +75,8 @@ def _make_folder(folder: Path, undo: ExitStack) -> None:
 
 
 def _require_free(path: Path, several: bool) -> None:
-    if path.is_dir():
-        raise OSError(errno.EISDIR, "a folder has this name")
+    if path.exists() and not path.is_file():
+        raise OSError(errno.EEXIST, "a folder or a device has this name")
     if several and is_open_elsewhere(path):
         raise OSError(errno.EBUSY, "another program has it open")
 
