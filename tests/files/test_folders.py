@@ -2,6 +2,7 @@
 
 import errno
 import io
+import re
 import shutil
 import sys
 import threading
@@ -167,7 +168,7 @@ def test_released_results_are_reported_and_outlive_a_new_fit(tmp_path):
 def test_a_command_refuses_a_huge_count(model, tmp_path, capsys, text):
     command, option = text.split()
     assert status(command, model, f"--{option}", 3_000_000_000, "--out", tmp_path) == 2
-    assert "3000000000" in capsys.readouterr().err
+    assert re.search(r"(or equal to|limit is|at most|<=) ?\d", capsys.readouterr().err)
     assert not files(tmp_path)
 
 
