@@ -11,6 +11,7 @@ from bam_pymc.reference_points.stock import Stock
 from bam_pymc.results.estimates import samples
 from bam_pymc.results.result import Result
 from bam_pymc.spec.plan import Plan
+from bam_pymc.spec.projections import MAX_F
 from bam_pymc.spec.variables import BENCHMARKS, QUANTITIES
 
 _BENCHMARK = {"current": "f_current", "msy": "fmsy", "reference": "f_ref"}
@@ -66,6 +67,8 @@ class Replicates:
         The SSB at which each replicate is rebuilt, or None if the model has no reference point.
     left_out
         The number of draws that lack a benchmark which the plan needs.
+    excesses
+        For each rule that has any, the share of replicates with an F above ``MAX_F``.
     """
 
     def __init__(
@@ -91,8 +94,23 @@ class Replicates:
         shuffled = self._generator(_ROWS).permutation(np.flatnonzero(usable))
         self.rows = np.sort(np.resize(shuffled, count or 1))
         self.target = self.benchmark("ssb_ref") if has_target.mean() >= 0.5 else None
+        self.excesses = self._excesses()
         self._multipliers: list[np.ndarray] = []
         self._deviation, self._variance = self._last_deviation(), np.zeros(self.rows.size)
+
+    def _excesses(self) -> dict[str, float]:
+        """Refuse a rule whose factors take most replicates past the largest F that can be given."""
+        shares = {}
+        for key, rule in self.plan.rules():
+            if rule.f is None or rule.f == "rebuild":
+                continue
+            f = rule.multiplier * self.rate(rule.f) * self.effort(*rule.effort)
+            if (share := float(np.mean(f > MAX_F))) > 0.5:
+                cause = f"this comes to an F of {np.median(f):.3g}, and the most is {MAX_F:g}"
+                raise self.plan.fault(key, f"{cause}. Lower f, multiplier or effort.")
+            if share:
+                shares[key] = share
+        return shares
 
     def _generator(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=stream))

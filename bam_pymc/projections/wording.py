@@ -5,7 +5,7 @@ import pandas as pd
 
 from bam_pymc.projections.rebuilding import SHORT_PLAN, Frebuild, TimeFrame
 from bam_pymc.projections.replicates import Replicates
-from bam_pymc.spec.projections import Rule, Scenario
+from bam_pymc.spec.projections import MAX_F, Rule, Scenario
 from bam_pymc.spec.settings import Settings
 from bam_pymc.spec.variables import reference_name, units
 
@@ -119,7 +119,12 @@ def method(replicates: Replicates, source: str) -> list[str]:
 
 
 def cautions(replicates: Replicates) -> list[str]:
-    found, options = [], replicates.options
+    found, options = [*replicates.plan.model._doubts], replicates.options
+    found += [
+        f"In {round(share * replicates.rows.size):,} replicates, {key} comes to an F above "
+        f"{MAX_F:g}, which would be refused if it were given as a number."
+        for key, share in replicates.excesses.items()
+    ]
     if replicates.left_out:
         found.append(
             f"{replicates.left_out} of {len(replicates.draws['r0'])} draws are left out, as they "

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bam_pymc.spec.base import span
 from bam_pymc.spec.matching.state import Match
-from bam_pymc.spec.switches import is_off
+from bam_pymc.spec.switches import is_off, is_zero, unsampled
 
 Found = Iterator[tuple[str, str]]
 """Keys, each with its warning."""
@@ -19,6 +19,8 @@ MINOR = 0.1
 """A series that starts or ends below this share of its mean is taken to rise from or fade to 0."""
 PULLED_DOWN = 0.6
 """A geometric mean below this share of the arithmetic mean is ruled by its smallest value."""
+STAND_IN = 0.01
+"""A value below this share of the median may stand for a closure, however many years there are."""
 SWAMPED = 0.01
 """The largest harmless ratio of the lognormal epsilon to a series."""
 LOG_UNITS_PER_FISH = {"fish": 0.0, "klb": -6.0, "mt": -7.0}
@@ -83,7 +85,7 @@ def _missing_years(match: Match, name: str) -> Found:
             text += (
                 f" Its F in {_listed(recent)} counts in current F, but it is left out of the "
                 'benchmarks, and a projection at f = "current" gives its F to the other fleets. '
-                "With 0 written, it counts on both sides."
+                "With 0 written, it counts on both sides, and a scenario can list it in closed."
             )
         elif ended:
             text += " Benchmarks and projections leave it out."
@@ -103,7 +105,10 @@ def _missing_sources(match: Match, name: str) -> Found:
 
 def _near_zero(values: pd.Series) -> str:
     """The years whose removals pull a geometric mean far down; nothing if there are none."""
-    if values.empty or np.exp(np.log(values).mean()) >= PULLED_DOWN * values.mean():
+    if values.empty:
+        return ""
+    pulled = np.exp(np.log(values).mean()) < PULLED_DOWN * values.mean()
+    if not (pulled or values.min() < STAND_IN * values.median()):
         return ""
     return _listed(values.index[values <= max(values.min(), MINOR * values.max())])
 
@@ -221,3 +226,22 @@ def _switched_off(match: Match) -> Found:
                 "under ignore_removals; to trust it less, lower its weight."
             )
             yield f"{name}.multiplier", text
+    for kind in ("indices", "compositions"):
+        for name in (f"{kind}.{short}" for short in getattr(match.settings, kind)):
+            if is_zero(match.settings, name) and not is_off(match.settings, name):
+                text = (
+                    f"{name} has a multiplier of 0 that is also uncertain, so its parameters stay "
+                    "free with no data behind them in the base fit. Start the multiplier above 0, "
+                    "or remove it from [uncertain]."
+                )
+                yield f"{name}.multiplier", text
+    refs = match.refs
+    for curve in unsampled(
+        match.settings, refs.parameters, refs.selectivity, refs.parts, match.fault
+    ):
+        text = (
+            f"selectivity.{curve} is still in use and is estimated with no prior, but every "
+            "composition that samples it has a multiplier of 0. Fix it, give it priors, or use "
+            "another fleet's curve."
+        )
+        yield f"selectivity.{curve}", text

@@ -6,10 +6,43 @@ from bam_pymc.spec.parameters import Parameter, walk
 from bam_pymc.spec.settings import Settings
 
 
+def _multiplier(settings: Settings, source: str) -> str:
+    return settings.parameters[f"{source}.multiplier"].same_as or f"{source}.multiplier"
+
+
+def is_zero(settings: Settings, source: str) -> bool:
+    """Whether a source's multiplier is 0 in the base run."""
+    return settings.parameters[_multiplier(settings, source)].start == 0
+
+
 def is_off(settings: Settings, source: str) -> bool:
     """Whether a source's multiplier is 0 in the base run, and in every draw too."""
-    name = settings.parameters[f"{source}.multiplier"].same_as or f"{source}.multiplier"
-    return settings.parameters[name].start == 0 and name not in settings.uncertain
+    return is_zero(settings, source) and _multiplier(settings, source) not in settings.uncertain
+
+
+def _needs_data(parameter: Parameter) -> bool:
+    return not (parameter.fixed or (parameter.prior and parameter.prior.family != "uniform"))
+
+
+def unsampled(
+    settings: Settings,
+    parameters: dict[str, Parameter],
+    blocks: dict[str, list[str]],
+    parts: dict[str, list[str]],
+    fault: Fault,
+) -> list[str]:
+    """The curves that are still estimated, although all their compositions are switched off."""
+    roots: dict[bool, list[str]] = {True: [], False: []}
+    for name, composition in settings.compositions.items():
+        roots[is_off(settings, f"compositions.{name}")] += blocks[composition.of]
+
+    def estimates(*curves: str) -> set[str]:
+        found = walk({name: settings.selectivity[name] for name in curves}, "selectivity")
+        names = {parameter.same_as or name for name, parameter in found}
+        return {name for name in names if _needs_data(parameters[name])}
+
+    informed = estimates(*with_parts(roots[False], parts, fault))
+    return [curve for curve in with_parts(roots[True], parts, fault) if estimates(curve) - informed]
 
 
 def held(
@@ -42,5 +75,5 @@ def held(
     return {
         name: p.model_copy(update={"fixed": True})
         for name, p in parameters.items()
-        if not (p.fixed or name in informed or (p.prior and p.prior.family != "uniform"))
+        if _needs_data(p) and name not in informed
     }

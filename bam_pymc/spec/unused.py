@@ -29,8 +29,21 @@ def unused(match: Match, folder: Path | None, changes: Sequence[str]) -> Found:
         and settings.spawning.output != "column"
         and "proportion_female" not in used
     )
+    replaced = {
+        column_name(column): "its table by year"
+        for column in settings.yearly.columns
+        if column not in settings.yearly.reference_vectors
+        and not changed & {"yearly", "yearly.columns"}
+    } | {
+        column_name(column): "[life_history] in the model file"
+        for column in settings.life_history
+        if not changed & {"life_history", f"life_history.{column}"}
+    }
     for column in match.tables["life_history"].columns.drop("age"):
-        if column not in used:
+        if column in replaced:
+            text = f"The column {column} of life_history gives way to {replaced[column]}."
+            yield f"life_history.{column}", text
+        elif column not in used:
             text = f"The column {column} of life_history is not used."
             text += " The proportion female is taken as 0.5." if halves else ""
             yield f"life_history.{column}", f"{text} Check its header and the model file."

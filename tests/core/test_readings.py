@@ -1,24 +1,33 @@
 """Inputs with two readings draw a lasting warning, and limits hold however a value arises."""
 
+import json
 import re
 
 import numpy as np
+import pymc as pm
 import pytest
 
 import bam_pymc as bam
 from bam_pymc.cli import main
 from bam_pymc.diagnostics import profile
+from bam_pymc.graph.model import build
+from bam_pymc.results.estimates import samples
+from bam_pymc.spec.variables import variable_name
 from bam_pymc.uncertainty.mcb import resampled
 
 M = "natural_mortality.constant"
 HIGH_M = {"benchmarks.msst": "1-M", M: 0.9, "natural_mortality.table_constant": 0.9}
 
 
-def write_starter(folder):
+def run(*arguments):
     try:
-        main(["init", str(folder)])
+        assert not main([*map(str, arguments)])
     except SystemExit as exit:
         assert not exit.code
+
+
+def write_starter(folder):
+    run("init", folder)
     return folder / "model.toml"
 
 
@@ -144,3 +153,74 @@ def test_a_source_switched_off_gives_the_fit_without_it(starter):
 def test_a_stream_switched_off_draws_a_warning(starter):
     model = starter.set({"landings.commercial.multiplier": 0})
     assert keys(model) == ["landings.commercial.multiplier"]
+
+
+def test_an_index_switched_off_gives_the_fit_of_its_compositions_alone(starter):
+    off = bam.fit(starter.set({"indices.survey.multiplier": 0}))
+    unfitted = bam.fit(starter.set({"indices.survey.fitted": False}))
+    assert status(off) == pytest.approx(status(unfitted), rel=1e-5)
+    assert off.warnings == []
+
+
+def test_what_a_zero_multiplier_leaves_free_is_named(starter):
+    off = starter.set({"compositions.ages_commercial.multiplier": 0})
+    assert keys(off) == ["selectivity.commercial"]
+    assert keys(off.set({"landings.commercial.selectivity": "recreational"})) == []
+    name = "indices.survey.multiplier"
+    drawn = {name: 0, "uncertain": {name: {"dist": "uniform", "bounds": [0, 1]}}}
+    assert keys(starter.set(drawn)) == [name]
+
+
+def test_a_stand_in_is_named_in_a_long_window(starter):
+    model = landings(starter.set({"benchmarks.current_years": 20}), [2020], 1.0)
+    assert keys(model) == ["landings.commercial.current"]
+
+
+def test_a_column_that_the_model_file_replaces_is_named(tmp_path):
+    path = write_starter(tmp_path / "model")
+    change = {"life_history.proportion_female": [0.4] * 12}
+    assert keys(bam.load(path).set(change)) == []
+    path.write_text(f"{path.read_text()}\n[life_history]\nproportion_female = {[0.4] * 12}\n")
+    assert keys(bam.load(path)) == [*change]
+
+
+@pytest.mark.parametrize("factor", [1e-3, 1e6])
+def test_the_size_of_the_removals_moves_only_r0(starter, factor):
+    log_r0 = {"start": 14 + np.log(factor), "bounds": [0, 40]}
+    model = scaled(starter, "removals", factor)
+    assert "Estimated at a bound: recruitment.log_r0" in " ".join(bam.fit(model).warnings)
+    fit = bam.fit(model.set({"recruitment.log_r0": log_r0}))
+    assert status(fit) == pytest.approx(status(bam.fit(starter)), rel=1e-3)
+
+
+def test_msst_is_positive_in_every_trial_and_in_the_prior_of_nuts(starter):
+    model = starter.set(HIGH_M | {"uncertain": {M: {"dist": "uniform", "bounds": [0.7, 1.2]}}})
+    model = model.set({"benchmarks.reference": "spr", "benchmarks.spr": 0.6})
+    trials = bam.mcb(model, trials=4, workers=bam.Workers(1))
+    msst, m, ssb = (samples(trials, name) for name in ("msst", "m_constant", "ssb_ref"))
+    assert msst.size and (msst > 0).all()
+    np.testing.assert_allclose(msst, (1 - m) * ssb)
+    assert model._doubts[0] in trials.warnings
+    prior = pm.draw(build(model, uncertain=True).pymc[variable_name(M)], 2000, random_seed=1)
+    assert prior.max() < 1
+    assert prior.mean() == pytest.approx(0.85, abs=0.01)
+
+
+def test_a_projected_f_has_the_limit_of_a_given_one(starter):
+    fit = bam.fit(starter)
+    for rule in ({"f": 30}, {"f": 10, "multiplier": 3}, {"f": "F5%", "multiplier": 100}):
+        with pytest.raises(bam.InputError, match="20"):
+            bam.project(fit, {"high": rule})
+    assert bam.project(fit, {"high": {"f": 10, "multiplier": 2}}).warnings == []
+
+
+def test_a_warning_stays_with_the_files_and_the_projections(tmp_path):
+    path, out = write_starter(tmp_path / "model"), tmp_path / "out"
+    table = path.parent / "tables" / "removals.csv"
+    table.write_text(
+        re.sub(r"(?m)^(2024,commercial,landings,klb),[^,]*", r"\1,NA", table.read_text())
+    )
+    run("fit", path, "--out", out)
+    (warning,) = json.loads((out / "fit.json").read_text())["warnings"]
+    assert "2022-2023 counts in current F" in warning
+    assert bam.project(bam.fit(bam.load(path)), {"same": {"f": "current"}}).warnings == [warning]
