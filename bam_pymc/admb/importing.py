@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
@@ -83,14 +84,15 @@ def import_admb(dat: str | Path, template: str | Path, out: str | Path) -> Study
     return Study.of(model, "import", "Import", listed, lines=lines, facts={"model": str(path)})
 
 
-def write_new(files: dict[Path, str]) -> None:
+def write_new(files: Mapping[Path, str | bytes]) -> None:
     """Write some files, or none of them if any exists with other content."""
     folder = min((path.parent for path in files), key=lambda parent: len(parent.parts))
     with locked(folder), together():
-        for path, text in files.items():
+        for path, given in files.items():
+            content = given.encode() if isinstance(given, str) else given
             if not os.path.lexists(path):
-                write_file(path, text)
-            elif path.is_symlink() or content_of(path) != text.encode():
+                write_file(path, content)
+            elif path.is_symlink() or content_of(path) != content:
                 raise InputError(path, "", "it exists and is never overwritten; use another folder")
 
 
