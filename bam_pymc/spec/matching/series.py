@@ -106,7 +106,10 @@ def _cvs(
             f"or under [{name}] in the model file write the CV of all such years, as in cv = 0.2"
         )
         raise match.tables.error(table, rows.index[blank][0], cause)
-    if given is not None and not blank.any():
+    whole = match.tables[table]  # in all its years, as a retrospective may peel off the blanks
+    keys = [key for key in ("fleet", "kind", "index") if key in whole]
+    own = whole[(whole[keys] == rows[keys].iloc[0]).all(axis=1) & (whole["value"] > 0)]
+    if given is not None and not blank.any() and own["cv"].notna().all():
         cause = (
             f"{match.tables.sources[table]} gives every CV. Remove this, or scale them by weight"
         )
