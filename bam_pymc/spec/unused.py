@@ -8,6 +8,7 @@ from bam_pymc.errors import InputError
 from bam_pymc.spec.matching.life_history import header_of
 from bam_pymc.spec.matching.state import Match
 from bam_pymc.spec.readings import Found
+from bam_pymc.tables import column_name
 from bam_pymc.tables.kinds import OTHER, kind_of, table_key
 from bam_pymc.tables.locate import list_tables
 

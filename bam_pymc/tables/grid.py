@@ -118,7 +118,8 @@ class Grid:
         taken = {self.find(name) for name in needed}
         names = [column_name(spell(c)) for at, c in enumerate(self.header.cells) if at not in taken]
         close = get_close_matches(column, names, n=1, cutoff=0.7)
-        return next(iter(close or [name for name in names if column in name.split("_")]), None)
+        partial = [name for name in names if column in name.split("_") or name.startswith(column)]
+        return next(iter(close or partial), None)
 
     def missing(self, column: str, needed: Sequence[str]) -> MissingColumnError:
         """The error for a column that the header lacks."""
@@ -216,10 +217,10 @@ class Grid:
                 "other number shows the decimal mark. Remove the thousands separators, or add a "
                 "zero to the end of one decimal number.",
             )
-        for line, _, cell in doubtful:
+        for line, at, cell in doubtful:
             if usual not in spell(cell):
                 value = spell(to_number(cell, usual) or 0.0)
-                where = self.place(line, None)
+                where = self.place(line, at if isinstance(line, Moved) else None)
                 self.note(f"has thousands separators: {quote(cell)} on {where} is {value}.")
                 break
 

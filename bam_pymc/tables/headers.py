@@ -17,7 +17,7 @@ _SYNONYMS = {
     "true_age": "actualage",
     "fleet": "fleets fleetname fishery gear",
     "index": "indexname survey surveyname series fleet name",
-    "kind": "type catchtype",
+    "kind": "type catchtype disposition",
     "units": "unit",
     "cv": "cvs",
     "bin": "age ages agebin length lengths len lengthbin midpoint",

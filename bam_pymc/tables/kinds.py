@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -31,16 +32,12 @@ class Kind(NamedTuple):
             except MissingColumnError:
                 return None
 
-        try:
+        with suppress(InputError):  # if no other layout fits, the last reading raises it again
             grid = read(Heading(self.columns))
             return grid, self.frame(grid)
-        except InputError as error:
-            refusal = error
         for layout in self.layouts:
             if other := layout(attempt):
                 return other, self.frame(other)
-        if not isinstance(refusal, MissingColumnError):
-            raise refusal
         grid = read(Heading(self.columns, synonyms=True))
         return grid, self.frame(grid)
 

@@ -56,11 +56,15 @@ def ages_across(read: Reader) -> Grid | None:
     if not grid or any(is_number(row.cells[0]) for row in grid.rows):
         return None
     grid.note("was read with a column for each age.")
-    return transpose(grid, "age")
+    grid = transpose(grid, "age")
+    remarks = ("unit", "units", "source", "note", "notes", "description")
+    return replace(grid, rows=[row for row in grid.rows if squash(row.cells[0]) not in remarks])
 
 
 def composition_across(read: Reader) -> Grid | None:
     """A column for each year, a row for the sample size, and a row for each bin."""
+    if read(Heading(("year", "n"), synonyms=True)):
+        return None  # its numbered columns are lengths of 1,000 or more
     if (grid := years_across(read)) and grid.adopt("n") is None:
         raise grid.error(grid.header.line, None, "add a row labelled n, with the sample sizes.")
     return grid

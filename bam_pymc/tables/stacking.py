@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from bam_pymc.tables.cells import Cell, Row, quote, spell, squash
 from bam_pymc.tables.grid import Grid, Moved, cell_at
 from bam_pymc.tables.headers import Heading, numbered, usual_names
+from bam_pymc.tables.numerals import is_number
 from bam_pymc.tables.reshaping import Reader, across, numeric_columns, transpose
 
 REMOVALS = ("year", "fleet", "kind", "value", "units", "cv")
@@ -46,10 +47,11 @@ def stack(columns: tuple[str, ...], read: Reader) -> Grid | None:
         if name in (label, "kind", "units")
         and (at := grid.adopt(name, texts + _numbered_fleets(grid))) is not None
     }
-    found = _find_series(grid, columns, [at for at in numeric if at != grid.at("year")], below)
+    skipped = {grid.at("year"), *_row_numbers(grid)}
+    found = _find_series(grid, columns, [at for at in numeric if at not in skipped], below)
     values = [series for series in found if not series.is_cv]
     cvs = _pair(grid, values, [series for series in found if series.is_cv])
-    plain = [series.name or "every fleet" for series in values if not series.kind]
+    plain = [series.name or "the fleets" for series in values if not series.kind]
     if plain and "kind" in columns and "kind" not in {*beside, *below}:
         grid.note(f"names no kind for {', '.join(plain)}, so they were read as landings.")
     rows = []
@@ -74,6 +76,13 @@ def _numbered_fleets(grid: Grid) -> list[int]:
     return [at for at, cell in enumerate(grid.header.cells) if squash(cell) == "fleet"]
 
 
+def _row_numbers(grid: Grid) -> list[int]:
+    """A first column with no header that counts the rows, as R and pandas write."""
+    cells = [spell(row.cells[0]) for row in [grid.header, *grid.rows]]
+    counts = (["", *map(str, range(first, first + len(grid.rows)))] for first in (0, 1))
+    return [0] if cells in counts else []
+
+
 def _description_rows(grid: Grid, columns: tuple[str, ...]) -> dict[str, Row]:
     """Take out the rows that give each series' kind, units or CV in place of a year's values."""
     found, year = {}, grid.at("year")
@@ -82,6 +91,16 @@ def _description_rows(grid: Grid, columns: tuple[str, ...]) -> dict[str, Row]:
         if name in columns and (row := next(rows, None)):
             found[name] = row
             grid.rows.remove(row)
+    while "units" in columns and grid.rows and cell_at(row := grid.rows[0], year) == "":
+        name = (
+            "kind"
+            if {"landing", "discard"} & {_kind(spell(c)) for c in row.cells if c}
+            else "units"
+        )
+        if name in found or any(map(is_number, row.cells)):
+            break
+        grid.note(f"{grid.place(row.line, None)} was read as each series' {name}.")
+        found[name] = grid.rows.pop(0)
     return found
 
 
@@ -142,7 +161,10 @@ def _parse(grid: Grid, at: int, is_removals: bool) -> _Series:
     name, cv = _without("cvs?", name)
     if is_removals:
         name, kind = _without("landings?|discards?", name)
-    if cv and units:
+    if _kind(kind) == "discard" and _without("dead", name)[1]:
+        cause = "give discards as all fish released, before release mortality."
+        raise grid.error(grid.header.line, at, cause)
+    if (cv and units) or re.search(r"(?i)(?<![a-z])cv\W*%", spell(cell_at(grid.header, at))):
         cause = "write CVs as 0.05 or 5%, and leave the unit out of their header."
         raise grid.error(grid.header.line, at, cause)
     return _Series(at, name, kind, units, bool(cv))
@@ -154,6 +176,10 @@ def _kind(text: str) -> str:
 
 def _pair(grid: Grid, values: list[_Series], cvs: list[_Series]) -> dict[int, dict[str, int]]:
     """The column of CVs for each column of values that has one."""
+    bare = not any(cv.name or cv.kind for cv in cvs)
+    if bare and len(cvs) > 1 and [cv.at - 1 for cv in cvs] == [series.at for series in values]:
+        grid.note("each column of CVs was taken to belong to the series before it.")
+        return {series.at: {"cv": series.at + 1} for series in values}
     pairs: dict[int, dict[str, int]] = {}
     for cv in cvs:
         owners = [

@@ -113,6 +113,8 @@ def test_a_layout_gives_the_starters_data_and_saves(layout, edited, starter, tmp
 
 
 YEARLY = "year,1,2,3\n2019,0.5,0.4,0.3\n2020,0.6,0.45,0.35"
+LENGTHS = "year,n,1000,1050\n2000,9,0.25,0.75"
+INDICES = "year,index,value,cv\n2000,a,1,0.1\n2000,b,2,0.3"
 AGEING = "age,1,2\n1,0.9,0.2\n2,0.1,0.8"
 REMOVALS = "year,fleet,kind,value,units,cv\n2000,a,landings,5,mt,\n2000,a,discards,2,kfish,"
 
@@ -127,11 +129,14 @@ REMOVALS = "year,fleet,kind,value,units,cv\n2000,a,landings,5,mt,\n2000,a,discar
         ("ageing_error", AGEING, "true_age,1,2\n1,0.9,0.1\n2,0.2,0.8"),
         ("ageing_error", AGEING, AGEING.replace("age", "Observed age")),
         ("ageing_error", AGEING, "true age,read age,p\n1,1,0.9\n1,2,0.1\n2,1,0.2\n2,2,0.8"),
-        (
-            "lengths_a",
-            "year,n,200,250\n2000,9,0.25,0.75",
-            "year,n,len,p\n2000,9,200,.25\n2000,9,250,.75",
-        ),
+        ("lengths_a", LENGTHS, "year,n,len,p\n2000,9,1000,.25\n2000,9,1050,.75"),
+        ("lengths_a", LENGTHS, LENGTHS.replace("year", "Yr")),
+        ("life_history", "age,m\n1,0.5\n2,0.4", "Age (years),M\n1,0.5\n2,0.4"),
+        ("life_history", "age,m\n1,0.5\n2,0.4", "name,units,1,2\nM,per year,0.5,0.4"),
+        ("indices", INDICES, "year,a,cv,b,cv\n2000,1,0.1,2,0.3"),
+        ("indices", INDICES, '"",year,a,b,cv.b,cv.a\n1,2000,1,2,0.3,0.1'),
+        ("removals", REMOVALS, "year,a,a\n,Landings,Discards\n,(mt),(kfish)\n2000,5,2"),
+        ("removals", REMOVALS, "fleet,kind,unit,2000,2001\na,landings,mt,5,\na,discards,kfish,2,"),
         ("production", "year,yield\n2000,5\n2001,6", "series,2000,2001\nyield,5,6"),
         ("removals", REMOVALS, "year,a (mt),a_discards (kfish)\n2000,5,2"),
         ("removals", REMOVALS, "year,fleet,landings (mt),discards (kfish)\n2000,a,5,2"),
@@ -152,6 +157,8 @@ def test_other_tables_in_other_layouts(read, name, standard, text):
         ("removals", lambda t: wide(t).assign(cv=0.05), REMOVAL_UNITS, "not clear which series"),
         ("removals", lambda t: wide(t).assign(Total=9), BOTH, r"has no \[landings.Total\]"),
         ("indices", lambda t: wide(t).assign(survey_se=0.2), {}, "standard error"),
+        ("indices", lambda t: wide(t).assign(**{"CV (%)": 20}), {}, "write CVs as 0.05 or 5%"),
+        ("removals", lambda t: wide(t).assign(a_dead_discards=2), BOTH, "all fish released"),
         ("indices", headed(year="Yaer"), {}, "Is it the one headed 'yaer'"),
         ("removals", headed(value="valeu"), {}, "Is it the one headed 'valeu'"),
         ("removals", headed(fleet="flete"), {}, "Is it the one headed 'flete'"),
