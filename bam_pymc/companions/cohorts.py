@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from bam_pymc.companions.comparison import base_problems, matching_fit
+from bam_pymc.companions.comparison import base_problems, matching_fit, still_used
 from bam_pymc.companions.estimators import (
     MIN_AGES,
     Curve,
@@ -117,7 +117,8 @@ def catch_curves(
         problems=base_problems(base),
         cautions=[
             "Catch curves assume steady mortality and, for synthetic cohorts, steady recruitment. "
-            "Dome-shaped selectivity makes their Z too high. They are a check, not an estimate."
+            "Dome-shaped selectivity makes their Z too high. They are a check, not an estimate.",
+            *still_used(model, (f"compositions.{name}" for name in names)),
         ],
     )
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from threadpoolctl import threadpool_limits
 
 from bam_pymc.companions import findings, resampling
-from bam_pymc.companions.comparison import base_problems, matching_fit
+from bam_pymc.companions.comparison import base_problems, matching_fit, still_used
 from bam_pymc.companions.problem import Problem
 from bam_pymc.companions.search import Point, least_squares
 from bam_pymc.companions.series import production_series, with_table
@@ -120,6 +120,8 @@ def production(
     profile = findings.profile_table(problem, best, profiles)
     flags, cautions = findings.identification(problem, best, profile)
     problems, series = findings.failures(best), problem.series
+    if not options.table:
+        cautions += still_used(model, (f"indices.{name}" for name in series.names))
     groups = {"estimate": problem.dataset(best.outputs)}
     facts: dict[str, Any] = {
         "objective": best.objective,

@@ -1,6 +1,5 @@
 """The age-structured production model: what removals and indices imply without compositions."""
 
-import json
 from typing import Any
 
 import numpy as np
@@ -70,7 +69,7 @@ def aspm(model: Model, *, base: Result | None = None, progress: bool = True) -> 
         facts={"labels": refits.axis_labels(model)},
         problems=refits.problems_of("The base fit", base)
         + refits.problems_of("The production run", runs["aspm"]),
-        cautions=[f"Production run: {c}" for c in json.loads(runs["aspm"].attrs["cautions"])],
+        cautions=[f"Production run: {c}" for c in refits.own_cautions(model, runs["aspm"])],
     )
 
 

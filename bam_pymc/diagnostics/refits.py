@@ -1,5 +1,6 @@
 """What the many-fit diagnostics share: the base fit, starts, refits and their verdicts."""
 
+import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -38,6 +39,11 @@ type AnyStart = Start | Mapping[str, Any] | None
 def problems_of(name: str, result: Result) -> list[str]:
     """A sentence if a result has not converged."""
     return [] if result.converged else [f"{name} has not converged. {result.warnings[0]}"]
+
+
+def own_cautions(model: Model, result: Result) -> list[str]:
+    """A variant's cautions, less the warnings that it shares with the model that it varies."""
+    return [text for text in json.loads(result.attrs["cautions"]) if text not in model._doubts]
 
 
 def carried_over(estimate: xr.Dataset, model: Model) -> dict[str, np.ndarray]:

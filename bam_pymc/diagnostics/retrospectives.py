@@ -54,7 +54,7 @@ def retrospective(
         series.append(table)
         rows.append({"end_year": end, **refits.fit_row(fit)})
         problems += refits.problems_of(f"The peel to {end}", fit)
-        for note in (*earlier, *later, *json.loads(fit.attrs["cautions"])):
+        for note in (*earlier, *later, *refits.own_cautions(model, fit)):
             notes[note.rstrip(".")].append(end)
     errors = _errors(base, fitted)
     rho, forecasts = _rho(errors), hindcast.forecasts(model, fitted)

@@ -1,6 +1,5 @@
 """Sensitivity runs, by MAP or by NUTS."""
 
-import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -88,7 +87,7 @@ def sensitivity(
             | {"warnings": " ".join(result.warnings)}
         )
         problems += refits.problems_of(f"Run {run.name}", result)
-        cautions += [f"Run {run.name}: {text}" for text in json.loads(result.attrs["cautions"])]
+        cautions += [f"Run {run.name}: {text}" for text in refits.own_cautions(model, result)]
         if fit is not base and not nuts and run.model._fingerprint == model._fingerprint:
             cautions.append(f"Run {run.name} changes nothing that a fit uses, so it repeats base.")
         if nuts and run.held:

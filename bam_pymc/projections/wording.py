@@ -119,8 +119,8 @@ def method(replicates: Replicates, source: str) -> list[str]:
 
 
 def cautions(replicates: Replicates) -> list[str]:
-    found, options = [*replicates.plan.model._doubts], replicates.options
-    found += [
+    options = replicates.options
+    found = [
         f"In {round(share * replicates.rows.size):,} replicates, {key} comes to an F above "
         f"{MAX_F:g}, which would be refused if it were given as a number."
         for key, share in replicates.excesses.items()

@@ -56,7 +56,8 @@ class Study:
     def of(
         cls, model: Model, kind: str, title: str, tables: dict[str, pd.DataFrame], **rest: Any
     ) -> Self:
-        """A study that records which model it is of."""
+        """A study that records which model it is of, and repeats that model's warnings."""
+        rest["cautions"] = [*rest.get("cautions", ()), *model._doubts]
         origin = {"model_name": model.settings.name, "caveat": model.settings.caveat}
         rest["_made_with"] = stamp(model, kind)
         return cls(kind, title, tables, **{"fingerprint": model._fingerprint, **origin, **rest})

@@ -33,6 +33,8 @@ def readings(match: Match) -> Found:
         yield from _missing_years(match, name)
         yield from _missing_sources(match, name)
         yield from _geometric_means(match, name)
+    for name in match.layout.indices:
+        yield from _stand_ins(match, name)
     yield from _closure(match)
     yield from _initial(match)
     yield from _scales(match)
@@ -130,6 +132,19 @@ def _geometric_means(match: Match, name: str) -> Found:
                 "pulls their geometric mean F far down. Choose other from_years."
             )
             yield f"{name}.fill", text
+
+
+def _stand_ins(match: Match, name: str) -> Found:
+    values = pd.Series(match.inputs[f"{name}.observed"], list(match.layout.indices[name].years))
+    ratio = values / values.median()
+    odd = values.index[(ratio < STAND_IN) | (ratio > 1 / STAND_IN)]
+    if len(odd) and not is_off(match.settings, name):
+        text = (
+            f"{name} differs from its median by a factor of over {1 / STAND_IN:g} in "
+            f"{_listed(odd)}. That is fitted as an observation, and can rule the fit. If it stands "
+            "for no survey or no catch, as 0.001 or 999 may, write NA."
+        )
+        yield f"{name}.stand_in", text
 
 
 def _closure(match: Match) -> Found:

@@ -54,7 +54,7 @@ def prior_sensitivity(posterior: Result, *, level: float = 0.9) -> Study:
         tables,
         shown=["power_scaling_summary"] if len(ranked) else [],
         lines=_headline(posterior, scaling, ranked, beside),
-        cautions=_cautions(posterior, beside),
+        cautions=[*_cautions(posterior, beside), *posterior.model._doubts],
         facts={"level": level, "threshold": THRESHOLD},
         problems=[] if posterior.converged else posterior.warnings[:1],
         model_name=posterior.attrs["title"],

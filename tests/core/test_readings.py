@@ -9,7 +9,8 @@ import pytest
 
 import bam_pymc as bam
 from bam_pymc.cli import main
-from bam_pymc.diagnostics import profile
+from bam_pymc.companions import catch_curves, production
+from bam_pymc.diagnostics import profile, residuals, retrospective, sensitivity
 from bam_pymc.graph.model import build
 from bam_pymc.results.estimates import samples
 from bam_pymc.spec.variables import variable_name
@@ -224,3 +225,48 @@ def test_a_warning_stays_with_the_files_and_the_projections(tmp_path):
     (warning,) = json.loads((out / "fit.json").read_text())["warnings"]
     assert "2022-2023 counts in current F" in warning
     assert bam.project(bam.fit(bam.load(path)), {"same": {"f": "current"}}).warnings == [warning]
+
+
+@pytest.mark.parametrize("value", [0.001, 999])
+def test_a_stand_in_for_an_index_value_is_named(starter, value):
+    table = starter.tables["indices"]
+    table = table.assign(value=table["value"].mask(table["year"] == 2024, value))
+    model = starter.with_tables({"indices": table})
+    assert "indices.survey.stand_in" in keys(model)
+    assert "in 2024" in model._doubts[0]
+    assert keys(model.set({"indices.survey.multiplier": 0})) == []
+
+
+def test_each_study_repeats_a_warning_once(starter):
+    model, serial = scaled(starter, "indices", 1e-6), bam.Workers(1)
+    fit, (warning,) = bam.fit(model), model._doubts
+    runs = {"steep": {"set": {"recruitment.steepness": 0.8}}}
+    for study in (
+        residuals(fit),
+        bam.compare(fit),
+        catch_curves(model, base=fit),
+        profile(model, "m", [0.2, 0.3], base=fit, workers=serial),
+        sensitivity(model, runs, base=fit, workers=serial),
+        retrospective(model, 1, base=fit, workers=serial),
+    ):
+        assert [text for text in study.warnings if "epsilon" in text] == [warning], study.kind
+
+
+def test_a_companion_names_a_source_that_is_switched_off(starter):
+    off = {"indices.survey.multiplier": 0, "compositions.ages_survey.multiplier": 0}
+    model = starter.set(off)
+    fit = bam.fit(model)
+    for study, name in (
+        (production(model, base=fit, trials=0), "indices.survey"),
+        (catch_curves(model, base=fit), "compositions.ages_survey"),
+    ):
+        assert [text.split()[0] for text in study.warnings if "multiplier of 0" in text] == [name]
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "cause"),
+    [("steepness", 0.2, "above 0.2"), ("m", 0, "above 0"), ("growth.population.t0", 2, "length")],
+)
+def test_a_profile_refuses_what_is_refused_when_fixed(starter, name, value, cause):
+    with pytest.raises(bam.InputError, match=cause):
+        profile(starter, name, [value, 0.5])
