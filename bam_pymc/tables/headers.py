@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from bam_pymc.tables.cells import Cell, Row, spell, squash
@@ -9,6 +10,7 @@ from bam_pymc.tables.limits import MAX_TITLE_ROWS
 from bam_pymc.tables.numerals import is_number
 
 FIRST_YEAR = 1000  # no age is this high, so years and ages cannot be confused
+REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "source", "reference"}
 _SYNONYMS = {
     "year": "yr yrs years fishingyear",
     "age": "ages ageyr ageyrs ageyears ageclass",
@@ -43,11 +45,13 @@ def usual_names(column: str) -> set[str]:
 
 
 def numbered(cells: Sequence[Cell]) -> dict[int, int]:
-    """By position, the rising years or ages that follow a row's labels. Empty for other rows."""
+    """By position, the ordered years or ages that follow a row's labels. Empty for other rows."""
     matches = {at: _NUMBERED.fullmatch(spell(cell)) for at, cell in enumerate(cells)}
     run = {at: int(match[1]) for at, match in matches.items() if match}
     values = list(run.values())
-    return run if len(run) > 1 and 0 not in run and values == sorted(values) else {}
+    newest_first = all(a - 1 == b >= FIRST_YEAR for a, b in pairwise(values))
+    ordered = newest_first or values == sorted(values)
+    return run if len(run) > 1 and 0 not in run and ordered else {}
 
 
 def find_header(rows: Sequence[Row], heading: Heading) -> tuple[int, int]:

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from bam_pymc.tables.cells import Cell, Row, quote, spell, squash
 from bam_pymc.tables.grid import Grid, Moved, cell_at
-from bam_pymc.tables.headers import FIRST_YEAR, Heading, numbered
+from bam_pymc.tables.headers import FIRST_YEAR, REMARKS, Heading, numbered
 from bam_pymc.tables.limits import check_size
 from bam_pymc.tables.numerals import is_missing_word, is_number
 
@@ -26,7 +26,7 @@ def transpose(grid: Grid, key: str, labels: int = 0) -> Grid:
         cells = [cell_at(row, at) for row in old]
         if at in run:
             cells[0] = f"{run[at]}{'+' if spell(cells[0]).endswith('+') else ''}"
-        if at == labels or any(cell != "" for cell in cells):
+        if at == labels or (squash(cells[0]) not in REMARKS and any(c != "" for c in cells)):
             places = {new: grid.place(row.line, at) for new, row in enumerate(old)}
             rows.append(Row(Moved.of(at + 1, places, lines), cells))
     rows[0].cells[0] = key
@@ -57,8 +57,7 @@ def ages_across(read: Reader) -> Grid | None:
         return None
     grid.note("was read with a column for each age.")
     grid = transpose(grid, "age")
-    remarks = ("unit", "units", "source", "note", "notes", "description")
-    return replace(grid, rows=[row for row in grid.rows if squash(row.cells[0]) not in remarks])
+    return replace(grid, rows=[row for row in grid.rows if squash(row.cells[0]) != "units"])
 
 
 def composition_across(read: Reader) -> Grid | None:
@@ -167,7 +166,7 @@ def _spread(
     check_size(grid.source, grid.header.line, rows=len(groups), columns=len(header), cells=size)
     rows = []
     for group in groups.values():
-        blank: list[Cell] = [""] * len(names) + [absent] * len(columns)
+        blank = [""] * len(names) + [absent] * len(columns)
         cells = [cell_at(*group[at]) if at in group else cell for at, cell in enumerate(blank)]
         origins = {new: grid.place(row.line, at) for new, (row, at) in group.items()}
         rows.append(Row(Moved.of(group[0][0].line, origins), cells))

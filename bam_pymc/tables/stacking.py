@@ -85,22 +85,20 @@ def _row_numbers(grid: Grid) -> list[int]:
 
 def _description_rows(grid: Grid, columns: tuple[str, ...]) -> dict[str, Row]:
     """Take out the rows that give each series' kind, units or CV in place of a year's values."""
-    found, year = {}, grid.at("year")
+    found: dict[str, Row] = {}
+    year = grid.at("year")
     for name in ("kind", "units", "cv"):
         rows = (row for row in grid.rows if squash(cell_at(row, year)) in usual_names(name))
         if name in columns and (row := next(rows, None)):
             found[name] = row
             grid.rows.remove(row)
-    while "units" in columns and grid.rows and cell_at(row := grid.rows[0], year) == "":
-        name = (
-            "kind"
-            if {"landing", "discard"} & {_kind(spell(c)) for c in row.cells if c}
-            else "units"
-        )
-        if name in found or any(map(is_number, row.cells)):
+    for first in grid.rows[:2] if "units" in columns else ():
+        words = {_kind(spell(cell)) for cell in first.cells if cell}
+        what = "kind" if words & {"landing", "discard"} else "units"
+        if cell_at(first, year) != "" or what in found or any(map(is_number, first.cells)):
             break
-        grid.note(f"{grid.place(row.line, None)} was read as each series' {name}.")
-        found[name] = grid.rows.pop(0)
+        grid.note(f"{grid.place(first.line, None)} was read as each series' {what}.")
+        found[what] = grid.rows.pop(0)
     return found
 
 

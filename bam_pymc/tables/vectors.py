@@ -6,6 +6,7 @@ import pandas as pd
 
 from bam_pymc.tables.cells import column_name, quote, spell, squash
 from bam_pymc.tables.grid import Grid
+from bam_pymc.tables.headers import REMARKS
 from bam_pymc.tables.numerals import is_missing_word, is_number
 
 _STANDARD = {
@@ -17,7 +18,6 @@ _SYNONYMS = {
     "female_maturity": "matf matfemale maturityf maturityfemale femalemat fmat",
     "male_maturity": "matm matmale maturitym maturitymale malemat mmat",
 }
-_REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "source", "reference"}
 
 
 def read_vectors(grid: Grid, keys: tuple[str, ...]) -> pd.DataFrame:
@@ -52,7 +52,7 @@ def _is_numeric(grid: Grid, column: int, name: str) -> bool:
         return True
     cells = [cell for _, cell in grid.cells(column) if not is_missing_word(cell)]
     numbers = sum(map(is_number, cells))
-    if name in _REMARKS and numbers < len(cells):
+    if name in REMARKS and numbers < len(cells):
         return False
     if 0 < numbers < len(cells) / 2:
         grid.note(f"column {quote(name)} is mostly text, and was left out.")

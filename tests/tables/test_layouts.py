@@ -125,6 +125,7 @@ REMOVALS = "year,fleet,kind,value,units,cv\n2000,a,landings,5,mt,\n2000,a,discar
         ("yearly_m", YEARLY, "age,2019,2020\n1,0.5,0.6\n2,0.4,0.45\n3+,0.3,0.35"),
         ("yearly_m", YEARLY, YEARLY.replace("year", '""')),
         ("yearly_m", YEARLY, YEARLY.replace("year", "Yr")),
+        ("yearly_m", "year,1\n2019,0.5\n2020,0.6", "age,2020,2019,Remarks\n1,0.6,0.5,checked"),
         ("yearly_m", "year,1,2\n2019,0.5,0.4", "Year,Age,M\n2019,2,0.4\n2019,1,0.5"),
         ("ageing_error", AGEING, "true_age,1,2\n1,0.9,0.1\n2,0.2,0.8"),
         ("ageing_error", AGEING, AGEING.replace("age", "Observed age")),
