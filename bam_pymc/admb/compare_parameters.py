@@ -65,7 +65,7 @@ def settings(checks: Checks, match: Match) -> None:
             checks.fault(stage, name, f"ADMB fixes it at {theirs:g}, and this model estimates it")
     for name in model._layout.sources:
         kind, short = name.split(".", 1)
-        if kind != "compositions" or model.settings.family(short) != "dirichlet_multinomial":
+        if kind != "compositions" or not model.settings.density(short).weights_itself:
             theirs = run.find("like", match.labels.spell(name, "w.{kind}.{label}"))
             if isinstance(theirs, float):
                 ours = model._inputs.get(f"{name}.weight", np.nan)

@@ -53,9 +53,13 @@ def residuals(fit: Result, *, seed: int = 1) -> Study:
         rows = {"source": name, "year": source.years}
         if name in model._layout.compositions:
             bins = np.array(model._layout.compositions[name].bins)
-            size, concentration = _get(fitted, name, "size"), _get(fitted, name, "concentration")
-            effective = statistics.effective_size(size, concentration)
-            residual = statistics.mean_residuals(observed, predicted, bins, effective)
+            family = model.settings.density(name.removeprefix("compositions."))
+            spread = {key: _get(fitted, name, key) for key in family.outputs}
+            seen, expected = statistics.shares(observed), statistics.shares(predicted)
+            scores = np.column_stack([bins, np.eye(len(bins))])  # the mean, and then each bin
+            variance = family.variance(expected, scores, spread)
+            standardised = statistics.pearson((seen - expected) @ scores, variance)
+            residual = standardised[:, 0]
             angle = statistics.angles(observed, predicted)
             parts["years"].append(pd.DataFrame(rows | {"residual": residual, "angle": angle}))
             cells = _cells(
@@ -63,8 +67,8 @@ def residuals(fit: Result, *, seed: int = 1) -> Study:
                 bins,
                 observed=observed,
                 predicted=predicted,
-                pearson=statistics.pearson(observed, predicted, effective),
-                osa=statistics.one_step_ahead(rng, observed, predicted, size, concentration),
+                pearson=standardised[:, 1:],
+                osa=family.one_step_ahead(rng, seen, expected, spread),
             )
             parts["bins"].append(cells.assign(source=name))
             more = {
@@ -174,6 +178,6 @@ def _findings(model: Model, summary: pd.DataFrame) -> list[str]:
     if not np.allclose(judged["sdnr"], judged["sdnr_bam"], equal_nan=True):
         lines.append(
             "sdnr uses each likelihood's own variance. sdnr_bam uses CV / weight and n * weight, "
-            "as BAM does, even with cv_as_sd or a Dirichlet-multinomial."
+            "as BAM does, even with cv_as_sd or a likelihood that weights itself."
         )
     return lines

@@ -98,7 +98,9 @@ def reweight(
         for iteration in range(1, max_iterations + 1):
             weights = {name: weights[_lender(plan, name)] for name in plan}
             starts: list[AnyStart] = [None, *(fit.values for fit in fits[-1:])]
-            inputs = {f"{name}.weight": weights[name] for name in own if name not in _dm(model)}
+            inputs = {
+                f"{name}.weight": weights[name] for name in own if name not in _self_weighted(model)
+            }
             solution = best_solution(objective, starts, inputs=inputs, hessian=True)
             fits.append(Refit.of(objective, solution))
             outputs = solution.outputs()
@@ -135,7 +137,7 @@ def reweight(
     facts["changes"] = {
         f"{key_of(name)}.weight": float(last["weight"][name])
         for name in own
-        if name not in _dm(model)
+        if name not in _self_weighted(model)
     }
     return Study.of(
         model,
@@ -154,14 +156,10 @@ def reweight(
     )
 
 
-def _dm(model: Model) -> list[str]:
-    """The Dirichlet-multinomial compositions, which weight themselves."""
-    settings = model.settings
-    return [
-        f"compositions.{name}"
-        for name in settings.compositions
-        if settings.family(name) == "dirichlet_multinomial"
-    ]
+def _self_weighted(model: Model) -> dict[str, str]:
+    """The compositions that weight themselves, each with its likelihood's title."""
+    families = {name: model.settings.density(name) for name in model.settings.compositions}
+    return {f"compositions.{n}": f.title for n, f in families.items() if f.weights_itself}
 
 
 def _lender(plan: Mapping[str, _Source], name: str) -> str:
@@ -184,8 +182,8 @@ def _plan(
         target = weight_name(model, name)
         weight, owner = parameters[target].start, target.removesuffix(".weight")
         multiplier = parameters[f"{name}.multiplier"]
-        if name in _dm(model):
-            plan[name] = fixed[name] = _Source("Dirichlet-multinomial, weights itself", weight)
+        if title := _self_weighted(model).get(name):
+            plan[name] = fixed[name] = _Source(f"{title}, weights itself", weight)
         elif owner != name:
             donor = owner if owner in names else None
             plan[name] = fixed[name] = _Source(f"shares {target}", weight, donor)

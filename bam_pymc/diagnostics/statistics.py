@@ -3,15 +3,8 @@
 import math
 
 import numpy as np
-from scipy import stats
 
-_SMALLEST_TAIL = 1e-15
-
-
-def shares(rows: np.ndarray) -> np.ndarray:
-    """Rows scaled to sum to one. A row of zeros has no shares, and so no residuals."""
-    sums = rows.sum(axis=-1, keepdims=True)
-    return rows / np.where(sums > 0, sums, np.nan)
+from bam_pymc.families.compositions.base import shares
 
 
 def log_residuals(
@@ -40,7 +33,7 @@ def mean_residuals(
     observed, predicted = shares(observed), shares(predicted)
     row = predicted if spread == "predicted" else observed
     variance = (row * (bins - (row @ bins)[:, None]) ** 2).sum(axis=1)
-    return (observed - predicted) @ bins / np.sqrt(np.where(variance > 0, variance, np.nan) / size)
+    return pearson((observed - predicted) @ bins, variance / size)
 
 
 def sdnr(residuals: np.ndarray) -> float:
@@ -49,15 +42,9 @@ def sdnr(residuals: np.ndarray) -> float:
     return float(known.std(ddof=1)) if known.size > 1 else math.nan
 
 
-def effective_size(size: np.ndarray, concentration: np.ndarray) -> np.ndarray:
-    """The multinomial sample size with the same variance as a Dirichlet-multinomial."""
-    return size / (1 + (size - 1) / (1 + concentration))
-
-
-def pearson(observed: np.ndarray, predicted: np.ndarray, size: np.ndarray) -> np.ndarray:
-    observed, predicted = shares(observed), shares(predicted)
-    variance = predicted * (1 - predicted) / size[:, None]
-    return (observed - predicted) / np.sqrt(np.where(variance > 0, variance, np.nan))
+def pearson(errors: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """Errors over their standard deviations. Where there is no variance there is no residual."""
+    return errors / np.sqrt(np.where(variance > 0, variance, np.nan))
 
 
 def angles(observed: np.ndarray, predicted: np.ndarray) -> np.ndarray:
@@ -65,37 +52,6 @@ def angles(observed: np.ndarray, predicted: np.ndarray) -> np.ndarray:
     observed = shares(observed)
     lengths = np.linalg.norm(observed, axis=1) * np.linalg.norm(predicted, axis=1)
     return np.degrees(np.arccos(np.clip((observed * predicted).sum(axis=1) / lengths, -1, 1)))
-
-
-def one_step_ahead(
-    rng: np.random.Generator,
-    observed: np.ndarray,
-    predicted: np.ndarray,
-    size: np.ndarray,
-    concentration: np.ndarray,
-) -> np.ndarray:
-    """Randomised quantile residuals of each bin's count, given the counts in the bins before it.
-
-    They are independent and standard normal when the model is right. A bin whose count follows
-    from the earlier ones (the last, and any after the sample is used up) has none.
-    """
-    fish = np.maximum(np.rint(size), 1)[:, None]
-    # Rounding the running total from a random offset keeps the total and every bin's mean.
-    offset = rng.uniform(1e-6, 1 - 1e-6, fish.shape)
-    running = np.floor(fish * np.nan_to_num(shares(observed)).cumsum(axis=1) + offset)
-    counts = np.diff(running, axis=1, prepend=0)
-    left = fish - running + counts
-    own = np.maximum(shares(predicted), 1e-100)
-    later = own[:, ::-1].cumsum(axis=1)[:, ::-1][:, 1:]
-    own, counts, left = own[:, :-1], counts[:, :-1], left[:, :-1].astype(int)
-    if np.isfinite(concentration).all():
-        law = stats.betabinom(left, concentration[:, None] * own, concentration[:, None] * later)
-    else:
-        law = stats.binom(left, own / (own + later))
-    level = law.cdf(counts - 1) + rng.random(counts.shape) * law.pmf(counts)
-    normal = stats.norm.ppf(np.clip(level, _SMALLEST_TAIL, 1 - _SMALLEST_TAIL))
-    known = (left > 0) & observed.any(axis=1, keepdims=True)
-    return np.pad(np.where(known, normal, np.nan), ((0, 0), (0, 1)), constant_values=np.nan)
 
 
 def runs_test(residuals: np.ndarray) -> tuple[int, float]:

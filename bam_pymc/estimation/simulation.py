@@ -1,6 +1,7 @@
 """Simulated observations."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
@@ -25,9 +26,10 @@ def draw_observations(model: Model, expected: Mapping, rng: np.random.Generator)
             return np.asarray(expected[f"{label}.{key}"])
 
         if name in model._layout.compositions:
-            spread = get("concentration") if np.isfinite(get("concentration")).all() else None
-            values = draws.proportions(rng, get("predicted"), get("size"), spread)
-            composition = model.settings.compositions[name.removeprefix("compositions.")]
+            short = name.removeprefix("compositions.")
+            family, composition = model.settings.density(short), model.settings.compositions[short]
+            draw = partial(family.draw, rng, spread={key: get(key) for key in family.outputs})
+            values = draws.about_rows(draw, get("predicted"))
             values = values * composition.totals(model._inputs[f"{name}.observed"])
         else:
             values = draws.lognormal(rng, get("predicted"), get("sd"))

@@ -7,13 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bam_pymc.equations.draws import quantile
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.figures import parts
 from bam_pymc.figures.style import panel, panels, stamped, styled
 from bam_pymc.results import estimates
 from bam_pymc.results.result import Result
-from bam_pymc.spec.parameters import Distribution
+from bam_pymc.spec.distributions import Distribution
 from bam_pymc.spec.variables import variable_name
 
 Prior = tuple[Distribution | None, tuple[float, float]]
@@ -54,8 +53,8 @@ def plot_parameters(fit: Result, *, ax: Axes | None = None) -> Figure:
     ranges = np.full((len(table), 2), np.nan)
     for row, name in enumerate(table.index):
         prior, limits = priors[name]
-        if prior and prior.family != "uniform":
-            ranges[row] = (quantile(prior, limits, np.array([0.05, 0.95])) - low[row]) / width[row]
+        if prior and not prior.law.flat:
+            ranges[row] = (prior.quantile([0.05, 0.95], limits) - low[row]) / width[row]
     ax.hlines(rows, 0, 1, color=parts.PALE, linewidth=0.6)
     if np.isfinite(ranges).any():
         ax.hlines(rows, *ranges.T, color=_PRIOR, linewidth=6, label="Central 90% of the prior")
@@ -87,7 +86,7 @@ def _prior_density(ax: Axes, prior: Distribution | None, limits: tuple[float, fl
         heights = np.full(2, 1 / (limits[1] - limits[0]))
     else:
         shares = np.linspace(0.005, 0.995, 300)
-        x = quantile(prior, limits, shares)
+        x = prior.quantile(shares, limits)
         heights = 1 / np.gradient(x, shares)
     ax.fill_between(x, heights, color=_PRIOR, linewidth=1, zorder=0, label="Prior")
 

@@ -1,4 +1,4 @@
-"""Likelihoods. Each is written once, as BAM's term plus the constant that BAM leaves out.
+"""Observed variables. A likelihood is BAM's term, and the constant that BAM leaves out.
 
 The observed variable's log density is ``multiplier * (constant - term)``.
 """
@@ -11,50 +11,19 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bam_pymc.equations import draws
+from bam_pymc.families.compositions.base import LOG_2PI
 from bam_pymc.graph.context import Context, Tensor
 from bam_pymc.spec.observations import Source
 from bam_pymc.spec.variables import bin_dim, variable_name, year_dim
 
 Parts = tuple[Tensor, Tensor]
 """BAM's term and the omitted constant, for each year."""
-LOG_2PI = np.log(2 * np.pi)
 
 
 def lognormal(observed: Tensor, predicted: Tensor, sd: Tensor, epsilon: Tensor) -> Parts:
     logged = pt.log(observed + epsilon)
     term = (pt.log(predicted + epsilon) - logged) ** 2 * (0.5 / sd**2)
     return term, -logged - pt.log(sd) - LOG_2PI / 2
-
-
-def _orderings(observed: Tensor, n: Tensor) -> Tensor:
-    return pt.gammaln(n + 1) - pt.gammaln(n[..., None] * observed + 1).sum(axis=-1)
-
-
-def multinomial(observed: Tensor, predicted: Tensor, n: Tensor, _: Tensor, epsilon: float) -> Parts:
-    counts = n[..., None] * (observed + epsilon)
-    best = (counts * pt.log(pt.maximum(observed + epsilon, 1e-300))).sum(axis=-1)
-    term = best - (counts * pt.log(predicted + max(epsilon, 1e-300))).sum(axis=-1)
-    return term, best + _orderings(observed, n)
-
-
-def robust(observed: Tensor, predicted: Tensor, n: Tensor, _: Tensor, epsilon: float) -> Parts:
-    bins = observed.shape[-1].astype("float64")
-    variance = observed * (1 - observed) + 0.1 / bins
-    closeness = pt.exp((observed - predicted) ** 2 * (-0.5 * n[..., None] / variance))
-    term = 0.5 * pt.log(variance).sum(axis=-1) - pt.log(epsilon + closeness).sum(axis=-1)
-    return term, 0.5 * bins * (pt.log(n) - LOG_2PI)
-
-
-def dirichlet_multinomial(
-    observed: Tensor, predicted: Tensor, n: Tensor, concentration: Tensor, epsilon: float
-) -> Parts:
-    shape = concentration[..., None] * predicted + max(epsilon, 1e-200)
-    cells = (pt.gammaln(n[..., None] * observed + shape) - pt.gammaln(shape)).sum(axis=-1)
-    term = pt.gammaln(n + concentration) - pt.gammaln(concentration) - cells
-    return term, _orderings(observed, n)
-
-
-FAMILIES = {family.__name__: family for family in (multinomial, robust, dirichlet_multinomial)}
 
 
 def _observe(
@@ -112,22 +81,18 @@ def observe_lognormal(
 
 def observe_composition(context: Context, short: str, predicted: Tensor) -> None:
     name, composition = f"compositions.{short}", context.settings.compositions[short]
-    family, dims = context.settings.family(short), (year_dim(name), bin_dim(name))
-    epsilon = context.settings.likelihood.composition_epsilon
-    n = context.data(f"{name}.n", dims[:1])
-    overdispersed = family == "dirichlet_multinomial"
-    if overdispersed:
-        concentration = n * pt.exp(context.value(composition.log_dispersion))
-    else:
-        n, concentration = n * context.value(composition.weight), np.full(n.type.shape, np.inf)
-    arguments = {"predicted": predicted, "size": n, "concentration": pt.as_tensor(concentration)}
-
+    family, dims = context.settings.density(short), (year_dim(name), bin_dim(name))
+    keys = ("weight", *family.parameters)
+    values = {key: context.value(getattr(composition, key)) for key in keys}
+    spread = family.spread(pt, context.data(f"{name}.n", dims[:1]), values)
     totals = composition.totals(context.data(f"{name}.observed", dims).get_value())
 
-    def parts(*values: Tensor) -> Parts:
-        return FAMILIES[family](*values, epsilon)  # type: ignore[call-arg]
+    def parts(observed: Tensor, predicted: Tensor, *vectors: Tensor) -> Parts:
+        return family.density(pt, observed, predicted, dict(zip(spread, vectors, strict=True)))
 
-    def draw(rng: np.random.Generator, p: np.ndarray, n: np.ndarray, spread: Any) -> np.ndarray:
-        return draws.proportions(rng, p, n, spread if overdispersed else None) * totals
+    def draw(rng: np.random.Generator, predicted: np.ndarray, *vectors: Any) -> np.ndarray:
+        known = dict(zip(spread, vectors, strict=True))
+        return draws.about_rows(lambda rows: family.draw(rng, rows, known), predicted) * totals
 
-    _observe(context, name, composition, dims, parts, draw, arguments, "(),(b),(),()->(b)")
+    arguments, signature = {"predicted": predicted, **spread}, f"(),(b){',()' * len(spread)}->(b)"
+    _observe(context, name, composition, dims, parts, draw, arguments, signature)

@@ -1,15 +1,13 @@
 """Priors as PyMC distributions, and their terms in BAM's objective."""
 
-import math
 from typing import Any
 
 import pymc as pm
 
-from bam_pymc.spec.parameters import Distribution
+from bam_pymc.spec.distributions import Distribution
 
 LEAST_WEIGHT = 1e-12
 """A penalty with a weight of 0 counts as a prior this weak, so that it stays a distribution."""
-_FAMILIES = {"normal": pm.Normal, "lognormal": pm.LogNormal, "beta": pm.Beta}
 
 
 def random_variable(
@@ -18,29 +16,15 @@ def random_variable(
     """A scalar with its prior truncated to its limits. No prior means uniform between them."""
     low, high = limits
     margin = 0.01 * min(high - low, max(abs(start), 1.0))
-    initval = min(max(start, low + margin), high - margin)
-    if prior is None or prior.family == "uniform":
-        return pm.Uniform(name, low, high, initval=initval)
-    lower, upper = (end if math.isfinite(end) else None for end in limits)
-    if lower is None and upper is None:
-        return pm.Normal(name, *prior.shape, initval=initval)
-    if prior.family == "normal":
-        return pm.TruncatedNormal(name, *prior.shape, lower=lower, upper=upper, initval=initval)
-    whole = _FAMILIES[prior.family].dist(*prior.shape)
-    return pm.Truncated(name, whole, lower=lower, upper=upper, initval=initval)
+    variable = prior.law.variable(pm, name, limits) if prior else pm.Uniform(name, low, high)
+    pm.modelcontext(None).set_initval(variable, min(max(start, low + margin), high - margin))
+    return variable
 
 
 def prior_term(prior: Distribution, value: Any) -> Any:
     """A prior's negative log density, with BAM's choice of constants."""
-    if prior.family == "uniform":
-        return 0.0 * value
-    location, scale = prior.shape
-    omitted = {
-        "normal": 0.5 * math.log(2 * math.pi),
-        "lognormal": 0.5 * math.log(2 * math.pi) + location - scale**2 / 2,
-        "beta": 0.0,
-    }
-    return -pm.logp(_FAMILIES[prior.family].dist(location, scale), value) - omitted[prior.family]
+    law = prior.law
+    return 0.0 * value if law.flat else -pm.logp(law.pymc(pm), value) - law.omitted
 
 
 def squares(name: str, weight: Any, size: int, dim: str) -> tuple[Any, Any]:

@@ -62,12 +62,18 @@ def source_dims(model: Model, name: str) -> tuple[str, ...]:
     )
 
 
+def spread_keys(model: Model, name: str) -> tuple[str, ...]:
+    """The outputs, by year, that set how far a data source's observations scatter."""
+    kind, short = name.split(".", 1)
+    return model.settings.density(short).outputs if kind == "compositions" else ("sd",)
+
+
 def observations(model: Model, outputs: Mapping[str, np.ndarray]) -> xr.Dataset:
     """For each source, ``NAME.observed`` and ``NAME.predicted`` in the table's own units.
 
     A series adds ``NAME.sd``, on the log scale and after weighting, and an index ``NAME.q``. A
-    composition adds ``NAME.size``, its weighted sample size, and ``NAME.concentration``, which is
-    infinite unless the likelihood is Dirichlet-multinomial.
+    composition adds ``NAME.size``, its weighted sample size, and its family's other outputs, such
+    as ``NAME.concentration``.
     """
     variables = {}
     for name, source in model._layout.sources.items():
@@ -75,7 +81,7 @@ def observations(model: Model, outputs: Mapping[str, np.ndarray]) -> xr.Dataset:
         attrs = {"units": getattr(source, "units", "proportion")}
         variables[f"{label}.observed"] = (dims, model._inputs[f"{name}.observed"], attrs)
         variables[f"{label}.predicted"] = (dims, outputs[f"{label}.predicted"], attrs)
-        for key in ("sd", "q", "size", "concentration"):
+        for key in ("q", *spread_keys(model, name)):
             if f"{label}.{key}" in outputs:
                 variables[f"{label}.{key}"] = (dims[:1], outputs[f"{label}.{key}"], {})
     return dataset(model, variables)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 
-from bam_pymc.spec.parameters import Distribution
+from bam_pymc.spec.distributions import Distribution
 from bam_pymc.spec.projections import Projections
 
 

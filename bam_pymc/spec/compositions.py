@@ -1,27 +1,34 @@
 """The model-file section for an age or length composition."""
 
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
+from pydantic import create_model
 
-from bam_pymc.spec.base import (
-    ByYear,
-    NonNegative,
-    default,
-)
+from bam_pymc.families.compositions import FAMILIES
+from bam_pymc.spec.base import ByYear, NonNegative, default
 from bam_pymc.spec.observations import Family, Source
-from bam_pymc.spec.parameters import (
-    Parameter,
-)
+from bam_pymc.spec.parameters import Parameter
+
+FAMILY_KEYS = {key: value for f in FAMILIES.values() for key, value in f.parameters.items()}
+"""The parameters of every family, with their defaults."""
+
+if TYPE_CHECKING:
+    _WithParameters = Source
+else:
+    _WithParameters = create_model(
+        "_WithParameters",
+        __base__=Source,
+        **{key: (Parameter, default(value)) for key, value in FAMILY_KEYS.items()},
+    )
 
 
-class Composition(Source):
+class Composition(_WithParameters):
     """A table of age or length compositions."""
 
     of: str
     table: str | None = None
     likelihood: Family | None = None
-    log_dispersion: Parameter = default({"start": 0.0, "bounds": [-10.0, 10.0]})
     min_n: NonNegative = 0.0
     growth: ByYear[str] | None = None
     old_ages: Literal["fold", "drop"] = "fold"

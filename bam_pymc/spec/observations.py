@@ -1,10 +1,11 @@
 """Model-file sections for removals, indices and the likelihoods."""
 
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from bam_pymc.families.compositions import FAMILIES
 from bam_pymc.spec.base import (
     ALWAYS,
     ByYear,
@@ -27,7 +28,10 @@ from bam_pymc.spec.parameters import (
     within,
 )
 
-Family = Literal["dirichlet_multinomial", "robust", "multinomial"]
+if TYPE_CHECKING:
+    Family = str
+else:
+    Family = Literal[*FAMILIES]
 Units = Literal["klb", "lb", "mt", "kmt", "kg", "kfish", "fish"]
 Mortality = Annotated[Parameter, within(0, 1, open_low=True)]
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from bam_pymc.spec.base import NonNegative, Number, Positive, Section, Span, default
-from bam_pymc.spec.parameters import Distribution
+from bam_pymc.spec.distributions import Distribution
 
 
 def _pair(value: Any) -> Any:

@@ -7,9 +7,9 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from bam_pymc.equations import draws
+from bam_pymc.spec.distributions import Distribution, overlap
 from bam_pymc.spec.lookups import Fault
-from bam_pymc.spec.parameters import Distribution, Parameter, overlap
+from bam_pymc.spec.parameters import Parameter
 from bam_pymc.spec.selectivity import HalfGaussian
 from bam_pymc.spec.settings import Settings
 
@@ -47,11 +47,11 @@ def _limits(settings: Settings) -> Iterator[Limit]:
             ends = (curve.listed[-1] + 1e-9, last) if curve.listed else (first, first)
             yield Limit(key, *ends, key, "the peak must lie above the listed ages")
     for name in settings.compositions:
-        if settings.family(name) == "dirichlet_multinomial":
+        if (family := settings.density(name)).weights_itself:
             key = f"compositions.{name}.weight"
             cause = (
-                "the Dirichlet-multinomial weights itself through log_dispersion; remove weight, "
-                "or use multiplier to scale the whole term"
+                f"the {family.title} weights itself through {' and '.join(family.parameters)}; "
+                "remove weight, or use multiplier to scale the whole term"
             )
             yield Limit(key, 1, 1, key, cause)
 
@@ -100,8 +100,7 @@ def cut(
         cause = "the distribution lies outside the values that this input can take"
         raise fault(f"uncertain.{name}", cause)
     if (low, high) != support and (
-        draws.quantile(distribution, support, TAIL) < low
-        or draws.quantile(distribution, support, 1 - TAIL) > high
+        distribution.quantile(TAIL) < low or distribution.quantile(1 - TAIL) > high
     ):
         doubts[f"uncertain.{name}"] = (
             f"{name} is uncertain as {distribution}, which reaches values that would be refused if "

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 from bam_pymc.spec import ranges, switches
 from bam_pymc.spec.base import by_year, span
+from bam_pymc.spec.compositions import FAMILY_KEYS
 from bam_pymc.spec.curves import check_curves, check_windows, parts_of, with_parts
+from bam_pymc.spec.distributions import Distribution
 from bam_pymc.spec.lookups import Fault, lineage, require, require_key
-from bam_pymc.spec.parameters import Distribution, Parameter, walk
+from bam_pymc.spec.parameters import Parameter, walk
 from bam_pymc.spec.selectivity import CurrentFishery
 from bam_pymc.spec.settings import Settings
 
@@ -192,9 +194,9 @@ def _parameters_in_use(settings: Settings, curves: list[str], fault: Fault) -> d
     }
     idle = {name for name, _ in walk(parts)}
     idle |= {
-        f"compositions.{name}.log_dispersion"
+        f"compositions.{name}.{key}"
         for name in settings.compositions
-        if settings.family(name) != "dirichlet_multinomial"
+        for key in FAMILY_KEYS.keys() - settings.density(name).parameters
     }
     if settings.recruitment.form == "mean":
         idle.add("recruitment.steepness")

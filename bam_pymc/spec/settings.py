@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from bam_pymc.families.compositions import FAMILIES, CompositionFamily
 from bam_pymc.spec.base import Fraction, Interval, NonNegative, Positive, Section, Span, default
 from bam_pymc.spec.biology import (
     Growth,
@@ -15,8 +16,9 @@ from bam_pymc.spec.biology import (
     Yearly,
 )
 from bam_pymc.spec.compositions import Composition
+from bam_pymc.spec.distributions import Distribution
 from bam_pymc.spec.observations import Discards, Index, Landings, Likelihood
-from bam_pymc.spec.parameters import Distribution, Parameter, walk
+from bam_pymc.spec.parameters import Parameter, walk
 from bam_pymc.spec.production import Production
 from bam_pymc.spec.projections import Projections
 from bam_pymc.spec.recruitment import Initial, Recruitment
@@ -136,6 +138,10 @@ class Settings(Section):
     def family(self, composition: str) -> str:
         """The likelihood of one composition."""
         return self.compositions[composition].likelihood or self.likelihood.compositions
+
+    def density(self, composition: str) -> CompositionFamily:
+        """That likelihood's equations."""
+        return FAMILIES[self.family(composition)](self.likelihood.composition_epsilon)
 
 
 MODEL_SECTIONS = (

@@ -6,7 +6,7 @@ not then a density. Sampling one would let constants, such as an index's units, 
 
 from collections.abc import Mapping
 
-from bam_pymc.spec.parameters import Distribution
+from bam_pymc.spec.distributions import Distribution
 from bam_pymc.spec.settings import Settings
 
 

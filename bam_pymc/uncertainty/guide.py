@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from bam_pymc.equations.draws import quantile
 from bam_pymc.estimation import optimiser
 from bam_pymc.estimation.coordinates import STRETCH, Coordinates
 from bam_pymc.estimation.objective import Objective, Start
@@ -75,7 +74,7 @@ def guide_for(objective: Objective, base: Start) -> Guide:
     rng = np.random.default_rng(0)  # it chooses start values only, and no result
     count = min(2 + len(names) * (len(names) + 5) // 4, MAX_REFITS)
     shares = (np.arange(count) + 0.5) / count
-    spread = np.array([quantile(given, given.support, shares) for given in uncertain.values()]).T
+    spread = np.array([given.quantile(shares) for given in uncertain.values()]).T
     guide = Guide(base, names, centre, spread)
     points, moves = [], []
     for reach in REACHES:

@@ -4,7 +4,7 @@ import hashlib
 import time
 from collections import Counter
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -40,11 +40,14 @@ MIN_CONVERGED = 0.9
 TOLERANCE = 5e-4
 
 
-def resampled(model: Model, seed: int, trial: int) -> Inputs:
-    """One trial's inputs and observations, which depend on the seed and its number alone."""
+def resampled(model: Model, seed: int, trial: int, fitted: Inputs | None = None) -> Inputs:
+    """One trial's inputs and observations, which depend on the seed and its number alone.
+
+    ``fitted`` is the base run's group of that name, for a family that resamples with its spread.
+    """
     rng, layout, given = np.random.default_rng([seed, trial]), model._layout, model._inputs
     inputs = {
-        name: draws.quantile(distribution, distribution.support, rng.random())
+        name: distribution.quantile(rng.random())
         for name, distribution in model._references.uncertain.items()
     }
     for name in layout.streams | layout.indices:
@@ -56,8 +59,10 @@ def resampled(model: Model, seed: int, trial: int) -> Inputs:
         size, fish = given[f"{name}.n"], given[f"{name}.n_fish"]
         if model.settings.mcb.resample == "fish":
             size = np.where(fish > 0, fish, size)
-        observed = given[f"{name}.observed"]
-        drawn = draws.proportions(rng, observed, size)
+        observed, family = given[f"{name}.observed"], model.settings.density(short)
+        label = variable_name(name)
+        spread = {key: fitted[f"{label}.{key}"] for key in family.outputs} if fitted else {}
+        drawn = draws.about_rows(partial(family.bootstrap, rng, n=size, spread=spread), observed)
         inputs[f"{name}.observed"] = drawn * composition.totals(observed)
     return inputs
 
@@ -67,6 +72,7 @@ class _Job:
     model: Model
     guide: Guide
     seed: int
+    fitted: Inputs
 
     @cached_property
     def objective(self) -> Objective:
@@ -74,7 +80,7 @@ class _Job:
 
 
 def _trial(job: _Job, trial: int) -> dict[str, Any]:
-    objective, inputs = job.objective, resampled(job.model, job.seed, trial)
+    objective, inputs = job.objective, resampled(job.model, job.seed, trial, job.fitted)
     start = job.guide.start(objective, inputs)
     solution = objective.solve(inputs, start=start, tolerance=TOLERANCE)
     problems, cold_objective, cold_shift = verdict(objective, solution), np.nan, np.nan
@@ -144,12 +150,14 @@ def mcb(
     for name in model.settings.mcb.keep:
         if variable_name(name) not in scalars:
             raise model._fault(f"mcb.keep.{name}", f"no such quantity. {suggest(name, scalars)}")
-    start = warm_start(model, checked_base(model, base, workers.progress))
+    base = checked_base(model, base, workers.progress)
+    start = warm_start(model, base)
+    fitted = {str(name): array.values for name, array in base["fitted"].data_vars.items()}
     began = time.perf_counter()
     if trials >= LONG_RUN:
         start_early(_trial, workers)
     with progress_bar("Preparing MCB's warm starts", None, workers.progress), threadpool_limits(1):
-        job = _Job(model, guide_for(Objective(model), start), seed)
+        job = _Job(model, guide_for(Objective(model), start), seed, fitted)
     shapes = {name: job.objective.program.output_shapes[name] for name in job.objective.each_draw}
     shapes |= {variable_name(name): () for name in model._references.uncertain}
     journal = None if checkpoint is None else journal_for(model, seed, Path(checkpoint))

@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bam_pymc.equations.draws import quantile
 from bam_pymc.errors import InputError
 from bam_pymc.results import estimates
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
-from bam_pymc.spec.parameters import Distribution
+from bam_pymc.spec.distributions import Distribution
 from bam_pymc.spec.variables import MANAGEMENT, unknowns, variable_name
 from bam_pymc.uncertainty.added import added_priors
 
@@ -135,11 +134,9 @@ def beside_priors(posterior: Result, level: float) -> pd.DataFrame:
         given = references.uncertain.get(name)
         limits = given.support if given else parameter.limits
         prior = given or parameter.prior or Distribution(dist="uniform", bounds=limits)
-        spread = quantile(prior, limits, (np.arange(4000) + 0.5) / 4000)
+        spread = prior.quantile((np.arange(4000) + 0.5) / 4000, limits)
         sd, values = spread.std(), estimates.samples(posterior, variable_name(name))
-        median, lower, upper = quantile(
-            prior, limits, np.array([0.5, (1 - level) / 2, (1 + level) / 2])
-        )
+        median, lower, upper = prior.quantile([0.5, (1 - level) / 2, (1 + level) / 2], limits)
         found = estimates.interval(posterior, variable_name(name), level)
         after = {key: float(found[key]) for key in estimates.STATISTICS}
         rows.append(

@@ -12,7 +12,7 @@ from bam_pymc.engine import Evaluator
 from bam_pymc.estimation.fitting import checked_base
 from bam_pymc.estimation.simulation import draw_observations
 from bam_pymc.reference_points.benchmarks import missing_reference, with_benchmarks
-from bam_pymc.results.datasets import dataset, labelled, source_dims
+from bam_pymc.results.datasets import dataset, labelled, source_dims, spread_keys
 from bam_pymc.results.result import Result, new_result
 from bam_pymc.runner import Workers, progress_bar
 from bam_pymc.spec.model import Model
@@ -154,10 +154,9 @@ def _predictive(
     labels = {name: variable_name(name) for name in model._layout.sources}
     keys = [
         f"{label}.{key}"
-        for label in labels.values()
-        for key in ("predicted", "sd", "size", "concentration")
+        for name, label in labels.items()
+        for key in ("predicted", *spread_keys(model, name))
     ]
-    keys = [key for key in keys if key in evaluator.program.output_shapes]
 
     def replicated(points: np.ndarray) -> tuple[xr.Dataset, dict[str, Any]]:
         leading = {"chain": np.arange(points.shape[0]), "draw": np.arange(points.shape[1])}

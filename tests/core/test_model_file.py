@@ -13,10 +13,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bam_pymc as bam
-from bam_pymc.equations.draws import quantile
 from bam_pymc.spec import document
 from bam_pymc.spec.base import Section
-from bam_pymc.spec.parameters import Distribution
+from bam_pymc.spec.distributions import Distribution
 from bam_pymc.spec.settings import Settings
 
 ESTIMATED = {"start": 0.5, "bounds": [-1, 1]}
@@ -214,4 +213,4 @@ def test_any_wrong_value_gives_a_model_or_a_message(small, name):
 def test_distributions_against_scipy(settings, expected):
     distribution = Distribution(**settings)
     for p in (0.05, 0.5, 0.99):
-        assert quantile(distribution, distribution.support, p) == pytest.approx(expected.ppf(p))
+        assert distribution.quantile(p) == pytest.approx(expected.ppf(p))

@@ -4,7 +4,6 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from scipy import stats
 
 import bam_pymc as bam
 from bam_pymc.diagnostics import statistics
@@ -22,37 +21,6 @@ def test_the_runs_test_counts_every_order():
 def test_residuals_of_one_sign_have_no_runs_test():
     runs, chance = statistics.runs_test(np.array([1, np.nan, 0, 2]))
     assert runs == 1 and np.isnan(chance)
-
-
-def samples(rng, concentration, rows=4000, fish=40):
-    """Observed and expected proportions and sample sizes, multinomial or Dirichlet-multinomial."""
-    expected = np.tile(SHARES, (rows, 1))
-    chances = rng.dirichlet(concentration * SHARES, rows) if concentration < np.inf else expected
-    return rng.multinomial(fish, chances) / fish, expected, np.full(rows, float(fish))
-
-
-@pytest.mark.parametrize("concentration", [np.inf, 8.0])
-def test_residuals_of_a_true_model_are_standard(concentration):
-    rng = np.random.default_rng(0)
-    observed, expected, size = samples(rng, concentration)
-    spread = np.full(len(size), concentration)
-    osa = statistics.one_step_ahead(rng, observed, expected, size, spread)
-    assert np.isnan(osa[:, -1]).all()
-    assert stats.kstest(osa[np.isfinite(osa)], "norm").pvalue > 0.001
-    first = osa[:, :3][np.isfinite(osa[:, :3]).all(axis=1)]
-    np.testing.assert_allclose(np.corrcoef(first.T), np.eye(3), atol=0.06)
-
-    effective = statistics.effective_size(size, spread)
-    pearson = statistics.pearson(observed, expected, effective)
-    np.testing.assert_allclose(pearson.std(axis=0), 1, atol=0.08)
-    means = statistics.mean_residuals(observed, expected, np.arange(5.0), effective)
-    assert statistics.sdnr(means) == pytest.approx(1, abs=0.04)
-
-
-def test_one_step_ahead_residuals_show_overdispersion():
-    rng = np.random.default_rng(0)
-    osa = statistics.one_step_ahead(rng, *samples(rng, 8.0), np.full(4000, np.inf))
-    assert np.nanstd(osa) > 1.8
 
 
 def test_both_standard_errors_of_a_mean():

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bam_pymc.families.compositions import FAMILIES
 from bam_pymc.spec.base import span
 from bam_pymc.spec.layout import Rows
 from bam_pymc.spec.matching.state import Match
@@ -41,6 +42,8 @@ def _composition(match: Match, short: str) -> None:
     rows = rows[enough]
     years, bins = rows["year"].tolist(), tuple(map(float, rows.columns[3:]))
     match.inputs[f"{name}.observed"] = rows.iloc[:, 3:].to_numpy(float)
+    if doubt := match.settings.density(short).doubt(match.inputs[f"{name}.observed"]):
+        match.refs.doubts[f"{name}.likelihood"] = f"{name}: {doubt}"
     match.inputs[f"{name}.n"] = rows["n"].to_numpy(float)
     match.inputs[f"{name}.n_fish"] = rows["n_fish"].to_numpy(float)
     sampled = _pooling(match, name, table, years)
@@ -96,8 +99,9 @@ def _usable_rows(match: Match, short: str, table: str) -> pd.DataFrame:
     if composition.empty_rows == "drop":
         note(empty, "left out {}, where every bin is zero")
         return rows[~empty]
-    if match.settings.family(short) != "dirichlet_multinomial":
-        cause = "only the Dirichlet-multinomial can keep rows of zeros; remove this key"
+    if not match.settings.density(short).keeps_empty_rows:
+        able = " or the ".join(f.title for f in FAMILIES.values() if f.keeps_empty_rows)
+        cause = f"only the {able} can keep rows of zeros; remove this key"
         raise match.fault(f"{name}.empty_rows", cause)
     sized = (rows["n"] >= composition.min_n) & (rows["n"] > 0)
     fitted = empty & sized & rows["year"].between(match.first, match.last)

@@ -1,0 +1,1 @@
+"""Families of distributions, each one class in one file, which is found by its place alone."""
