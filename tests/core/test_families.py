@@ -135,7 +135,7 @@ model = bam.load("stock/model.toml")
 def fit(family, weight, **prior):
     changes = {"likelihood.compositions": family, "recruitment.log_r0.prior": prior}
     for name in model.settings.compositions:
-        changes |= {f"compositions.{name}.weight": weight, f"compositions.{name}.likelihood": None}
+        changes |= {f"compositions.{name}.weight": weight}
     return bam.fit(model.set(changes)).attrs["objective"]
 print(fit("halved", 1, dist="shifted", shift=13))
 print(fit("multinomial", .5, dist="normal", mean=13, sd=1))
