@@ -104,7 +104,11 @@ def test_the_first_screen_gives_status_and_every_convergence_warning(browser, re
             assert float(estimate) == pytest.approx(np.nanmedian(draws), rel=5e-3)
             if result.kind != "fit":
                 share = np.mean(side * (draws[np.isfinite(draws)] - 1) > 0)
-                assert float(chance.rstrip("%")) == pytest.approx(100 * share, abs=0.051)
+                count = np.isfinite(draws).sum()
+                if share in (0, 1):
+                    assert chance == (f">{count - 1} in {count}" if share else f"<1 in {count}")
+                else:
+                    assert float(chance.rstrip("%")) == pytest.approx(100 * share, abs=0.051)
 
 
 def test_names_are_text_in_the_browser(browser):
