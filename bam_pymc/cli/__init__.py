@@ -3,8 +3,10 @@
 Command modules import the package's heavy parts inside their functions, so that help is quick.
 """
 
+import errno
 import io
 import sys
+import tempfile
 import warnings
 
 import typer
@@ -47,7 +49,10 @@ def main(arguments: list[str] | None = None) -> None:
         typer.echo(f"Error: {error}", err=True)
         sys.exit(BAD_INPUT)
     except OSError as error:
-        typer.echo(f"Error: {error.filename or 'a file'}: {error.strerror or error}", err=True)
+        unnamed = "a file"
+        if error.errno in (errno.EFBIG, errno.ENOSPC):  # a result's own files are always named
+            unnamed = f"redirected output, or a temporary file in {tempfile.tempdir or 'TEMP'}"
+        typer.echo(f"Error: {error.filename or unnamed}: {error.strerror or error}", err=True)
         sys.exit(BAD_INPUT)
     except RuntimeError as error:
         from bam_pymc.runner import WorkerError

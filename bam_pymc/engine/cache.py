@@ -21,6 +21,7 @@ from filelock import FileLock
 from bam_pymc.engine.compiler import find_compiler, fingerprint, working_options
 from bam_pymc.engine.contract import Graph, UnsupportedError
 from bam_pymc.engine.native import Image, NativeProgram, build_image
+from bam_pymc.storage import write_scratch
 from bam_pymc.user_cache import cache_root
 
 MAX_ENTRIES = 200
@@ -79,7 +80,7 @@ def _prune(folder: Path) -> None:
 def _load_temporarily(image: Image) -> NativeProgram:
     with tempfile.TemporaryDirectory(prefix="bam-pymc-", ignore_cleanup_errors=True) as folder:
         path = Path(folder) / f"{_digest(image)[:32]}.so"
-        path.write_bytes(image["library"].tobytes())
+        write_scratch(path, image["library"].tobytes())
         return NativeProgram(image, path)
 
 

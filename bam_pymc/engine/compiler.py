@@ -12,6 +12,7 @@ from functools import cache
 from pathlib import Path
 
 from bam_pymc.engine.contract import UnsupportedError
+from bam_pymc.storage import write_scratch
 
 # No flag here may assume finite values or change the process's floating-point mode.
 FLAGS = ("-O2", "-fPIC", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math")
@@ -71,7 +72,7 @@ def _build(command: Command, options: Options, sources: list[str]) -> bytes:
 
         def unit(number: int) -> Path:
             path = folder / f"unit{number}.c"
-            path.write_text(sources[number])
+            write_scratch(path, sources[number].encode())
             _run(*command, *FLAGS, *flags, "-c", path, "-o", path.with_suffix(".o"))
             return path.with_suffix(".o")
 

@@ -15,6 +15,7 @@ import small_models
 import bam_pymc as bam
 from bam_pymc import code_identity
 from bam_pymc.cli import main
+from bam_pymc.engine import compiler
 from bam_pymc.estimation import folder as fit_folder
 from bam_pymc.reporting.contents import collect
 from bam_pymc.results import stamps
@@ -201,3 +202,15 @@ def test_output_in_cp1252_escapes_what_it_lacks(model, tmp_path, monkeypatch, co
     assert status(command, model, "--set", 'name="Größe ≥ 3"', "--out", tmp_path) == 0
     stream.flush()
     assert "Größe \\u2265 3" in stream.buffer.getvalue().decode("cp1252")
+
+
+def test_a_failed_write_while_compiling_names_the_file():
+    with size_limit(20_000), pytest.raises(bam.InputError, match=r"unit0\.c: cannot be written"):
+        compiler._build(("cc",), ((), ()), [" " * 30_000])
+
+
+def test_init_leaves_a_workbook_that_is_already_there(tmp_path, capsys):
+    (tmp_path / "tables.xlsx").write_bytes(b"mine")
+    assert status("init", tmp_path, "--workbook") == 2
+    assert "tables.xlsx: it exists" in capsys.readouterr().err
+    assert list(files(tmp_path).values()) == [b"mine"]
