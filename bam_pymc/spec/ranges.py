@@ -44,8 +44,8 @@ def _limits(settings: Settings) -> Iterator[Limit]:
     for name, curve in settings.selectivity.items():
         if isinstance(curve, HalfGaussian):
             key = f"selectivity.{name}.peak_age"
-            ends = (curve.listed[-1] + 1e-9, last) if curve.listed else (first, first)
-            yield Limit(key, *ends, key, "the peak must lie above the listed ages")
+            low, high = (curve.listed[-1] + 1e-9, last) if curve.listed else (first, first)
+            yield Limit(key, low, high, key, "the peak must lie above the listed ages")
     for name in settings.compositions:
         if (family := settings.density(name)).weights_itself:
             key = f"compositions.{name}.weight"
