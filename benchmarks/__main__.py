@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bam_pymc.summaries import number
+from bam_pymc.summary import number
 from benchmarks.rows import FIRST_STOCK_ONLY, PARTS, RATIOS, Stock
 
 

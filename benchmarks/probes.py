@@ -100,9 +100,9 @@ def scaling(times: str) -> Figures:
 
     with tempfile.TemporaryDirectory() as folder:
         starter = bam.load(bam.init(folder))
-    build_image(objective_graph(starter))
+    build_image(objective_graph(starter.spec))
     model = _lengthened(starter, int(times))
-    seconds, _ = _timed(lambda: build_image(objective_graph(model)))
+    seconds, _ = _timed(lambda: build_image(objective_graph(model.spec)))
     objective = Objective(model)
     tracemalloc.start()
     objective.bind().value_and_gradient(objective.coordinates.encode({}))

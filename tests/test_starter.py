@@ -3,13 +3,13 @@
 import pytest
 
 import bam_pymc as bam
-from bam_pymc import starter
 from bam_pymc.cli import main
+from bam_pymc.workflow import starter
 
 
 def test_it_converges_near_the_truth_that_made_its_tables(tmp_path):
     model = bam.load(bam.init(tmp_path))
-    assert (len(model.settings.landings), len(model._references.uncertain)) == (2, 2)
+    assert (len(model.settings.landings), len(model.spec.references.uncertain)) == (2, 2)
     result = bam.fit(model)
     assert (result.converged, result.warnings) == (True, [])
     estimates = result.parameters()

@@ -12,12 +12,13 @@ import warnings
 import typer
 
 from bam_pymc.cli import (
+    admb,
     base_run,
     companions,
     diagnostics,
-    migration,
     projections,
     reporting,
+    starting,
     uncertainty,
 )
 from bam_pymc.cli.common import BAD_INPUT, HELD
@@ -31,7 +32,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for module in (base_run, uncertainty, reporting, projections, diagnostics, companions, migration):
+_GROUPS = (starting, base_run, uncertainty, reporting, projections, diagnostics, companions, admb)
+for module in _GROUPS:
     app.add_typer(module.app)
 
 

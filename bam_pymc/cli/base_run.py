@@ -15,7 +15,7 @@ def fit(
     model: ModelName, out: Out, data: Data = None, changes: Changes = None, backend: Backend = None
 ) -> None:
     """Fit the base run: the minimum of BAM's objective, with standard errors and benchmarks."""
-    from bam_pymc.estimation.folder import base_fit
+    from bam_pymc.workflow.base_run import base_fit
 
     result = base_fit(start(model, data, changes, backend, out), out, reuse=False)
     typer.echo(repr(result))
@@ -33,6 +33,6 @@ def check(
     from bam_pymc.spec.plan import check_scenarios
 
     loaded = open_model(model, data, changes)
-    check_scenarios(loaded)
+    check_scenarios(loaded.spec)
     typer.echo(repr(loaded))
     typer.echo("\nThe model file and its tables are valid.")

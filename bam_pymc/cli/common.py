@@ -11,7 +11,7 @@ from bam_pymc.counts import MOST
 from bam_pymc.storage import locked
 
 if TYPE_CHECKING:
-    from bam_pymc.spec.model import Model
+    from bam_pymc.model import Model
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
 HELD = ExitStack()
@@ -55,8 +55,8 @@ def open_model(
     name: str, data: Path | None, changes: list[str] | None, backend: str | None = None
 ) -> "Model":
     """Load the model that the common options describe."""
+    from bam_pymc.sources.loading import load
     from bam_pymc.spec.document import parse_change
-    from bam_pymc.spec.model import load
 
     if backend:
         os.environ["BAM_PYMC_BACKEND"] = backend
@@ -81,7 +81,7 @@ def start(
     model = open_model(name, data, changes, backend)
     for note in model.notes:
         typer.echo(f"Note: {note}", err=True)
-    for doubt in model._doubts:
+    for doubt in model.spec.doubts:
         typer.echo(f"Warning: {doubt}", err=True)
     HELD.enter_context(locked(out) if in_steps else publishing(model, out))
     return model

@@ -43,9 +43,9 @@ def production(
 ) -> None:
     """Fit the logistic surplus production model, as ASPIC does, and set it beside BAM."""
     from bam_pymc import companions
-    from bam_pymc.estimation.folder import base_fit
     from bam_pymc.figures.companions import plot_production
     from bam_pymc.runner import Workers
+    from bam_pymc.workflow.base_run import base_fit
 
     loaded = start(model, data, changes, backend, out)
     study = companions.production(
@@ -79,8 +79,8 @@ def catch_curves(
 ) -> None:
     """Estimate total mortality from the age compositions, and set it beside BAM's."""
     from bam_pymc import companions
-    from bam_pymc.estimation.folder import base_fit
     from bam_pymc.figures.companions import plot_catch_curves
+    from bam_pymc.workflow.base_run import base_fit
 
     loaded = start(model, data, changes, backend, out)
     study = companions.catch_curves(

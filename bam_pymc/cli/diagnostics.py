@@ -24,15 +24,15 @@ from bam_pymc.errors import InputError
 from bam_pymc.storage import together, write_file
 
 if TYPE_CHECKING:
+    from bam_pymc.model import Model
     from bam_pymc.results.result import Result
     from bam_pymc.results.study import Study
-    from bam_pymc.spec.model import Model
 
 app = typer.Typer()
 
 
 def _base(model: "Model", out: Path) -> "Result":
-    from bam_pymc.estimation.folder import base_fit
+    from bam_pymc.workflow.base_run import base_fit
 
     return base_fit(model, out)
 
@@ -250,7 +250,7 @@ def residuals(
     fit = _base(loaded, out)
     study = bam.residuals(fit, seed=seed)
     for name in loaded.settings.compositions:
-        if f"compositions.{name}" in loaded._layout.compositions:
+        if f"compositions.{name}" in loaded.spec.layout.compositions:
             figure = bam.figures.plot_composition_residuals(fit, name, residuals=study)
             figure.savefig(out / f"residuals_pearson_{quote(name, safe='')}.png", dpi=150)
     bam.figures.plot_spay(study).savefig(out / "residuals_spay.png", dpi=150)

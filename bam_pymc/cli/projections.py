@@ -55,14 +55,14 @@ def project(
 ) -> None:
     """Project the stock under the model file's scenarios, or at one constant F."""
     from bam_pymc import projections
-    from bam_pymc.estimation.folder import base_fit
-    from bam_pymc.projections.folder import is_current, save, saved_draws
     from bam_pymc.spec.plan import make_plan
+    from bam_pymc.workflow.base_run import base_fit
+    from bam_pymc.workflow.projections import is_current, save, saved_draws
     from bam_pymc.workflow.publishing import publishing
 
     loaded = start(model, data, changes, backend, out, in_steps=True)
     scenarios = None if f is None else _constant(f)
-    plan = make_plan(loaded, scenarios, {} if years is None else {"years": years})
+    plan = make_plan(loaded.spec, scenarios, {} if years is None else {"years": years})
     draws = None if source == "fit" else saved_draws(loaded, out, source.value)
     current = draws is None or is_current(draws)
     HELD.enter_context(publishing(loaded if current else None, out))

@@ -35,7 +35,7 @@ def report(
     if not name and (data or changes):
         raise InputError("report", "", "--data and --set need a model: report MODEL --out DIR")
     contents = HELD.enter_context(reading(folder))
-    if name and not contents.aliases & {"", open_model(name, data, changes)._fingerprint}:
+    if name and not contents.aliases & {"", open_model(name, data, changes).spec.fingerprint}:
         cause = (
             f"its results are not of {name} with these data and settings. Run fit or assess "
             f"again, or report them as they are with: bam-pymc report {folder}"

@@ -69,7 +69,7 @@ def assess(
 ) -> None:
     """Fit, sample, run MCB, compare them, project, and write report.html."""
     import bam_pymc as bam
-    from bam_pymc.summaries import verdict
+    from bam_pymc.results.description import verdict
 
     loaded = start(model, data, changes, backend, out, in_steps=True)
     options = _given(
@@ -118,7 +118,7 @@ def sample(
 ) -> None:
     """Sample the posterior with NUTS, the uncertain inputs as priors."""
     from bam_pymc.runner import Workers
-    from bam_pymc.uncertainty.folder import sample_into
+    from bam_pymc.workflow.draws import sample_into
 
     loaded = start(model, data, changes, backend, out)
     options = _given(
@@ -151,8 +151,8 @@ def mcb(
 ) -> None:
     """Run the Monte Carlo/bootstrap. The same command resumes an interrupted run."""
     from bam_pymc.runner import Workers
-    from bam_pymc.uncertainty.folder import mcb_into
     from bam_pymc.uncertainty.mcb import TRIALS
+    from bam_pymc.workflow.draws import mcb_into
 
     loaded = start(model, data, changes, backend, out, in_steps=True)
     result = mcb_into(loaded, out, Workers(workers, scheduler), trials or TRIALS, seed)

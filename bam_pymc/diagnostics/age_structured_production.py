@@ -8,10 +8,10 @@ from threadpoolctl import threadpool_limits
 
 from bam_pymc.diagnostics import refits
 from bam_pymc.estimation.fitting import checked_base
+from bam_pymc.model import Model
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.runner import progress_bar
-from bam_pymc.spec.model import Model
 from bam_pymc.spec.variables import variable_name
 
 _FIXED = ("selectivity.", "growth.", "recruitment.sigma", "recruitment.autocorrelation")
@@ -30,8 +30,8 @@ def aspm(model: Model, *, base: Result | None = None, progress: bool = True) -> 
         ``aspm_fits`` sets the run's status beside the base run's, ``aspm`` has both time series,
         ``aspm_indices`` both fits to the indices, and ``aspm_rmse`` their errors in logs.
     """
-    if not model._layout.indices:
-        raise model._fault("indices", "an age-structured production model needs a fitted index")
+    if not model.spec.layout.indices:
+        raise model.spec.fault("indices", "an age-structured production model needs a fitted index")
     base = checked_base(model, base, progress)
     reduced = production_model(model, base)
     with threadpool_limits(1), progress_bar("Production run", None, progress):
@@ -39,13 +39,17 @@ def aspm(model: Model, *, base: Result | None = None, progress: bool = True) -> 
 
     indices = pd.concat(
         pd.DataFrame(
-            {"source": name, "year": series.years, "observed": model._inputs[f"{name}.observed"]}
+            {
+                "source": name,
+                "year": series.years,
+                "observed": model.spec.inputs[f"{name}.observed"],
+            }
             | {
                 run: fit["fitted"][f"{variable_name(name)}.predicted"].values
                 for run, fit in runs.items()
             }
         )
-        for name, series in model._layout.indices.items()
+        for name, series in model.spec.layout.indices.items()
     ).reset_index(drop=True)
     squares = np.log(indices[list(runs)].div(indices["observed"], axis=0)) ** 2
     series = pd.concat({run: refits.series_table(fit) for run, fit in runs.items()}, names=["run"])
@@ -77,7 +81,7 @@ def production_model(model: Model, base: Result) -> Model:
     """The model with no compositions and no deviations in recruitment or first-year numbers."""
     changes: dict[str, Any] = {
         name: float(base["estimate"][variable_name(name)])
-        for name, parameter in model._references.parameters.items()
+        for name, parameter in model.spec.references.parameters.items()
         if name.startswith(_FIXED) and not parameter.fixed
     }
     changes |= refits.without(model, ["compositions", *refits.LATER_SECTIONS])
@@ -85,7 +89,9 @@ def production_model(model: Model, base: Result) -> Model:
     for key in ("early_stanza", "early_penalty", "late_penalty"):
         if getattr(model.settings.recruitment, key):
             changes[f"recruitment.{key}"] = None
-    if len(bins := model._layout.midpoints) > 1:  # weights and size limits may need the same key
+    if (
+        len(bins := model.spec.layout.midpoints) > 1
+    ):  # weights and size limits may need the same key
         changes["length_key.midpoints"] = [bins[0], bins[-1]]
         changes["length_key.step"] = bins[1] - bins[0]
     return model.set(changes)

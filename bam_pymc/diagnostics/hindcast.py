@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from bam_pymc.equations.population import spawning_value, total
-from bam_pymc.equations.units import PER_TONNE
+from bam_pymc.model import Model
 from bam_pymc.results.result import Result
 from bam_pymc.spec.base import span
-from bam_pymc.spec.model import Model
 from bam_pymc.spec.parameters import Parameter
 from bam_pymc.spec.variables import variable_name
+from bam_pymc.units import PER_TONNE
 
 _COLUMNS = ["source", "end_year", "year", "observed", "forecast", "naive", "converged"]
 
@@ -21,13 +21,16 @@ def predict_index(model: Model, fit: Result, name: str, numbers: np.ndarray, yea
 
     Catchability is the last one fitted, moved on by any trend or density dependence.
     """
-    estimate, references = fit["estimate"].to_dataset(), model._references
-    index, years = model.settings.indices[name.split(".", 1)[1]], model._layout.indices[name].years
+    estimate, references = fit["estimate"].to_dataset(), model.spec.references
+    index, years = (
+        model.settings.indices[name.split(".", 1)[1]],
+        model.spec.layout.indices[name].years,
+    )
 
     def value(parameter: Parameter) -> float:
         key = next(p.same_as or n for n, p in model.settings.parameters.items() if p is parameter)
         fixed = references.parameters[key].fixed
-        return float(model._inputs[key] if fixed else estimate[variable_name(key)])
+        return float(model.spec.inputs[key] if fixed else estimate[variable_name(key)])
 
     q = float(np.asarray(fit["fitted"][f"{variable_name(name)}.q"])[-1])
     if trend := index.trend:
@@ -53,18 +56,18 @@ def predict_index(model: Model, fit: Result, name: str, numbers: np.ndarray, yea
 def forecasts(model: Model, peels: Sequence[tuple[Model, Result]]) -> pd.DataFrame:
     """Each peel's forecast of each index for the year after its last, where that was observed."""
     rows = []
-    for name, series in model._layout.indices.items():
-        observed = dict(zip(series.years, model._inputs[f"{name}.observed"], strict=True))
+    for name, series in model.spec.layout.indices.items():
+        observed = dict(zip(series.years, model.spec.inputs[f"{name}.observed"], strict=True))
         short = name.removeprefix("indices.")
         for peeled, fit in peels:
             end = peeled.settings.years[1]
             # A period of catchability that begins after the peel has no estimate to forecast with.
             periods = [m.settings.indices[short].log_q_periods for m in (model, peeled)]
             known = all(year in periods[1] for year in periods[0] if year <= end + 1)
-            if name in peeled._layout.indices and end + 1 in observed and known:
+            if name in peeled.spec.layout.indices and end + 1 in observed and known:
                 numbers = np.asarray(fit["estimate"]["next_numbers"])
                 forecast = predict_index(peeled, fit, name, numbers, end + 1)
-                naive = peeled._inputs[f"{name}.observed"][-1]
+                naive = peeled.spec.inputs[f"{name}.observed"][-1]
                 rows.append((name, end, end + 1, observed[end + 1], forecast, naive, fit.converged))
     return pd.DataFrame(rows, columns=_COLUMNS).astype({"converged": bool})
 
@@ -72,7 +75,7 @@ def forecasts(model: Model, peels: Sequence[tuple[Model, Result]]) -> pd.DataFra
 def skill(model: Model, table: pd.DataFrame) -> pd.DataFrame:
     """MASE: the mean absolute log error, over that of carrying the last observation forward."""
     rows = []
-    for name in model._layout.indices:
+    for name in model.spec.layout.indices:
         own = table[table["converged"] & (table["source"] == name)]
         error, naive = (
             np.log((own[key] / own["observed"]).astype(float)).abs().mean()

@@ -10,10 +10,10 @@ from bam_pymc.diagnostics.refits import SAME_MINIMUM, Refit, Refitter
 from bam_pymc.errors import InputError
 from bam_pymc.estimation.fitting import checked_base
 from bam_pymc.estimation.objective import Objective
+from bam_pymc.model import Model
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.runner import Workers, run_tasks
-from bam_pymc.spec.model import Model
 from bam_pymc.spec.variables import unknowns, variable_name
 
 _DEVIATIONS = (-5.0, 5.0)
@@ -108,7 +108,7 @@ def jitter(
 
 def _scattered(model: Model, fraction: float, rng: np.random.Generator) -> dict[str, np.ndarray]:
     start = {}
-    for unknown in unknowns(model):
+    for unknown in unknowns(model.spec):
         low, high = unknown.limits if np.isfinite(unknown.limits).all() else _DEVIATIONS
         reach = fraction * (high - low)
         ends = max(low, unknown.start - reach), min(high, unknown.start + reach)
@@ -125,6 +125,6 @@ def _starting_at(model: Model, fit: Refit) -> dict[str, Any]:
         name: refits.declaration(
             model, name, start=float(np.clip(fit.values[variable_name(name)], *parameter.limits))
         )
-        for name, parameter in model._references.parameters.items()
+        for name, parameter in model.spec.references.parameters.items()
         if not parameter.fixed
     }

@@ -7,7 +7,7 @@ import xarray as xr
 
 from bam_pymc.diagnostics.refits import LATER_SECTIONS, declaration, key_of, without
 from bam_pymc.errors import InputError
-from bam_pymc.spec.model import Model
+from bam_pymc.model import Model
 from bam_pymc.spec.variables import variable_name
 
 Changes = dict[str, Any]
@@ -26,17 +26,21 @@ def peel(model: Model, years: int) -> tuple[Model, list[str]]:
             f"the model cannot be peeled to {end}: {error.cause.rstrip('.')}. "
             f"Change that setting, or ask for at most {years - 1} peel(s)."
         )
-        raise InputError(model._origin, error.place, cause) from None
-    if model._extensions:
+        raise InputError(model.spec.origin, error.place, cause) from None
+    if model.spec.extensions:
         notes.append("terms added in Python keep their years, and lose what reads a later year")
-    gone = [curve for curve in model._references.curves if curve not in peeled._references.curves]
+    gone = [
+        curve
+        for curve in model.spec.references.curves
+        if curve not in peeled.spec.references.curves
+    ]
     return peeled, notes + [f"selectivity.{curve} starts later and is left out" for curve in gone]
 
 
 def _windows(model: Model, years: int, end: int) -> Changes:
     """Windows that follow the last year move back with it. The others are cut short."""
     settings, changes = model.settings, Changes()
-    recruitment, deviations = settings.recruitment, model._layout.deviation_years
+    recruitment, deviations = settings.recruitment, model.spec.layout.deviation_years
     if isinstance(recruitment.deviations, tuple):
         changes["recruitment.deviations"] = [deviations[0], deviations[-1] - years]
     if mean := recruitment.after_deviations:
@@ -77,7 +81,7 @@ def _cut(window: tuple[int, int], end: int, years: int) -> list[int]:
 
 def _exhausted(model: Model, end: int) -> tuple[Changes, list[str]]:
     """Changes that leave out each source with no data left."""
-    layout, settings, changes = model._layout, model.settings, Changes()
+    layout, settings, changes = model.spec.layout, model.settings, Changes()
     empty = [name for name, source in layout.sources.items() if source.years[0] > end]
     ignored = list(settings.ignore_removals)
     for name in empty:
@@ -105,11 +109,11 @@ def _sampled(model: Model) -> set[str]:
     """The selectivity parameters that some composition bears on."""
     settings, curves = model.settings, []
     for short, composition in settings.compositions.items():
-        named = model._references.selectivity[composition.of]
-        years = model._layout.compositions[f"compositions.{short}"].sampled
+        named = model.spec.references.selectivity[composition.of]
+        years = model.spec.layout.compositions[f"compositions.{short}"].sampled
         curves += list({named[year - settings.years[0]] for year in years})
     for curve in curves:
-        curves += [part for part in model._references.parts[curve] if part not in curves]
+        curves += [part for part in model.spec.references.parts[curve] if part not in curves]
     prefixes = tuple(f"selectivity.{curve}." for curve in curves)
     return {p.same_as or n for n, p in settings.parameters.items() if n.startswith(prefixes)}
 
@@ -119,10 +123,10 @@ def with_unsampled_fixed(
 ) -> tuple[Model, list[str]]:
     """Fix at its base estimate each selectivity parameter left with neither data nor a prior."""
     lost = _sampled(model) - _sampled(peeled)
-    free = {n: p for n, p in peeled._references.parameters.items() if n in lost and not p.fixed}
+    free = {n: p for n, p in peeled.spec.references.parameters.items() if n in lost and not p.fixed}
     curves = dict.fromkeys(
         curve
-        for curve in peeled._references.curves
+        for curve in peeled.spec.references.curves
         for name, parameter in free.items()
         if parameter.prior and name.startswith(f"selectivity.{curve}.")
     )

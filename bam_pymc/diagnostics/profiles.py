@@ -14,13 +14,13 @@ from bam_pymc.diagnostics import refits
 from bam_pymc.diagnostics.refits import SAME_MINIMUM, Refit, Refitter
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.estimation.fitting import checked_base, warm_start
+from bam_pymc.model import Model
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.runner import Workers, run_tasks
-from bam_pymc.spec.model import Model
 from bam_pymc.spec.ranges import allowed
 from bam_pymc.spec.variables import variable_name
-from bam_pymc.summaries import number
+from bam_pymc.summary import number
 
 CUTOFF = 1.9207
 """Half the 95% point of chi-squared with one degree of freedom."""
@@ -81,7 +81,7 @@ def profile(
     grid = None if values is None else _checked(model, name, values, logged)
     base = checked_base(model, base, workers.progress)
     estimated = not model.settings.parameters[name].fixed
-    at_base = float(base["estimate"][variable_name(name)] if estimated else model._inputs[name])
+    at_base = float(base["estimate"][variable_name(name)] if estimated else model.spec.inputs[name])
     if grid is None:
         grid = _rounded(_default_grid(model, name, base, at_base, points), logged)
 
@@ -150,13 +150,13 @@ def profile(
 def _resolve(model: Model, parameter: str) -> tuple[str, str, str]:
     """The dotted name of the parameter that varies, with its label and units."""
     name, label, units = _SHORT_NAMES.get(parameter.lower(), (parameter, parameter, ""))
-    declared, used = model.settings.parameters, model._references.parameters
+    declared, used = model.settings.parameters, model.spec.references.parameters
     if name in declared and (target := declared[name].same_as):
-        raise model._fault(name, f"this parameter is shared; profile '{target}' instead")
-    held = [key for key, parameter in model._references.adjusted.items() if parameter.fixed]
+        raise model.spec.fault(name, f"this parameter is shared; profile '{target}' instead")
+    held = [key for key, parameter in model.spec.references.adjusted.items() if parameter.fixed]
     if name in held or (held and name in used and _is_zero_multiplier(model, name)):
         cause = "a multiplier of 0 has switched its source off; give that a value above 0 first"
-        raise model._fault(name, cause)
+        raise model.spec.fault(name, cause)
     if name in used:
         return name, label, units
     if name == "natural_mortality.constant":
@@ -168,7 +168,7 @@ def _resolve(model: Model, parameter: str) -> tuple[str, str, str]:
     else:
         cause = f"there is no such parameter. {suggest(parameter, [*_SHORT_NAMES, *used])}"
         raise InputError("parameter", parameter, cause)
-    raise model._fault(name, cause)
+    raise model.spec.fault(name, cause)
 
 
 def _is_zero_multiplier(model: Model, name: str) -> bool:
@@ -218,7 +218,7 @@ def _default_grid(model: Model, name: str, base: Result, value: float, points: i
         )
     lowest, highest = allowed(model.settings, name)
     if not lowest < highest:
-        raise model._fault(name, f"the other settings allow it no value but {lowest:g}")
+        raise model.spec.fault(name, f"the other settings allow it no value but {lowest:g}")
     low, high = max(value - reach, lowest), min(value + reach, highest)
     margin = 0.01 * (high - low)
     return np.linspace(max(low, lowest + margin), min(high, highest - margin), points)

@@ -12,9 +12,9 @@ import xarray as xr
 
 from bam_pymc.estimation.fitting import fit_result, verdict
 from bam_pymc.estimation.objective import Objective, Solution, Start
+from bam_pymc.model import Model
 from bam_pymc.reference_points.benchmarks import with_benchmarks
 from bam_pymc.results.result import Result
-from bam_pymc.spec.model import Model
 from bam_pymc.spec.variables import (
     BENCHMARKS,
     MANAGEMENT,
@@ -43,13 +43,13 @@ def problems_of(name: str, result: Result) -> list[str]:
 
 def own_cautions(model: Model, result: Result) -> list[str]:
     """A variant's cautions, less the warnings that it shares with the model that it varies."""
-    return [text for text in json.loads(result.attrs["cautions"]) if text not in model._doubts]
+    return [text for text in json.loads(result.attrs["cautions"]) if text not in model.spec.doubts]
 
 
 def carried_over(estimate: xr.Dataset, model: Model) -> dict[str, np.ndarray]:
     """Another fit's estimates as a start for this model, wherever names and years agree."""
-    labels, start = coordinates(model), {}
-    for unknown in unknowns(model):
+    labels, start = coordinates(model.spec), {}
+    for unknown in unknowns(model.spec):
         if unknown.name in estimate:
             values = estimate[unknown.name]
             if unknown.dim:
@@ -141,7 +141,7 @@ def refit_table(model: Model, refits: Sequence[Refit]) -> pd.DataFrame:
 
 
 def scalar_names(model: Model) -> list[str]:
-    return [unknown.name for unknown in unknowns(model) if not unknown.dim]
+    return [unknown.name for unknown in unknowns(model.spec) if not unknown.dim]
 
 
 def fit_row(result: Result) -> dict[str, Any]:
@@ -175,7 +175,7 @@ def axis_labels(model: Model) -> dict[str, list[str]]:
 
 def without(model: Model, keys: Iterable[str]) -> dict[str, None]:
     """Changes that remove those of some top-level sections that a model file has."""
-    return {key: None for key in keys if key in model._content}
+    return {key: None for key in keys if key in model.spec.content}
 
 
 def declaration(model: Model, name: str, **changes: Any) -> dict[str, Any]:

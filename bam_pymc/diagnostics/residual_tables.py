@@ -10,10 +10,10 @@ from bam_pymc.counts import require_count
 from bam_pymc.diagnostics import statistics
 from bam_pymc.diagnostics.refits import problems_of
 from bam_pymc.errors import InputError
+from bam_pymc.model import Model
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.spec.base import span
-from bam_pymc.spec.model import Model
 from bam_pymc.spec.variables import variable_name
 
 RUNS_LEVEL = 0.05
@@ -48,11 +48,11 @@ def residuals(fit: Result, *, seed: int = 1) -> Study:
     model, fitted, rng = fit.model, fit["fitted"], np.random.default_rng(seed)
     parts: dict[str, list[pd.DataFrame]] = {name: [] for name in _COLUMNS}
     summary = []
-    for name, source in model._layout.sources.items():
+    for name, source in model.spec.layout.sources.items():
         observed, predicted = (_get(fitted, name, key) for key in ("observed", "predicted"))
         rows = {"source": name, "year": source.years}
-        if name in model._layout.compositions:
-            bins = np.array(model._layout.compositions[name].bins)
+        if name in model.spec.layout.compositions:
+            bins = np.array(model.spec.layout.compositions[name].bins)
             family = model.settings.density(name.removeprefix("compositions."))
             spread = {key: _get(fitted, name, key) for key in family.outputs}
             seen, expected = statistics.shares(observed), statistics.shares(predicted)
@@ -90,7 +90,7 @@ def residuals(fit: Result, *, seed: int = 1) -> Study:
                 "sdnr": statistics.sdnr(residual),
                 "sdnr_bam": bam_sdnr(model, fitted, name, weight),
                 "runs": runs,
-                "runs_p": np.nan if name in model._layout.streams else chance,
+                "runs_p": np.nan if name in model.spec.layout.streams else chance,
                 **more,
             }
         )
@@ -122,9 +122,9 @@ def bam_sdnr(
 
     ``fitted`` holds the compiled model's outputs, or a fit's ``fitted`` group.
     """
-    inputs = model._inputs
+    inputs = model.spec.inputs
     observed, predicted = inputs[f"{name}.observed"], _get(fitted, name, "predicted")
-    if rows := model._layout.compositions.get(name):
+    if rows := model.spec.layout.compositions.get(name):
         size = inputs[f"{name}.n"] * weight
         residual = statistics.mean_residuals(observed, predicted, np.array(rows.bins), size, spread)
     else:
@@ -155,7 +155,7 @@ def _cohort_patterns(model: Model, fit: Result) -> Iterator[pd.DataFrame]:
         ("abundance", "predicted"): (span(model.settings.years), span(model.settings.ages), numbers)
     } | {
         (name, quantity): (rows.years, rows.bins, _get(fit["fitted"], name, quantity))
-        for name, rows in model._layout.compositions.items()
+        for name, rows in model.spec.layout.compositions.items()
         if rows.kind == "ages" and len(rows.years) >= 3
         for quantity in ("observed", "predicted")
     }
@@ -167,7 +167,7 @@ def _cohort_patterns(model: Model, fit: Result) -> Iterator[pd.DataFrame]:
 
 def _findings(model: Model, summary: pd.DataFrame) -> list[str]:
     # Removals have a free F in every year, so their residuals are not samples of any error.
-    judged = summary[~summary["source"].isin(model._layout.streams)]
+    judged = summary[~summary["source"].isin(model.spec.layout.streams)]
     tested = judged.dropna(subset="runs_p")
     failed = tested.loc[tested["runs_p"] < RUNS_LEVEL, "source"].tolist()
     lines = [

@@ -12,10 +12,10 @@ from bam_pymc.counts import require_count
 from bam_pymc.diagnostics import hindcast, peeling, refits
 from bam_pymc.errors import InputError
 from bam_pymc.estimation.fitting import checked_base
+from bam_pymc.model import Model
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.runner import Workers, run_tasks
-from bam_pymc.spec.model import Model
 from bam_pymc.spec.variables import variable_name
 
 _COMPARED = ("ssb", "recruits", "f", "biomass")
@@ -76,7 +76,7 @@ def retrospective(
         "retro",
         "Retrospective analysis",
         tables,
-        shown=["retro_rho", "retro_fits", *(["retro_mase"] if model._layout.indices else [])],
+        shown=["retro_rho", "retro_fits", *(["retro_mase"] if model.spec.layout.indices else [])],
         lines=lines,
         facts={"peels": peels, "labels": refits.axis_labels(model)},
         problems=problems,
@@ -92,7 +92,7 @@ def _fit_peel(context: tuple[Model, xr.Dataset], peeled: Model) -> tuple[Model, 
     # A parameter that only the peeled lengths informed, such as a growth CV, is now flat.
     flat = [
         name
-        for name in peeled._references.parameters
+        for name in peeled.spec.references.parameters
         if name.startswith("growth.") and flags.get(variable_name(name)) == "unidentified"
     ]
     if flat and not fit.converged:
@@ -105,7 +105,7 @@ def _errors(base: Result, peels: list[tuple[Model, Result]]) -> pd.DataFrame:
     """Each peel's last estimates beside the base run's for the same year."""
     rows = []
     for peeled, fit in peels:
-        end, deviations = peeled.settings.years[1], peeled._layout.deviation_years
+        end, deviations = peeled.settings.years[1], peeled.spec.layout.deviation_years
         compared = [(name, name, end) for name in _COMPARED]
         if deviations and deviations[-1] < end:  # the last year's recruits are then not estimated
             compared.append(("recruits, last estimated", "recruits", deviations[-1]))

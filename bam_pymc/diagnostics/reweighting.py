@@ -19,9 +19,9 @@ from bam_pymc.diagnostics.refits import (
 from bam_pymc.diagnostics.residual_tables import bam_sdnr, weight_name
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.estimation.objective import Objective
+from bam_pymc.model import Model
 from bam_pymc.results.study import Study
 from bam_pymc.runner import progress_bar
-from bam_pymc.spec.model import Model
 
 _SPREADS = {"francis": "predicted", "observed": "observed"}
 _POWERS = {"squared": 2, "linear": 1}
@@ -89,7 +89,9 @@ def reweight(
     moving = [name for name, source in plan.items() if source.treatment == _REWEIGHTED]
     if not (moving or hold or borrow):
         reasons = "; ".join(f"{name}: {source.treatment}" for name, source in plan.items())
-        raise InputError(model._source, "", f"no index or composition can be reweighted. {reasons}")
+        raise InputError(
+            model.spec.source, "", f"no index or composition can be reweighted. {reasons}"
+        )
 
     objective, rows, fits = Objective(model, progress), [], list[Refit]()
     own = [name for name in plan if weight_name(model, name) == f"{name}.weight"]
@@ -110,14 +112,14 @@ def reweight(
             if not far or not all(0 < sdnr[name] < np.inf for name in moving):
                 break
             for name in moving:
-                power = _POWERS[rule] if name in model._layout.compositions else 1
+                power = _POWERS[rule] if name in model.spec.layout.compositions else 1
                 weights[name] = float(f"{weights[name] / sdnr[name] ** power:.4g}")
 
     history = pd.DataFrame(rows, columns=["iteration", "source", "weight", "sdnr", "converged"])
     first, last = (history[history["iteration"] == i].set_index("source") for i in (1, len(fits)))
     final = {
         "source": list(plan),
-        "years": [len(model._layout.sources[name].years) for name in plan],
+        "years": [len(model.spec.layout.sources[name].years) for name in plan],
         "first_weight": first["weight"].to_numpy(),
         "first_sdnr": first["sdnr"].to_numpy(),
         "weight": last["weight"].to_numpy(),
@@ -175,7 +177,7 @@ def _plan(
     unit_start: bool,
     min_years: int,
 ) -> dict[str, _Source]:
-    layout, plan, fixed = model._layout, {}, {}
+    layout, plan, fixed = model.spec.layout, {}, {}
     names = [*layout.indices, *layout.compositions]
     parameters = model.settings.parameters
     for name in names:

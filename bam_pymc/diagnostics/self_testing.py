@@ -13,11 +13,11 @@ from bam_pymc.diagnostics.refits import Refitter
 from bam_pymc.errors import InputError
 from bam_pymc.estimation.fitting import checked_base, fit_result, warm_start
 from bam_pymc.estimation.simulation import draw_observations
+from bam_pymc.model import Model
 from bam_pymc.results import estimates
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.runner import Workers, run_tasks
-from bam_pymc.spec.model import Model
 from bam_pymc.spec.variables import MANAGEMENT, variable_name
 
 _SERIES = ("ssb", "recruits", "f")
@@ -162,7 +162,7 @@ def score(truth: np.ndarray, values: np.ndarray) -> pd.DataFrame:
 def _cautions(model: Model, base: Result) -> list[str]:
     small = [
         name
-        for name in model._layout.compositions
+        for name in model.spec.layout.compositions
         if np.median(base["fitted"][f"{variable_name(name)}.size"]) < 2
     ]
     if not small:

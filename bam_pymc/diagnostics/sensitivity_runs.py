@@ -12,11 +12,11 @@ from bam_pymc.diagnostics import refits
 from bam_pymc.diagnostics.sensitivity_sets import BASE, Variant, variants
 from bam_pymc.errors import InputError
 from bam_pymc.estimation.fitting import checked_base
+from bam_pymc.model import Model
 from bam_pymc.results import estimates
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.runner import Workers, run_tasks
-from bam_pymc.spec.model import Model
 
 _LEVEL = 0.9
 _QUANTITIES = (*refits.STATUS, "steepness")
@@ -88,7 +88,7 @@ def sensitivity(
         )
         problems += refits.problems_of(f"Run {run.name}", result)
         cautions += [f"Run {run.name}: {text}" for text in refits.own_cautions(model, result)]
-        if fit is not base and not nuts and run.model._fingerprint == model._fingerprint:
+        if fit is not base and not nuts and run.model.spec.fingerprint == model.spec.fingerprint:
             cautions.append(f"Run {run.name} changes nothing that a fit uses, so it repeats base.")
         if nuts and run.held:
             cautions.append(f"Run {run.name} sets {', '.join(run.held)}, so NUTS does not vary it.")

@@ -11,11 +11,12 @@ from pydantic import Field
 
 from bam_pymc.diagnostics.refits import declaration
 from bam_pymc.errors import InputError, suggest
+from bam_pymc.model import Model
 from bam_pymc.spec import document
 from bam_pymc.spec.base import NonNegative, Section, default
-from bam_pymc.spec.model import Model
 from bam_pymc.spec.settings import Settings
 from bam_pymc.spec.shipped import shipped_models
+from bam_pymc.spec.specification import Specification
 
 FORMAT = 1
 BASE = "Base"
@@ -57,7 +58,7 @@ def variants(
         source, text, folder = "runs", "", Path()
         content = {"format": FORMAT, "runs": dict(runs)}
     else:
-        path = _find(Path(model._source).stem if runs is None else runs, runs is None)
+        path = _find(Path(model.spec.source).stem if runs is None else runs, runs is None)
         source, text, folder = str(path), document.read_text(path), path.parent
         content = document.parse(text, path)
 
@@ -87,7 +88,7 @@ def variants(
         try:
             changed, held = _apply(model, applied, folder)
         except InputError as error:
-            table = "" if error.source in ("--set", model._source) else error.source
+            table = "" if error.source in ("--set", model.spec.source) else error.source
             cause = ": ".join(filter(None, [table, error.place, error.cause]))
             raise fault(f"runs.{name}", cause) from None
         found.append(Variant(name, applied[-1].description, applied[-1].group, changed, held))
@@ -127,12 +128,13 @@ def _find(name: str | Path, implied: bool) -> Path:
 
 def _apply(model: Model, runs: list[Run], folder: Path) -> tuple[Model, list[str]]:
     """The changed model, and the uncertain inputs that it no longer draws."""
-    content, named = model._content, list[str]()
-    tables_from, tables = model._folder, model.tables or None
+    content, named = model.spec.content, list[str]()
+    tables_from, tables = model.spec.folder, model.tables or None
 
     def build(uncertain: dict[str, Any]) -> Model:
         whole = content | {"uncertain": uncertain}
-        return Model(whole, model._source, "", tables_from, tables, model._extensions)
+        source, extensions = model.spec.source, model.spec.extensions
+        return Model(Specification(whole, source, "", tables_from, tables, extensions))
 
     if not any(run.remove or run.set or run.multiply or run.data for run in runs):
         raise InputError("", "", "it changes nothing; give set, multiply, remove or data")
@@ -154,8 +156,10 @@ def _apply(model: Model, runs: list[Run], folder: Path) -> tuple[Model, list[str
 
     # A prior would override the value that the run sets, unless the run declares that prior too.
     before = model.settings.parameters
-    after = document.validate(Settings, content | {"uncertain": {}}, model._source, "").parameters
-    declared, original = content.get("uncertain", {}), model._content.get("uncertain", {})
+    after = document.validate(
+        Settings, content | {"uncertain": {}}, model.spec.source, ""
+    ).parameters
+    declared, original = content.get("uncertain", {}), model.spec.content.get("uncertain", {})
     kept = {
         name: entry
         for name, entry in declared.items()
@@ -168,7 +172,7 @@ def _apply(model: Model, runs: list[Run], folder: Path) -> tuple[Model, list[str
 
 def _products(model: Model, factors: Mapping[str, float]) -> dict[str, Any]:
     """Changes that multiply the fixed parameters whose names match each pattern."""
-    fixed = {n: p.start for n, p in model._references.parameters.items() if p.fixed}
+    fixed = {n: p.start for n, p in model.spec.references.parameters.items() if p.fixed}
     values: dict[str, float] = {}
     for pattern, factor in factors.items():
         names = [name for name in fixed if name == pattern or fnmatchcase(name, pattern)]

@@ -69,6 +69,6 @@ def _compile(key: str | None, build: Callable[[], Graph], name: str) -> Program:
                 f"Set BAM_PYMC_BACKEND={name} to choose it without this warning.",
                 stacklevel=3,
             )
-    from bam_pymc.engine.stock import JaxProgram, NumbaProgram
+    from bam_pymc.engine.pytensor_backends import JaxProgram, NumbaProgram
 
     return JaxProgram(build()) if name == "jax" else NumbaProgram(build())

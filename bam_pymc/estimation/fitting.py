@@ -13,11 +13,11 @@ from bam_pymc.code_identity import results_hash
 from bam_pymc.errors import InputError
 from bam_pymc.estimation import optimiser
 from bam_pymc.estimation.objective import Objective, Solution, Start
+from bam_pymc.model import Model
 from bam_pymc.reference_points.benchmarks import curves, missing_reference, with_benchmarks
 from bam_pymc.results.datasets import labelled, observations
 from bam_pymc.results.identity import require_fit
 from bam_pymc.results.result import Result, new_result
-from bam_pymc.spec.model import Model
 
 _WITH_ERRORS = ("recruitment_deviation", "stream_f", "mean_log_f", "selectivity_curves")
 _STEP = 1e-4
@@ -47,7 +47,7 @@ def evaluate(model: Model, values: Mapping[str, Any]) -> Result:
     Variables that are not named stay at their start values. The result is never marked converged.
     """
     objective = Objective(model)
-    x, evaluator = objective.coordinates.encode(objective._checked(values)), objective.bind()
+    x, evaluator = objective.coordinates.encode(objective.checked(values)), objective.bind()
     point = optimiser.Optimum(x, *evaluator.value_and_gradient(x))
     solution = Solution(evaluator, x, np.ones(x.size, bool), point)
     return fit_result(objective, solution, problems=["The values were given, not fitted."])

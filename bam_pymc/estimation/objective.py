@@ -11,9 +11,9 @@ from bam_pymc.code_identity import graph_hash
 from bam_pymc.engine import Evaluator, Graph, Program, load_program
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.estimation import optimiser
-from bam_pymc.estimation.coordinates import Coordinates
+from bam_pymc.model import Model
 from bam_pymc.runner import progress_bar
-from bam_pymc.spec.model import Model
+from bam_pymc.spec.coordinates import Coordinates
 from bam_pymc.spec.variables import QUANTITIES, variable_name
 
 
@@ -24,9 +24,9 @@ def objective_program(model: Model, progress: bool = False) -> Program:
         with progress_bar("Building the model", None, progress):
             from bam_pymc.graph.programs import objective_graph
 
-            return objective_graph(model)
+            return objective_graph(model.spec)
 
-    return load_program(f"objective {graph_hash()} {model._structure}", build)
+    return load_program(f"objective {graph_hash()} {model.spec.structure}", build)
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Objective:
     """BAM's objective for one model."""
 
     def __init__(self, model: Model, progress: bool = False) -> None:
-        self.model, self.coordinates = model, Coordinates(model)
+        self.model, self.coordinates = model, Coordinates(model.spec)
         self.program = objective_program(model, progress)
         self.each_draw = [
             *self.coordinates.slices,
@@ -70,9 +70,9 @@ class Objective:
     def bind(self, inputs: Mapping[str, Any] | None = None) -> Evaluator:
         """The function with some of the model's inputs (observations, fixed values) replaced."""
         replaced = {name: np.asarray(value, float) for name, value in (inputs or {}).items()}
-        if unknown := replaced.keys() - self.model._inputs.keys():
+        if unknown := replaced.keys() - self.model.spec.inputs.keys():
             raise KeyError(f"not inputs of the model: {sorted(unknown)}")
-        return self.program.bind(self.model._inputs | replaced)
+        return self.program.bind(self.model.spec.inputs | replaced)
 
     def solve(
         self,
@@ -88,14 +88,14 @@ class Objective:
         Parameters
         ----------
         inputs
-            Replacements for observations and fixed parameters, keyed as ``model._inputs`` is.
+            Replacements for observations and fixed parameters, keyed as ``model.spec.inputs`` is.
         hold
             Estimated variables to hold at given values.
         start
             A warm start, or values by name in place of the model file's starts.
         """
         coordinates, evaluator = self.coordinates, self.bind(inputs)
-        held = self._checked(hold or {})
+        held = self.checked(hold or {})
         free = ~coordinates.select(held)
         x = start.x if isinstance(start, Start) else coordinates.encode(start or {})
         x = coordinates.off_bounds(x)
@@ -126,15 +126,17 @@ class Objective:
             x[first] = optimiser.minimise(function, x[first], tolerance=1.0, rounds=2).x
         return x
 
-    def _checked(self, hold: Mapping[str, Any]) -> dict[str, Any]:
+    def checked(self, hold: Mapping[str, Any]) -> dict[str, Any]:
         limits = {unknown.name: unknown.limits for unknown in self.coordinates.unknowns}
         held = {variable_name(name): value for name, value in hold.items()}
         for name, value in held.items():
             if name not in limits:
                 raise InputError(
-                    self.model._source, name, f"it is not estimated. {suggest(name, limits)}"
+                    self.model.spec.source, name, f"it is not estimated. {suggest(name, limits)}"
                 )
             low, high = limits[name]
             if not np.all((low <= np.asarray(value)) & (np.asarray(value) <= high)):
-                raise self.model._fault(name, f"{value} is outside its bounds [{low:g}, {high:g}]")
+                raise self.model.spec.fault(
+                    name, f"{value} is outside its bounds [{low:g}, {high:g}]"
+                )
         return held

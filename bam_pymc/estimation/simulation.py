@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from bam_pymc.equations import draws
+from bam_pymc.model import Model
 from bam_pymc.results.identity import require_fit
 from bam_pymc.results.result import Result
 from bam_pymc.spec.layout import Inputs
-from bam_pymc.spec.model import Model
 from bam_pymc.spec.variables import variable_name
 
 
@@ -20,17 +20,17 @@ def draw_observations(model: Model, expected: Mapping, rng: np.random.Generator)
     draws are kept.
     """
     simulated = {}
-    for name in model._layout.sources:
+    for name in model.spec.layout.sources:
 
         def get(key: str, label: str = variable_name(name)) -> np.ndarray:
             return np.asarray(expected[f"{label}.{key}"])
 
-        if name in model._layout.compositions:
+        if name in model.spec.layout.compositions:
             short = name.removeprefix("compositions.")
             family, composition = model.settings.density(short), model.settings.compositions[short]
             draw = partial(family.draw, rng, spread={key: get(key) for key in family.outputs})
             values = draws.about_rows(draw, get("predicted"))
-            values = values * composition.totals(model._inputs[f"{name}.observed"])
+            values = values * composition.totals(model.spec.inputs[f"{name}.observed"])
         else:
             values = draws.lognormal(rng, get("predicted"), get("sd"))
         simulated[f"{name}.observed"] = values
@@ -46,10 +46,10 @@ def simulate(model: Model, truth: Result, *, seed: int) -> Model:
     require_fit(truth, model, "truth")
     drawn = draw_observations(model, truth["fitted"], np.random.default_rng(seed))
     frames = {name: frame.copy() for name, frame in model.tables.frames.items()}
-    for name, rows in model._layout.compositions.items():
+    for name, rows in model.spec.layout.compositions.items():
         table = frames[rows.table]
         table.loc[table["year"].isin(rows.years), table.columns[3:]] = drawn[f"{name}.observed"]
-    for name, series in (model._layout.streams | model._layout.indices).items():
+    for name, series in (model.spec.layout.streams | model.spec.layout.indices).items():
         kind, short = name.split(".", 1)
         table = frames["indices" if kind == "indices" else "removals"]
         if kind == "indices":
@@ -58,6 +58,6 @@ def simulate(model: Model, truth: Result, *, seed: int) -> Model:
             fleets = getattr(model.settings.streams[name], "sources", None) or [short]
             own = (table["kind"] == kind) & table["fleet"].isin(list(fleets))
         own &= table["year"].isin(series.years)
-        ratio = drawn[f"{name}.observed"] / model._inputs[f"{name}.observed"]
+        ratio = drawn[f"{name}.observed"] / model.spec.inputs[f"{name}.observed"]
         table.loc[own, "value"] *= ratio[np.searchsorted(series.years, table.loc[own, "year"])]
     return model.with_tables(frames)

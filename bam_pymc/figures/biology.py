@@ -10,11 +10,11 @@ from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from bam_pymc.equations.units import PER_TONNE
 from bam_pymc.errors import InputError
 from bam_pymc.figures import derived, parts
 from bam_pymc.figures.style import COLOURS, SERIES, panel, panels, stamped, styled
 from bam_pymc.results.result import Result
+from bam_pymc.units import PER_TONNE
 
 _AGE = "Age (yr)"
 _SEXES: tuple[Literal["-", "--"], ...] = ("-", "--")
@@ -83,8 +83,10 @@ def plot_yearly_biology(fit: Result) -> Figure:
     colours = scale.to_rgba(ages)
     first, last = np.array(model.settings.reference_years) - years[0]
     for ax, column in zip(axes, yearly.columns, strict=True):
-        values = model._inputs[f"yearly.{column}"]
-        today = model._inputs.get(f"life_history.{column}", values[first : last + 1].mean(axis=0))
+        values = model.spec.inputs[f"yearly.{column}"]
+        today = model.spec.inputs.get(
+            f"life_history.{column}", values[first : last + 1].mean(axis=0)
+        )
         for line, colour in zip(values.T, colours, strict=True):
             ax.plot(years, line, "-", color=colour, lw=1.1)
         ax.scatter(np.full(len(ages), years[-1] + 0.04 * len(years)), today, s=10, c=colours)

@@ -22,7 +22,7 @@ _GAP = 0.08
 
 def _find(fit: Result, name: str) -> tuple[str, Rows]:
     parts.require(fit)
-    known = fit.model._layout.compositions
+    known = fit.model.spec.layout.compositions
     for source in (f"compositions.{name}", name):
         if source in known:
             return source, known[source]
@@ -58,7 +58,7 @@ def plot_compositions(fit: Result, name: str, *, ax: Axes | None = None) -> Figu
     # The cells share one Axes: a few hundred of those would take most of a minute to lay out.
     boxes, bars, curves = [], [], []
     for cell, (year, n) in enumerate(
-        zip(rows.years, fit.model._inputs[f"{source}.n"], strict=True)
+        zip(rows.years, fit.model.spec.inputs[f"{source}.n"], strict=True)
     ):
         x, y = cell % columns, -(cell // columns)
         heights = np.concatenate([[0], np.repeat(observed[cell], 2), [0]])
@@ -100,12 +100,12 @@ def plot_compositions(fit: Result, name: str, *, ax: Axes | None = None) -> Figu
 def plot_composition_totals(fit: Result) -> Figure:
     """Each composition averaged over its years, which are weighted by sample size."""
     parts.require(fit)
-    known = fit.model._layout.compositions
+    known = fit.model.spec.layout.compositions
     if not known:
         raise InputError("fit", "", "this model has no compositions")
     figure, axes = panels(len(known), 3, (2.8, 1.9))
     for ax, (source, rows) in zip(axes, known.items(), strict=True):
-        n, bins = fit.model._inputs[f"{source}.n"], np.array(rows.bins)
+        n, bins = fit.model.spec.inputs[f"{source}.n"], np.array(rows.bins)
         yearly = _arrays(fit, source, "observed", "predicted")
         n = n * yearly[0].any(axis=1)
         observed, predicted = (n @ p / n.sum() for p in yearly)

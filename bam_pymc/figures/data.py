@@ -19,13 +19,13 @@ _Z95 = 1.959964
 def plot_data(result: Result, *, ax: Axes | None = None) -> Figure:
     """The years in which each data source is fitted. A composition's marks grow with its n."""
     model = parts.methods([result])[0].result.model
-    layout, own = model._layout, ax is None
+    layout, own = model.spec.layout, ax is None
     figure, ax = panel(ax, (parts.WIDE, 1.2 + 0.21 * len(layout.sources)))
     kinds = ["landings", "discards", "indices", "lengths", "ages"]
     for row, (name, source) in enumerate(layout.sources.items()):
         kind, size = name.partition(".")[0], np.array(22.0)
         if name in layout.compositions:
-            n = model._inputs[f"{name}.n"]
+            n = model.spec.inputs[f"{name}.n"]
             kind, size = layout.compositions[name].kind, 5 + 50 * n / n.max()
         ax.axhline(row, color=parts.PALE, linewidth=0.6, zorder=0)
         marker = "o" if name in layout.compositions else "s"
@@ -59,7 +59,7 @@ def _series(ax: Axes, fit: Result, name: str) -> None:
 
 def _removals(fit: Result, kind: str, label: str) -> Figure:
     parts.require(fit)
-    streams = {n: s for n, s in fit.model._layout.streams.items() if n.startswith(f"{kind}.")}
+    streams = {n: s for n, s in fit.model.spec.layout.streams.items() if n.startswith(f"{kind}.")}
     if not streams:
         raise InputError("fit", "", f"this model has no {kind}")
     figure, axes = panels(len(streams), size=(4.2, 2.4))
@@ -86,7 +86,7 @@ def plot_discards(fit: Result) -> Figure:
 def plot_indices(fit: Result) -> Figure:
     """Observed and fitted indices, each beside its standardised log residuals."""
     parts.require(fit)
-    names, fitted = list(fit.model._layout.indices), fit["fitted"]
+    names, fitted = list(fit.model.spec.layout.indices), fit["fitted"]
     if not names:
         raise InputError("fit", "", "this model has no indices")
     figure = blank(parts.WIDE, 0.4 + 2.1 * len(names))

@@ -47,14 +47,14 @@ def spawners_and_recruits(fit: Result) -> tuple[np.ndarray, np.ndarray, np.ndarr
 def selectivity_blocks(fit: Result) -> dict[str, list[tuple[int, int, str]]]:
     """For each stream and index, the first year, last year and curve of each block in use."""
     model, blocks = fit.model, {}
-    for name, curves in model._references.selectivity.items():
+    for name, curves in model.spec.references.selectivity.items():
         used = [
             year
-            for source, rows in model._layout.sources.items()
+            for source, rows in model.spec.layout.sources.items()
             if name in (source, _sampled(fit, source))
             for year in getattr(rows, "sampled", rows.years)
         ]
-        if stream := model._layout.streams.get(name):
+        if stream := model.spec.layout.streams.get(name):
             fishing = fit["estimate"]["stream_f"].sel(stream=name)
             used += [*fishing["year"].values[fishing.values > 0], stream.last_year]
         years = range(min(used), max(used) + 1) if used else range(0)

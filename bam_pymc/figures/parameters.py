@@ -23,7 +23,7 @@ def _priors(results: Sequence[Result]) -> dict[str, Prior]:
     """The prior and limits of each scalar that any of the results estimates or draws."""
     found: dict[str, Prior] = {}
     for result in sorted(results, key=lambda result: result.kind != "posterior"):
-        references, group = result.model._references, result[estimates.GROUPS[result.kind]]
+        references, group = result.model.spec.references, result[estimates.GROUPS[result.kind]]
         for name, parameter in references.parameters.items():
             if variable_name(name) in group:
                 uncertain = references.uncertain.get(name)
@@ -34,7 +34,7 @@ def _priors(results: Sequence[Result]) -> dict[str, Prior]:
 
 def parameter_names(*results: Result) -> list[str]:
     """The scalars that :func:`plot_priors` draws: uncertain inputs, then estimated parameters."""
-    inputs = {variable_name(name) for r in results for name in r.model._references.uncertain}
+    inputs = {variable_name(name) for r in results for name in r.model.spec.references.uncertain}
     return sorted(_priors(results), key=lambda name: name not in inputs)
 
 
@@ -115,7 +115,7 @@ def plot_priors(*results: Result, names: Sequence[str] | None = None) -> Figure:
             if name in method.result[estimates.GROUPS[method.result.kind]]:
                 parts.density(ax, method, name)
             elif method.result.kind == "fit":
-                fixed = method.result.model._references.parameters[parts.plain_name(name)].start
+                fixed = method.result.model.spec.references.parameters[parts.plain_name(name)].start
                 ax.axvline(fixed, color="k", linestyle=":", linewidth=1.1, label="Fixed in the fit")
         _prior_density(ax, *priors[name])
         parts.density_axes(ax)

@@ -148,7 +148,7 @@ def plot_predictive(posterior: Result) -> Figure:
         From ``bam_pymc.sample(model, predictive=True)``.
     """
     parts.require(posterior, "posterior")
-    layout = posterior.model._layout
+    layout = posterior.model.spec.layout
     names = [*layout.indices, *layout.compositions] or list(layout.streams)
     if "posterior_predictive" not in posterior.children:
         raise InputError("posterior", "", "it has no replicate data; sample with predictive=True")

@@ -9,8 +9,8 @@ import pytensor.tensor as pt
 
 from bam_pymc.graph.priors import prior_term, random_variable
 from bam_pymc.spec.base import by_year, span
-from bam_pymc.spec.model import Model
 from bam_pymc.spec.parameters import Parameter
+from bam_pymc.spec.specification import Specification
 from bam_pymc.spec.variables import coordinates, variable_name
 
 Tensor = Any
@@ -35,12 +35,12 @@ class Context:
     read from the settings, so that it stays an input of the compiled function.
     """
 
-    def __init__(self, model: Model, uncertain: bool) -> None:
-        self.settings, self.layout = model.settings, model._layout
-        self.references, self._inputs = model._references, model._inputs
+    def __init__(self, spec: Specification, uncertain: bool) -> None:
+        self.settings, self.layout = spec.settings, spec.layout
+        self.references, self._inputs = spec.references, spec.inputs
         self.years, self.ages = span(self.settings.years), span(self.settings.ages)
         self.n_sexes = self.settings.sexes
-        self.pymc = pm.Model(coords=coordinates(model), model=None)
+        self.pymc = pm.Model(coords=coordinates(spec), model=None)
         self.inputs: dict[str, Tensor] = {}
         self.terms: dict[str, Tensor] = {}
         self.outputs: dict[str, Tensor] = {}

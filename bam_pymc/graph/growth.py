@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bam_pymc.equations.units import PER_TONNE
 from bam_pymc.graph.context import Context, Tensor, by_sex
 from bam_pymc.spec.references import lengths_vary, lineage
+from bam_pymc.units import PER_TONNE
 
 
 def _admb_cdf(z: Tensor) -> Tensor:

@@ -4,7 +4,6 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bam_pymc.equations.population import total
-from bam_pymc.equations.units import PER_TONNE
 from bam_pymc.graph.context import Context, Tensor, reference
 from bam_pymc.graph.dynamics import Population
 from bam_pymc.graph.growth import Sizes
@@ -14,6 +13,7 @@ from bam_pymc.graph.priors import squares
 from bam_pymc.graph.selectivity import Curves
 from bam_pymc.spec.observations import Index
 from bam_pymc.spec.variables import variable_name
+from bam_pymc.units import PER_TONNE
 
 
 def observe_indices(

@@ -7,11 +7,11 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bam_pymc.equations.population import per_recruit, spawning_value, total
-from bam_pymc.equations.units import PER_TONNE
 from bam_pymc.graph.context import Context, Tensor, by_sex, reference
 from bam_pymc.graph.growth import Sizes
 from bam_pymc.spec.base import span
 from bam_pymc.spec.biology import Fecundity
+from bam_pymc.units import PER_TONNE
 
 
 @dataclass

@@ -15,13 +15,13 @@ from bam_pymc.graph.indices import observe_indices
 from bam_pymc.graph.life_history import LifeHistory, life_history
 from bam_pymc.graph.removals import Fishery
 from bam_pymc.graph.selectivity import Curves
-from bam_pymc.spec.model import Model
+from bam_pymc.spec.specification import Specification
 from bam_pymc.spec.variables import QUANTITIES
 
 
-def build(model: Model, uncertain: bool) -> Context:
+def build(spec: Specification, uncertain: bool) -> Context:
     """The PyMC model, with the terms of BAM's objective and every reported quantity."""
-    context = Context(model, uncertain)
+    context = Context(spec, uncertain)
     with context.pymc:
         sizes = Sizes(context)
         life = life_history(context, sizes)
@@ -41,7 +41,7 @@ def build(model: Model, uncertain: bool) -> Context:
             if QUANTITIES[name].each_draw or name in ("numbers", "z"):
                 value = pm.Deterministic(name, value, dims=QUANTITIES[name].dims)
             context.outputs[name] = value
-        for extension in model._extensions.values():
+        for extension in spec.extensions.values():
             context.added_terms += extend(context, extension)
     return context
 

@@ -8,10 +8,10 @@ from pymc.distributions.transforms import ZeroSumTransform
 from pytensor.graph.replace import graph_replace
 
 from bam_pymc.engine import Graph
-from bam_pymc.estimation.coordinates import Coordinates
 from bam_pymc.graph.context import Context, Tensor
 from bam_pymc.graph.model import build
-from bam_pymc.spec.model import Model
+from bam_pymc.spec.coordinates import Coordinates
+from bam_pymc.spec.specification import Specification
 
 
 def _graph(
@@ -31,13 +31,13 @@ def _graph(
     )
 
 
-def objective_graph(model: Model) -> Graph:
+def objective_graph(spec: Specification) -> Graph:
     """BAM's objective as a function of the optimiser's coordinates.
 
     Its outputs are ``objective``, ``term:NAME`` for each component, the free variables, and
     every derived quantity.
     """
-    context, coordinates = build(model, uncertain=False), Coordinates(model)
+    context, coordinates = build(spec, uncertain=False), Coordinates(spec)
     x = pt.vector("x", shape=(coordinates.size,), dtype="float64")
     natural = coordinates.to_natural(x, pt)
     free: dict[Any, Tensor] = {}
@@ -54,13 +54,13 @@ def objective_graph(model: Model) -> Graph:
     return _graph(context, x, outputs, free, "objective")
 
 
-def density_graph(model: Model, uncertain: bool) -> Graph:
+def density_graph(spec: Specification, uncertain: bool) -> Graph:
     """The PyMC model's log density as a function of its own unconstrained values, end to end.
 
     Its outputs are ``logp``, ``likelihood:NAME`` for each observation, ``prior:NAME`` for each
     free variable and potential, the free variables, and every derived quantity.
     """
-    context, coordinates = build(model, uncertain), Coordinates(model, uncertain)
+    context, coordinates = build(spec, uncertain), Coordinates(spec, uncertain)
     pymc = context.pymc
     x = pt.vector("x", shape=(coordinates.size,), dtype="float64")
     free: dict[Any, Tensor] = {}

@@ -4,13 +4,13 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bam_pymc.equations.population import total
-from bam_pymc.equations.units import PER_FISH, PER_TONNE
 from bam_pymc.graph.context import Context, Tensor, reference
 from bam_pymc.graph.fishing import Effort
 from bam_pymc.graph.growth import Sizes
 from bam_pymc.graph.likelihoods import observe_lognormal
 from bam_pymc.graph.selectivity import Curves
 from bam_pymc.spec.observations import Discards
+from bam_pymc.units import PER_FISH, PER_TONNE
 
 
 class Fishery:

@@ -1,6 +1,5 @@
 """Projections and catch advice, from a fit, an MCB ensemble or a posterior."""
 
-from bam_pymc.projections.folder import project_folder
 from bam_pymc.projections.study import project
 
-__all__ = ["project", "project_folder"]
+__all__ = ["project"]

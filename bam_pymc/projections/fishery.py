@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from bam_pymc.equations.population import mean_numbers, spawning_value, total
-from bam_pymc.equations.units import PER_FISH, PER_TONNE
 from bam_pymc.projections.replicates import Replicates
 from bam_pymc.reference_points.benchmarks import Arrays
 from bam_pymc.reference_points.stock import Stock
 from bam_pymc.spec.plan import Plan, closed_streams
 from bam_pymc.spec.projections import Rule
+from bam_pymc.units import PER_FISH, PER_TONNE
 
 TOLERANCE = 1e-9
 MAX_STEPS = 200

@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 
-from bam_pymc.equations.units import PER_TONNE
 from bam_pymc.errors import InputError
 from bam_pymc.reference_points.benchmarks import Arrays, f_at_spr
 from bam_pymc.reference_points.stock import Stock
@@ -13,6 +12,7 @@ from bam_pymc.results.result import Result
 from bam_pymc.spec.plan import Plan
 from bam_pymc.spec.projections import MAX_F
 from bam_pymc.spec.variables import BENCHMARKS, QUANTITIES
+from bam_pymc.units import PER_TONNE
 
 _BENCHMARK = {"current": "f_current", "msy": "fmsy", "reference": "f_ref"}
 _ROWS, _EFFORT, _RECRUITS = range(3)
@@ -22,7 +22,7 @@ _ROWS, _EFFORT, _RECRUITS = range(3)
 def draws_of(result: Result) -> Arrays:
     """What projections start from, with a first axis of draws: one, for a fit."""
     names = [*BENCHMARKS, *(name for name, quantity in QUANTITIES.items() if quantity.each_draw)]
-    if result.model._layout.deviation_years:
+    if result.model.spec.layout.deviation_years:
         names.append("recruitment.deviations")
     if result.kind == "fit":
         return {name: np.asarray(result["estimate"][name])[None] for name in names}
@@ -146,7 +146,7 @@ class Replicates:
 
     def _last_deviation(self) -> np.ndarray:
         """The last estimated recruitment deviation, faded to the model's last year."""
-        years = self.plan.model._layout.deviation_years
+        years = self.plan.model.spec.layout.deviation_years
         if not years:
             return np.zeros(self.rows.size)
         last = self.spread(self.draws["recruitment.deviations"][:, -1])

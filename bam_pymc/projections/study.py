@@ -10,6 +10,7 @@ import pandas as pd
 
 from bam_pymc.counts import require_count
 from bam_pymc.errors import InputError
+from bam_pymc.model import Model
 from bam_pymc.projections import wording
 from bam_pymc.projections.dynamics import Projector
 from bam_pymc.projections.fishery import check_fishery
@@ -20,7 +21,6 @@ from bam_pymc.results.identity import require_fit, same_model
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.spec.caveats import joined, of_scenarios
-from bam_pymc.spec.model import Model
 from bam_pymc.spec.plan import Plan, Scenarios, make_plan
 from bam_pymc.spec.projections import Scenario
 from bam_pymc.spec.variables import reference_name, units

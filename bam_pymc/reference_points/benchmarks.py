@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 from scipy.optimize.elementwise import find_root
 
-from bam_pymc.equations.units import PER_FISH, PER_TONNE
+from bam_pymc.model import Model
 from bam_pymc.reference_points.stock import Stock
-from bam_pymc.spec.model import Model
 from bam_pymc.spec.settings import Settings
 from bam_pymc.spec.variables import units
+from bam_pymc.units import PER_FISH, PER_TONNE
 
 MAX_PROXY_F = 100.0
 Arrays = dict[str, np.ndarray]
@@ -153,7 +153,8 @@ def missing_reference(model: Model, f_ref: np.ndarray) -> list[str]:
     last = model.settings.years[1]
     recent = range(last - options.current_years + 1, last + 1)
     if not any(
-        s.last_year == last and set(s.years) & set(recent) for s in model._layout.streams.values()
+        s.last_year == last and set(s.years) & set(recent)
+        for s in model.spec.layout.streams.values()
     ):
         return [
             "There are no benchmarks or status, because nothing was fished in the last years. "

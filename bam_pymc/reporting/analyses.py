@@ -12,10 +12,10 @@ from bam_pymc.figures.parts import LEVEL
 from bam_pymc.reporting.blocks import Block, Text, Topic, cell, heading, plot, table
 from bam_pymc.reporting.contents import FILES, Contents
 from bam_pymc.results import estimates
+from bam_pymc.results.description import KINDS
 from bam_pymc.results.result import Result
 from bam_pymc.results.shares import worded
 from bam_pymc.results.study import Study
-from bam_pymc.summaries import KINDS
 
 _UNCERTAINTY = ("comparison", "prior_sensitivity")
 _DIAGNOSTICS = ("residuals", "reweight", "jitter", "profile", "retro", "sensitivity", "aspm")

@@ -19,7 +19,7 @@ def status(contents: Contents) -> list[Topic]:
     if not (results := list(contents.results.values())):
         return []
     caption = "The MAP's intervals take the uncertain inputs as exact, so they are too narrow."
-    if not ("fit" in contents.results and results[0].model._references.uncertain):
+    if not ("fit" in contents.results and results[0].model.spec.references.uncertain):
         caption = ""
     key = side_by_side("Management quantities", caption, results, MANAGEMENT)
     return [Topic("", [plot("status", *results), key, plot("phase", *results)])]
@@ -28,7 +28,7 @@ def status(contents: Contents) -> list[Topic]:
 def fits(contents: Contents) -> list[Topic]:
     if (fit := contents.results.get("fit")) is None:
         return []
-    layout = fit.model._layout
+    layout = fit.model.spec.layout
     removals = ["landings", "discards"] if fit.model.settings.discards else ["landings"]
     return [
         Topic("Data", [plot("data", fit)]),
@@ -42,7 +42,7 @@ def _compositions(contents: Contents, fit: Result) -> list[Topic]:
     topics = {"lengths": Topic("Lengths by year", []), "ages": Topic("Ages by year", [])}
     for name, composition in fit.model.settings.compositions.items():
         source = f"compositions.{name}"
-        rows = fit.model._layout.compositions[source]
+        rows = fit.model.spec.layout.compositions[source]
         more = f"The samples are of {composition.of}."
         more += " Some cells pool several years." if rows.pooled else ""
         more += " Fits are proportions of weight." if composition.proportions_of == "weight" else ""

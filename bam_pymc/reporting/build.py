@@ -9,10 +9,10 @@ from bam_pymc.reporting import page
 from bam_pymc.reporting.contents import Contents, collect
 from bam_pymc.reporting.sheets import sheets
 from bam_pymc.reporting.workbook import write_workbook
+from bam_pymc.results.inventory import PAGE, WORKBOOK
 from bam_pymc.results.result import ConvergenceWarning
 from bam_pymc.runner import progress_bar
 from bam_pymc.storage import locked, together, write_file
-from bam_pymc.workflow.inventory import PAGE, WORKBOOK
 
 
 def report(folder: str | Path, *, progress: bool = True) -> Path:

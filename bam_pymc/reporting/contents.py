@@ -10,11 +10,11 @@ import numpy as np
 from bam_pymc.diagnostics.residual_tables import residuals
 from bam_pymc.errors import InputError
 from bam_pymc.results import estimates
+from bam_pymc.results.description import KINDS
 from bam_pymc.results.identity import fingerprints
 from bam_pymc.results.result import Result, load_result
 from bam_pymc.results.study import SUFFIX, Study, load_study
 from bam_pymc.spec.caveats import joined
-from bam_pymc.summaries import KINDS
 from bam_pymc.uncertainty.comparison import unlike_inputs
 
 FILES = {"fit": "fit.nc", "posterior": "posterior.nc", "mcb": "mcb.nc"}

@@ -15,8 +15,8 @@ from bam_pymc.figures.style import COLOURS, RC
 from bam_pymc.reporting import analyses, base_run, status
 from bam_pymc.reporting.blocks import Plot, Section, Table
 from bam_pymc.reporting.contents import Contents
+from bam_pymc.results.description import KINDS
 from bam_pymc.spec.variables import reference_name
-from bam_pymc.summaries import KINDS
 
 _SECTIONS = {
     "status": ("Stock status", base_run.status),

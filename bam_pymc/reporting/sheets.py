@@ -129,7 +129,7 @@ def _arrays(fit: Result) -> Iterator[Sheet]:
 
 
 def _fitted(fit: Result) -> Iterator[Sheet]:
-    layout, fitted = fit.model._layout, fit["fitted"]
+    layout, fitted = fit.model.spec.layout, fit["fitted"]
     series, cells = [], []
     for name, source in layout.sources.items():
         keys = {key: f"{variable_name(name)}.{key}" for key in ("observed", "predicted", "sd", "q")}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bam_pymc.spec.model import Model
+from bam_pymc.model import Model
 from bam_pymc.spec.variables import (
     BENCHMARKS,
     QUANTITIES,
@@ -26,7 +26,7 @@ def dataset(
 ) -> xr.Dataset:
     """A dataset of (dims, values, attrs) entries, with the model's labels on its dimensions."""
     used = {dim for dims, *_ in variables.values() for dim in dims}
-    coords = {**(leading or {}), **coordinates(model)}
+    coords = {**(leading or {}), **coordinates(model.spec)}
     return xr.Dataset(variables, {dim: labels for dim, labels in coords.items() if dim in used})
 
 
@@ -44,7 +44,7 @@ def labelled(
             arrays[unknown.name],
             {"role": "parameter"},
         )
-        for unknown in unknowns(model, uncertain=True)
+        for unknown in unknowns(model.spec, uncertain=True)
         if unknown.name in arrays
     }
     for name, quantity in (BENCHMARKS | QUANTITIES | STATUS_SERIES).items():
@@ -58,7 +58,9 @@ def labelled(
 def source_dims(model: Model, name: str) -> tuple[str, ...]:
     """The dimensions of a data source's observations."""
     return (
-        (year_dim(name), bin_dim(name)) if name in model._layout.compositions else (year_dim(name),)
+        (year_dim(name), bin_dim(name))
+        if name in model.spec.layout.compositions
+        else (year_dim(name),)
     )
 
 
@@ -76,10 +78,10 @@ def observations(model: Model, outputs: Mapping[str, np.ndarray]) -> xr.Dataset:
     as ``NAME.concentration``.
     """
     variables = {}
-    for name, source in model._layout.sources.items():
+    for name, source in model.spec.layout.sources.items():
         label, dims = variable_name(name), source_dims(model, name)
         attrs = {"units": getattr(source, "units", "proportion")}
-        variables[f"{label}.observed"] = (dims, model._inputs[f"{name}.observed"], attrs)
+        variables[f"{label}.observed"] = (dims, model.spec.inputs[f"{name}.observed"], attrs)
         variables[f"{label}.predicted"] = (dims, outputs[f"{label}.predicted"], attrs)
         for key in ("q", *spread_keys(model, name)):
             if f"{label}.{key}" in outputs:

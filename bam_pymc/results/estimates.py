@@ -3,28 +3,25 @@
 import json
 import warnings
 from statistics import NormalDist
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bam_pymc.errors import InputError, suggest
+from bam_pymc.results.tree import Tree
 from bam_pymc.spec.variables import BENCHMARKS, TIME_SERIES, unknowns, variable_name
-
-if TYPE_CHECKING:
-    from bam_pymc.results.result import Result
 
 GROUPS = {"fit": "estimate", "posterior": "posterior", "mcb": "trials"}
 STATISTICS = ("estimate", "se", "lower", "upper")
 
 
-def complete(result: "Result") -> bool:
+def complete(result: Tree) -> bool:
     group = result.children.get(GROUPS.get(result.kind, ""))
     return group is not None and all(name in group for name in BENCHMARKS)
 
 
-def samples(result: "Result", name: str) -> np.ndarray:
+def samples(result: Tree, name: str) -> np.ndarray:
     """One variable of a posterior or an ensemble, with a first axis of draws or kept trials."""
     values = result[GROUPS[result.kind]][name].values
     if result.kind == "mcb":
@@ -32,12 +29,12 @@ def samples(result: "Result", name: str) -> np.ndarray:
     return values.reshape(-1, *values.shape[2:])
 
 
-def draw_count(result: "Result") -> int:
+def draw_count(result: Tree) -> int:
     """The number of draws or kept trials in which status exists."""
     return int(np.isfinite(samples(result, "ssb_status")).sum())
 
 
-def _statistics(result: "Result", name: str, level: float) -> list[np.ndarray]:
+def _statistics(result: Tree, name: str, level: float) -> list[np.ndarray]:
     if not 0 < level < 1:
         raise InputError("level", "", f"it must lie between 0 and 1, not {level}")
     if result.kind != "fit":
@@ -60,7 +57,7 @@ def _statistics(result: "Result", name: str, level: float) -> list[np.ndarray]:
     return [value, se, value / factor, value * factor]
 
 
-def interval(result: "Result", name: str, level: float) -> xr.Dataset:
+def interval(result: Tree, name: str, level: float) -> xr.Dataset:
     group = result[GROUPS[result.kind]]
     if name not in group.data_vars:
         raise InputError(result.kind, name, f"no such variable. {suggest(name, group.data_vars)}")
@@ -71,7 +68,7 @@ def interval(result: "Result", name: str, level: float) -> xr.Dataset:
     return xr.Dataset({key: (dims, value) for key, value in values}, coords, variable.attrs)
 
 
-def benchmarks(result: "Result", level: float) -> pd.DataFrame:
+def benchmarks(result: Tree, level: float) -> pd.DataFrame:
     group, rows = result[GROUPS[result.kind]], {}
     for name in BENCHMARKS:
         values = [float(value) for value in _statistics(result, name, level)]
@@ -83,7 +80,7 @@ def benchmarks(result: "Result", level: float) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("quantity")
 
 
-def time_series(result: "Result", statistic: str, level: float) -> pd.DataFrame:
+def time_series(result: Tree, statistic: str, level: float) -> pd.DataFrame:
     if statistic not in STATISTICS:
         raise InputError("statistic", statistic, suggest(statistic, STATISTICS))
     group, which = result[GROUPS[result.kind]], STATISTICS.index(statistic)
@@ -93,13 +90,13 @@ def time_series(result: "Result", statistic: str, level: float) -> pd.DataFrame:
     return frame
 
 
-def parameters(result: "Result", level: float, vectors: bool) -> pd.DataFrame:
+def parameters(result: Tree, level: float, vectors: bool) -> pd.DataFrame:
     model, group = result.model, result[GROUPS[result.kind]]
-    flags, references = json.loads(result.attrs.get("flags", "{}")), model._references
+    flags, references = json.loads(result.attrs.get("flags", "{}")), model.spec.references
     priors = {name: parameter.prior for name, parameter in references.parameters.items()}
     priors = {variable_name(name): p for name, p in (priors | references.uncertain).items()}
     rows = {}
-    for unknown in unknowns(model, uncertain=True):
+    for unknown in unknowns(model.spec, uncertain=True):
         name = unknown.name
         if name not in group or (unknown.dim and not vectors):
             continue
@@ -115,7 +112,7 @@ def parameters(result: "Result", level: float, vectors: bool) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("parameter")
 
 
-def status_probabilities(result: "Result") -> dict[str, float]:
+def status_probabilities(result: Tree) -> dict[str, float]:
     """P(overfished) and P(overfishing): shares of draws, or a fit's lognormal approximation."""
     found = {}
     for key, name, side in (("p_overfished", "ssb_status", -1), ("p_overfishing", "f_status", 1)):

@@ -1,8 +1,8 @@
 """Whether a result is of a given model, or of the same model as another result."""
 
 from bam_pymc.errors import InputError
+from bam_pymc.model import Model
 from bam_pymc.results.result import EXTENDED, Result
-from bam_pymc.spec.model import Model
 
 
 def fingerprints(source: Model | Result) -> set[str]:
@@ -12,16 +12,16 @@ def fingerprints(source: Model | Result) -> set[str]:
     hash that it was saved with, and that of its stored model as this version reads it.
     """
     if isinstance(source, Model):
-        return {source._fingerprint}
+        return {source.spec.fingerprint}
     saved = {source.attrs["fingerprint"]}
     if EXTENDED in source.warnings:  # its stored model lacks the extensions
         return saved
-    return saved | {source.model._fingerprint}
+    return saved | {source.model.spec.fingerprint}
 
 
 def same_model(result: Result, other: Model | Result) -> bool:
     """Whether the two share their base run: its settings, its data and any extensions."""
-    if isinstance(other, Model) and result.attrs["fingerprint"] == other._fingerprint:
+    if isinstance(other, Model) and result.attrs["fingerprint"] == other.spec.fingerprint:
         return True
     return bool(fingerprints(result) & fingerprints(other))
 

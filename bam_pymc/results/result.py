@@ -5,23 +5,24 @@ import platform
 import warnings
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
-from functools import cache, lru_cache
+from functools import cache
 from importlib.metadata import version
 from io import BytesIO
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bam_pymc.errors import InputError
+from bam_pymc.model import Model
 from bam_pymc.results import estimates
+from bam_pymc.results.description import describe
 from bam_pymc.results.stamps import stamp
+from bam_pymc.results.tree import Tree
 from bam_pymc.spec.caveats import joined, of_inputs
-from bam_pymc.spec.model import Model
 from bam_pymc.storage import write_file
-from bam_pymc.tables import Tables
 
 FORMAT = 1
 EXTENDED = "The model has terms added in Python, which this result does not store."
@@ -31,35 +32,12 @@ class ConvergenceWarning(UserWarning):
     """Numbers were taken from a fit or a chain that has not converged."""
 
 
-class Result(xr.DataTree):
+class Result(Tree):
     """An ``xarray.DataTree`` with a few methods. ArviZ takes it as it is.
 
     A fit, a posterior and an MCB ensemble use the same variable names, in the group ``estimate``,
     ``posterior`` or ``trials``. Each carries its model file, its tables and the versions used.
     """
-
-    if TYPE_CHECKING:  # xarray's "group or array" would need a cast at every use
-
-        def __getitem__(self, key: str) -> Any: ...
-
-    @property
-    def kind(self) -> str:
-        """One of "fit", "posterior" and "mcb"."""
-        return self.attrs["kind"]
-
-    @property
-    def converged(self) -> bool:
-        return bool(self.attrs["converged"])
-
-    @property
-    def warnings(self) -> list[str]:
-        """Why it has not converged, if it has not; then cautions that hold either way."""
-        return [*json.loads(self.attrs["problems"]), *json.loads(self.attrs["cautions"])]
-
-    @property
-    def model(self) -> Model:
-        """The model that gave this result, less any extensions, which are code and not saved."""
-        return _stored_model(self["inputs"]["content"].values.tobytes())
 
     def draws(self) -> xr.Dataset:
         """Every variable along one dimension, ``sample``: all draws, kept trials, or the fit."""
@@ -111,16 +89,12 @@ class Result(xr.DataTree):
         write_file(path, netcdf_bytes(self))
 
     def __repr__(self) -> str:  # type: ignore[override]
-        from bam_pymc.summaries import describe_result
-
-        return describe_result(self).text() if self._whole else super().__repr__()
+        return describe(self).text() if self._whole else super().__repr__()
 
     __str__ = __repr__
 
     def _repr_html_(self) -> str:
-        from bam_pymc.summaries import describe_result
-
-        return describe_result(self).html() if self._whole else super()._repr_html_()
+        return describe(self).html() if self._whole else super()._repr_html_()
 
     @property
     def _whole(self) -> bool:
@@ -131,12 +105,6 @@ class Result(xr.DataTree):
 def netcdf_bytes(tree: xr.DataTree) -> bytes:
     """A netCDF file, made in memory because HDF5 crashes when a write to disk fails."""
     return bytes(tree.to_netcdf(engine="h5netcdf"))
-
-
-@lru_cache(maxsize=16)
-def _stored_model(content: bytes) -> Model:
-    stored = json.loads(content)
-    return Model(stored["settings"], stored["source"], tables=Tables.from_text(stored["tables"]))
 
 
 @cache
@@ -157,8 +125,8 @@ def new_result(
 ) -> Result:
     """A result with its provenance. It has converged if there are no ``problems``."""
     stored = {
-        "source": Path(model._source).name,
-        "settings": model._content,
+        "source": Path(model.spec.source).name,
+        "settings": model.spec.content,
         "tables": model.tables.to_text(),
     }
     content = np.frombuffer(json.dumps(stored).encode(), np.uint8)
@@ -168,10 +136,12 @@ def new_result(
     result = Result(
         children={name: xr.DataTree(group) for name, group in {**groups, "inputs": inputs}.items()}
     )
-    cautions = [*model._doubts, *cautions]
-    if model._extensions:
+    cautions = [*model.spec.doubts, *cautions]
+    if model.spec.extensions:
         cautions.append(EXTENDED)
-    drawn = model._references.uncertain if kind != "fit" and attrs.get("uncertain", True) else {}
+    drawn = (
+        model.spec.references.uncertain if kind != "fit" and attrs.get("uncertain", True) else {}
+    )
     result.attrs = {
         "format": FORMAT,
         "kind": kind,
@@ -181,7 +151,7 @@ def new_result(
         "problems": json.dumps(list(problems)),
         "cautions": json.dumps(list(cautions)),
         "notes": json.dumps(model.notes),
-        "fingerprint": model._fingerprint,
+        "fingerprint": model.spec.fingerprint,
         "made_with": stamp(model, kind),
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "versions": _versions(),

@@ -4,7 +4,7 @@ import hashlib
 import json
 
 from bam_pymc.code_identity import results_hash
-from bam_pymc.spec.model import Model
+from bam_pymc.model import Model
 
 _SECTIONS = {
     "posterior": {"uncertain"},

@@ -8,12 +8,12 @@ from typing import Any, Self
 import pandas as pd
 
 from bam_pymc.errors import InputError, suggest
+from bam_pymc.model import Model
 from bam_pymc.results.files import write_csv, write_json
 from bam_pymc.results.shares import worded
 from bam_pymc.results.stamps import stamp
-from bam_pymc.spec.model import Model
 from bam_pymc.storage import locked, together
-from bam_pymc.summaries import Summary, number
+from bam_pymc.summary import Summary, number
 
 FORMAT = 1
 SUFFIX = ".study.json"
@@ -57,10 +57,10 @@ class Study:
         cls, model: Model, kind: str, title: str, tables: dict[str, pd.DataFrame], **rest: Any
     ) -> Self:
         """A study that records which model it is of, and repeats that model's warnings."""
-        rest["cautions"] = [*rest.get("cautions", ()), *model._doubts]
+        rest["cautions"] = [*rest.get("cautions", ()), *model.spec.doubts]
         origin = {"model_name": model.settings.name, "caveat": model.settings.caveat}
         rest["_made_with"] = stamp(model, kind)
-        return cls(kind, title, tables, **{"fingerprint": model._fingerprint, **origin, **rest})
+        return cls(kind, title, tables, **{"fingerprint": model.spec.fingerprint, **origin, **rest})
 
     @property
     def converged(self) -> bool:

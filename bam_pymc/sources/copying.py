@@ -5,8 +5,8 @@ import re
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.sources.catalogue import source_of
 from bam_pymc.sources.download import OWNER, REPOSITORY
+from bam_pymc.sources.loading import load
 from bam_pymc.spec import document
-from bam_pymc.spec.model import load
 from bam_pymc.spec.shipped import shipped_models
 
 SENSITIVITIES = "sensitivities.toml"
@@ -17,7 +17,7 @@ def editable_copy(name: str) -> dict[str, str]:
     models = shipped_models()
     if name not in models:
         raise InputError(name, "", f"there is no such shipped model. {suggest(name, models)}")
-    folder = load(models[name])._folder
+    folder = load(models[name]).spec.folder
     assert folder is not None
     head = f"# A copy of the shipped model {name}. It reads the tables beside it.\n"
     if source := source_of(name):

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bam_pymc.admb import observations
-from bam_pymc.admb.dat import Item
-from bam_pymc.admb.inputs import Inputs, Named
+from bam_pymc.admb.importing import observations
+from bam_pymc.admb.reading.dat import Item
+from bam_pymc.admb.reading.inputs import Inputs, Named
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.sources.catalogue import Source
 

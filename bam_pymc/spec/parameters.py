@@ -77,6 +77,17 @@ class Parameter(Section):
         """The values that make sense in the model's equations."""
         return self._rule.low, self._rule.high
 
+    def restrict(self, rule: Rule) -> Self:
+        """Record the values that make sense for the setting, and check its own against them."""
+        self._rule = rule
+        if not self.same_as:
+            rule.check(self)
+        return self
+
+    def require_suitable(self, holder: "Parameter") -> None:
+        """Raise a ValueError if the parameter that this one shares cannot serve for its setting."""
+        self._rule.check(holder)
+
 
 def within(
     low: float, high: float = math.inf, *, open_low: bool = False, estimable: bool = True
@@ -84,10 +95,7 @@ def within(
     """Restrict a parameter to the values that make sense for it."""
 
     def check(parameter: Parameter) -> Parameter:
-        parameter._rule = Rule(low, high, open_low, estimable)
-        if not parameter.same_as:
-            parameter._rule.check(parameter)
-        return parameter
+        return parameter.restrict(Rule(low, high, open_low, estimable))
 
     return AfterValidator(check)
 

@@ -6,9 +6,9 @@ from typing import Any
 
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.spec import document
-from bam_pymc.spec.model import Model
 from bam_pymc.spec.projections import MAX_YEARS, Interim, Projections, Rule, Scenario
 from bam_pymc.spec.settings import Settings
+from bam_pymc.spec.specification import Specification
 
 Scenarios = Mapping[str, Mapping[str, Any]] | Sequence[str] | str | None
 
@@ -26,13 +26,13 @@ def closed_streams(settings: Settings, rule: Rule) -> set[str]:
 class Plan:
     """A model's [projections] section, with the caller's changes to the keys in ``given``."""
 
-    model: Model
+    spec: Specification
     options: Projections
     given: frozenset[str] = frozenset()
 
     @property
     def first_year(self) -> int:
-        return self.model.settings.years[1] + 1
+        return self.spec.settings.years[1] + 1
 
     @property
     def uses_base(self) -> bool:
@@ -57,20 +57,20 @@ class Plan:
         """The error for a key of [projections], wherever that was given."""
         if key.partition(".")[0] in self.given:
             return InputError("project", key, cause)
-        return self.model._fault(f"projections.{key}", cause)
+        return self.spec.fault(f"projections.{key}", cause)
 
 
 def make_plan(
-    model: Model, scenarios: Scenarios = None, changes: Mapping[str, Any] | None = None
+    spec: Specification, scenarios: Scenarios = None, changes: Mapping[str, Any] | None = None
 ) -> Plan:
     """Validate the scenarios, with any changes to the other keys of [projections]."""
     changes = dict(changes or {})
     if isinstance(scenarios, Mapping):
         changes["scenarios"] = scenarios
-    content = document.changed(model._content.get("projections", {}), changes)
+    content = document.changed(spec.content.get("projections", {}), changes)
     if scenarios is not None and not isinstance(scenarios, Mapping):
         content["scenarios"] = _chosen(content.get("scenarios", {}), scenarios)
-    plan = Plan(model, document.validate(Projections, content, "project", ""), frozenset(changes))
+    plan = Plan(spec, document.validate(Projections, content, "project", ""), frozenset(changes))
     if not plan.options.scenarios:
         example = '[projections.scenarios.status_quo] with f = "current"'
         raise plan.fault("scenarios", f"there are none. Add one, such as {example}, or give --f.")
@@ -80,10 +80,10 @@ def make_plan(
     return plan
 
 
-def check_scenarios(model: Model) -> None:
+def check_scenarios(spec: Specification) -> None:
     """Raise if a model's own scenarios, of which there may be none, cannot be projected."""
-    if model.settings.projections.scenarios:
-        make_plan(model)
+    if spec.settings.projections.scenarios:
+        make_plan(spec)
 
 
 def _chosen(declared: dict[str, Any], names: Any) -> dict[str, Any]:
@@ -99,7 +99,7 @@ def _chosen(declared: dict[str, Any], names: Any) -> dict[str, Any]:
 
 
 def _check_years(plan: Plan) -> None:
-    options, (first, last) = plan.options, plan.model.settings.years
+    options, (first, last) = plan.options, plan.spec.settings.years
     spans = {"recruitment": options.recruitment}
     for name, scenario in options.scenarios.items():
         spans[f"scenarios.{name}.recruitment"] = scenario.recruitment or "curve"
@@ -119,7 +119,7 @@ def _check_years(plan: Plan) -> None:
 
 
 def _check_fleets(plan: Plan, key: str, rule: Rule) -> None:
-    settings = plan.model.settings
+    settings = plan.spec.settings
     for name in rule.closed:
         if not streams_named(settings, name):
             known = dict.fromkeys([*settings.landings, *settings.discards, *settings.streams])

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from bam_pymc.equations.units import PER_TONNE
 from bam_pymc.spec.layout import Inputs, Layout
 from bam_pymc.spec.matching.state import Match
 from bam_pymc.spec.readings import readings
 from bam_pymc.spec.settings import Settings
 from bam_pymc.spec.unused import unused
+from bam_pymc.units import PER_TONNE
 
 MAX_CV = 3.0
 CONDITION = (3e-7, 3e-4)

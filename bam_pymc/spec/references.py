@@ -210,7 +210,7 @@ def _parameters_in_use(settings: Settings, curves: list[str], fault: Fault) -> d
             if onward := declared[target].same_as:
                 raise fault(name, f"'{target}' is itself shared; name '{onward}' instead")
             try:
-                declared[name]._rule.check(declared[target])
+                declared[name].require_suitable(declared[target])
             except ValueError as error:
                 raise fault(name, f"'{target}' cannot serve here: {error}") from None
             used.add(target)

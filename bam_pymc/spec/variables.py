@@ -1,14 +1,12 @@
 """The names, dimensions and units of a model's variables, alike in the graph and in results."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bam_pymc.spec.base import span
 from bam_pymc.spec.settings import Settings
-
-if TYPE_CHECKING:
-    from bam_pymc.spec.model import Model
+from bam_pymc.spec.specification import Specification
 
 
 class Quantity(NamedTuple):
@@ -143,16 +141,16 @@ def bin_dim(source: str) -> str:
     return variable_name(f"{source}.bin")
 
 
-def coordinates(model: "Model") -> dict[str, Any]:
+def coordinates(spec: Specification) -> dict[str, Any]:
     """Every dimension of a model, with its labels."""
-    settings, layout = model.settings, model._layout
+    settings, layout = spec.settings, spec.layout
     coords: dict[str, Any] = {
         "year": span(settings.years),
         "age": span(settings.ages),
         "older_age": span(settings.ages)[1:],
         "sex": ["female", "male"] if settings.sexes == 2 else ["both"],
         "stream": list(layout.streams),
-        "curve": model._references.curves,
+        "curve": spec.references.curves,
         "growth_curve": list(settings.growth),
         "deviation_year": np.array(layout.deviation_years),
         "early_year": np.array(layout.early_years),
@@ -176,25 +174,25 @@ class Unknown(NamedTuple):
     zero_sum: bool = False
 
 
-def unknowns(model: "Model", uncertain: bool = False) -> list[Unknown]:
+def unknowns(spec: Specification, uncertain: bool = False) -> list[Unknown]:
     """The free variables of a model's PyMC model, under their variable names."""
-    references, coords = model._references, coordinates(model)
+    references, coords = spec.references, coordinates(spec)
     found = []
     for name, parameter in references.parameters.items():
         distribution = references.uncertain.get(name) if uncertain else None
         if distribution or not parameter.fixed:
             limits = distribution.support if distribution else parameter.limits
             found.append(Unknown(variable_name(name), None, 1, parameter.start, limits))
-    for name, stream in model.settings.streams.items():
+    for name, stream in spec.settings.streams.items():
         label, dim = variable_name(f"{name}.log_f"), year_dim(name)
         found.append(Unknown(label, dim, len(coords[dim]), stream.log_f_start, stream.log_f_bounds))
     vectors = {
         "recruitment.deviations": "deviation_year",
         "recruitment.early_deviations": "early_year",
     }
-    if model.settings.initial.deviations:
+    if spec.settings.initial.deviations:
         vectors["initial.deviations"] = "older_age"
-    for name in model._layout.indices:
+    for name in spec.layout.indices:
         vectors[variable_name(f"{name}.random_walk")] = year_dim(f"{name}.random_walk")
     found += [
         Unknown(name, dim, len(coords[dim]), 0.0, zero_sum=dim == "deviation_year")

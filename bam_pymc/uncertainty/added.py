@@ -3,17 +3,17 @@
 import json
 from typing import Any
 
+from bam_pymc.model import Model
 from bam_pymc.results.result import Result
-from bam_pymc.spec.model import Model
 
 
 def added_terms(model: Model) -> list[Any]:
     """The terms that a model's extensions add."""
-    if not model._extensions:
+    if not model.spec.extensions:
         return []
     from bam_pymc.graph.model import build
 
-    return build(model, uncertain=False).added_terms
+    return build(model.spec, uncertain=False).added_terms
 
 
 def added_priors(posterior: Result) -> list[str]:

@@ -4,15 +4,16 @@ import numpy as np
 import pandas as pd
 
 from bam_pymc.errors import InputError
+from bam_pymc.model import Model
 from bam_pymc.results import estimates
+from bam_pymc.results.description import KINDS
 from bam_pymc.results.identity import same_model
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.spec.caveats import joined
 from bam_pymc.spec.variables import BENCHMARKS, MANAGEMENT, TIME_SERIES
-from bam_pymc.summaries import KINDS
 from bam_pymc.uncertainty.added import added_priors
-from bam_pymc.uncertainty.priors import beside_priors
+from bam_pymc.uncertainty.prior_influence import beside_priors
 
 _NOTABLE_SHIFT = 0.75
 """In prior SDs."""
@@ -65,7 +66,7 @@ def compare(*results: Result, level: float = 0.9) -> Study:
         lines=[f"Medians with {level:.0%} intervals; the MAP's are by the delta method."],
         facts={"level": level, "draws": draws},
         problems=[f"{KINDS[r.kind]}: {r.warnings[0]}" for r in by_kind.values() if not r.converged],
-        cautions=[*cautions, *dict.fromkeys(text for r in results for text in r.model._doubts)],
+        cautions=[*cautions, *dict.fromkeys(text for r in results for text in r.model.spec.doubts)],
         model_name=results[0].attrs["title"],
         caveat=joined(result.attrs["caveat"] for result in results),
         fingerprint=results[0].attrs["fingerprint"],
@@ -75,13 +76,16 @@ def compare(*results: Result, level: float = 0.9) -> Study:
 def unlike_inputs(posterior: Result, mcb: Result) -> list[str]:
     """Cautions if a posterior and an ensemble do not start from the same uncertain inputs."""
     if not posterior.attrs["uncertain"]:
-        varied = mcb.model._references.uncertain
+        varied = mcb.model.spec.references.uncertain
         return ["The posterior holds the uncertain inputs fixed and MCB varies them."] * bool(
             varied
         )
     ours, theirs = (
-        {name: (d.family, d.shape, d.support) for name, d in model._references.uncertain.items()}
-        for model in (posterior.model._for_nuts, mcb.model)
+        {
+            name: (d.family, d.shape, d.support)
+            for name, d in model.spec.references.uncertain.items()
+        }
+        for model in (Model(posterior.model.spec.for_nuts), mcb.model)
     )
     names = [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
     text = "The posterior and MCB are not like for like: they differ in the uncertain inputs"
@@ -99,7 +103,7 @@ def _reasons(posterior: Result, mcb: Result) -> list[str]:
     moves = [
         f"{row['parameter']} from {row['prior_median']:.3g} to {row['posterior_median']:.3g}"
         for _, row in table.iterrows()
-        if row["parameter"] in posterior.model._references.uncertain
+        if row["parameter"] in posterior.model.spec.references.uncertain
         and abs(row["shift"]) > _NOTABLE_SHIFT
     ]
     if moves:

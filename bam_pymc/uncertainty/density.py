@@ -8,10 +8,10 @@ import numpy as np
 
 from bam_pymc.code_identity import graph_hash
 from bam_pymc.engine import Evaluator, Graph, load_program
-from bam_pymc.estimation.coordinates import Coordinates
 from bam_pymc.estimation.optimiser import Function
+from bam_pymc.model import Model
 from bam_pymc.runner import progress_bar
-from bam_pymc.spec.model import Model
+from bam_pymc.spec.coordinates import Coordinates
 
 
 @dataclass(frozen=True)
@@ -26,18 +26,18 @@ class Density:
             with progress_bar("Building the posterior density", None, progress):
                 from bam_pymc.graph.programs import density_graph
 
-                return density_graph(self.model, self.uncertain)
+                return density_graph(self.model.spec, self.uncertain)
 
-        priors = self.model._references.uncertain if self.uncertain else {}
-        key = f"density {graph_hash()} {self.model._structure} {priors!r}"
-        return load_program(key, build).bind(self.model._inputs)
+        priors = self.model.spec.references.uncertain if self.uncertain else {}
+        key = f"density {graph_hash()} {self.model.spec.structure} {priors!r}"
+        return load_program(key, build).bind(self.model.spec.inputs)
 
     def __call__(self) -> Function:
         return self.evaluator().value_and_gradient
 
     @property
     def coordinates(self) -> Coordinates:
-        return Coordinates(self.model, self.uncertain)
+        return Coordinates(self.model.spec, self.uncertain)
 
     @property
     def drivers(self) -> tuple[list[int], list[int]]:

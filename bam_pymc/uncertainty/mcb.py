@@ -19,15 +19,15 @@ from bam_pymc.equations import draws
 from bam_pymc.errors import suggest
 from bam_pymc.estimation.fitting import checked_base, verdict, warm_start
 from bam_pymc.estimation.objective import Objective
+from bam_pymc.model import Model
 from bam_pymc.reference_points.benchmarks import missing_reference, with_benchmarks
 from bam_pymc.results.datasets import labelled
 from bam_pymc.results.result import Result, new_result
 from bam_pymc.runner import Journal, Workers, progress_bar, run_tasks, start_early
 from bam_pymc.spec.layout import Inputs
-from bam_pymc.spec.model import Model
 from bam_pymc.spec.variables import BENCHMARKS, MANAGEMENT, QUANTITIES, unknowns, variable_name
 from bam_pymc.uncertainty.added import mcb_cautions
-from bam_pymc.uncertainty.guide import Guide, guide_for
+from bam_pymc.uncertainty.warm_starts import Guide, guide_for
 
 TRIALS = 3000
 LONG_RUN = 500
@@ -45,10 +45,10 @@ def resampled(model: Model, seed: int, trial: int, fitted: Inputs | None = None)
 
     ``fitted`` is the base run's group of that name, for a family that resamples with its spread.
     """
-    rng, layout, given = np.random.default_rng([seed, trial]), model._layout, model._inputs
+    rng, layout, given = np.random.default_rng([seed, trial]), model.spec.layout, model.spec.inputs
     inputs = {
         name: distribution.quantile(rng.random())
-        for name, distribution in model._references.uncertain.items()
+        for name, distribution in model.spec.references.uncertain.items()
     }
     for name in layout.streams | layout.indices:
         variance = np.log1p(given[f"{name}.cv"] ** 2)
@@ -93,7 +93,7 @@ def _trial(job: _Job, trial: int) -> dict[str, Any]:
             ssb, cold_ssb = (found.outputs(["ssb"])["ssb"] for found in (solution, cold))
             cold_objective, cold_shift = cold.optimum.value, np.abs(cold_ssb / ssb - 1).max()
     outputs = solution.outputs(objective.each_draw)
-    values = [*outputs.values(), *(inputs[name] for name in job.model._references.uncertain)]
+    values = [*outputs.values(), *(inputs[name] for name in job.model.spec.references.uncertain)]
     coordinates = objective.coordinates
     return {
         "values": np.concatenate([np.ravel(value) for value in values]),
@@ -109,8 +109,8 @@ def _trial(job: _Job, trial: int) -> dict[str, Any]:
 def journal_for(model: Model, seed: int, path: Path) -> Journal:
     """The record from which a run resumes. It belongs to one model, seed and version."""
     run = (
-        model._fingerprint,
-        model._references.uncertain,
+        model.spec.fingerprint,
+        model.spec.references.uncertain,
         model.settings.mcb.resample,
         model.settings.mcb.starts,
         seed,
@@ -145,11 +145,13 @@ def mcb(
         result's methods use the kept trials only.
     """
     require_count("trials", trials, 1)
-    scalars = [u.name for u in unknowns(model, uncertain=True) if not u.dim]
+    scalars = [u.name for u in unknowns(model.spec, uncertain=True) if not u.dim]
     scalars += [name for name, quantity in (BENCHMARKS | QUANTITIES).items() if not quantity.dims]
     for name in model.settings.mcb.keep:
         if variable_name(name) not in scalars:
-            raise model._fault(f"mcb.keep.{name}", f"no such quantity. {suggest(name, scalars)}")
+            raise model.spec.fault(
+                f"mcb.keep.{name}", f"no such quantity. {suggest(name, scalars)}"
+            )
     base = checked_base(model, base, workers.progress)
     start = warm_start(model, base)
     fitted = {str(name): array.values for name, array in base["fitted"].data_vars.items()}
@@ -159,7 +161,7 @@ def mcb(
     with progress_bar("Preparing MCB's warm starts", None, workers.progress), threadpool_limits(1):
         job = _Job(model, guide_for(Objective(model), start), seed, fitted)
     shapes = {name: job.objective.program.output_shapes[name] for name in job.objective.each_draw}
-    shapes |= {variable_name(name): () for name in model._references.uncertain}
+    shapes |= {variable_name(name): () for name in model.spec.references.uncertain}
     journal = None if checkpoint is None else journal_for(model, seed, Path(checkpoint))
 
     found = run_tasks(

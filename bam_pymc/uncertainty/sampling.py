@@ -11,11 +11,11 @@ import xarray as xr
 from bam_pymc.engine import Evaluator
 from bam_pymc.estimation.fitting import checked_base
 from bam_pymc.estimation.simulation import draw_observations
+from bam_pymc.model import Model
 from bam_pymc.reference_points.benchmarks import missing_reference, with_benchmarks
 from bam_pymc.results.datasets import dataset, labelled, source_dims, spread_keys
 from bam_pymc.results.result import Result, new_result
 from bam_pymc.runner import Workers, progress_bar
-from bam_pymc.spec.model import Model
 from bam_pymc.spec.variables import BENCHMARKS, QUANTITIES, variable_name
 from bam_pymc.uncertainty import nuts
 from bam_pymc.uncertainty.added import added_terms
@@ -62,7 +62,7 @@ def sample(
     """
     options = nuts.Options(draws, tune, chains, target_accept, max_depth)
     base = checked_base(model, base, workers.progress)
-    density = Density(model._for_nuts, uncertain)
+    density = Density(Model(model.spec.for_nuts), uncertain)
     evaluator = density.evaluator(workers.progress)
     began = time.perf_counter()
     start = density.unconstrained(
@@ -76,8 +76,8 @@ def sample(
         arrays = _derived(density, evaluator, found.x, terms)
         leading = {"chain": np.arange(chains), "draw": np.arange(draws)}
         observed = {
-            variable_name(n): (source_dims(model, n), model._inputs[f"{n}.observed"])
-            for n in model._layout.sources
+            variable_name(n): (source_dims(model, n), model.spec.inputs[f"{n}.observed"])
+            for n in model.spec.layout.sources
         }
         groups = {
             "posterior": labelled(model, arrays, leading),
@@ -93,13 +93,13 @@ def sample(
         judged = (*density.coordinates.slices, *BENCHMARKS)
         verdict = judge({name: arrays[name] for name in judged}, found.statistics)
     cautions = verdict.cautions + missing_reference(model, arrays["f_ref"])
-    if uncertain and not model._references.uncertain:
+    if uncertain and not model.spec.references.uncertain:
         cautions.append(
             "The model declares no uncertain inputs, so all fixed values are taken as exact."
         )
-    if uncertain and model._held_by_nuts:
+    if uncertain and model.spec.held_by_nuts:
         cautions.append(
-            f"Held at the base run's value: {', '.join(model._held_by_nuts)}. A weight on a term "
+            f"Held at the base run's value: {', '.join(model.spec.held_by_nuts)}. A weight on a term "
             "is not a parameter of the model, so it has no posterior; only MCB varies it."
         )
     return new_result(
@@ -135,7 +135,9 @@ def _derived(
 def _terms(
     model: Model, arrays: Mapping[str, np.ndarray], prefix: str, leading: dict[str, Any]
 ) -> xr.Dataset:
-    years = {variable_name(name): source_dims(model, name)[:1] for name in model._layout.sources}
+    years = {
+        variable_name(name): source_dims(model, name)[:1] for name in model.spec.layout.sources
+    }
     variables = {}
     for key, value in arrays.items():
         if key.startswith(prefix):
@@ -151,7 +153,7 @@ def _predictive(
     import pymc as pm
 
     model, rng = density.model, np.random.default_rng([seed, 1])
-    labels = {name: variable_name(name) for name in model._layout.sources}
+    labels = {name: variable_name(name) for name in model.spec.layout.sources}
     keys = [
         f"{label}.{key}"
         for name, label in labels.items()

@@ -1,1 +1,1 @@
-"""Output folders: what they hold, and keeping it of one model."""
+"""Whole jobs on a user's folders: a model to start from, and analyses saved side by side."""

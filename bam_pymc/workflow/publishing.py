@@ -8,13 +8,13 @@ from itertools import count
 from pathlib import Path
 
 from bam_pymc.errors import InputError
+from bam_pymc.model import Model
 from bam_pymc.results.identity import same_model
+from bam_pymc.results.inventory import CHECKPOINT, Entry, entries, report_files
 from bam_pymc.results.result import load_result
 from bam_pymc.results.stamps import of_this_code, stamp
-from bam_pymc.spec.model import Model
 from bam_pymc.storage import locked, tell, together
 from bam_pymc.user_cache import content_of
-from bam_pymc.workflow.inventory import CHECKPOINT, Entry, entries, report_files
 
 OUTDATED = "outdated"
 _open: ContextVar[Path | None] = ContextVar("publishing", default=None)
@@ -87,7 +87,7 @@ def _current(entry: Entry, model: Model, folder: Path) -> bool:
         return False
     if entry.made_with and entry.made_with != stamp(model, entry.kind):
         return False
-    if entry.fingerprint == model._fingerprint:
+    if entry.fingerprint == model.spec.fingerprint:
         return True
     try:
         return is_result and same_model(load_result(folder / entry.name), model)

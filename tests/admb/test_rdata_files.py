@@ -9,8 +9,8 @@ import rdata
 from small_templates import STANDARD_DAT, STANDARD_TPL
 
 import bam_pymc as bam
-from bam_pymc.admb.inputs import Inputs
-from bam_pymc.admb.run import Run
+from bam_pymc.admb.reading.inputs import Inputs
+from bam_pymc.admb.reading.run import Run
 
 
 def saved(path, compression="gzip", **objects):

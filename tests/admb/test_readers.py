@@ -11,11 +11,11 @@ from small_templates import STANDARD_DAT, STANDARD_TPL
 from stocks import STOCKS, admb
 
 from bam_pymc import InputError
-from bam_pymc.admb.dat import parse_dat
-from bam_pymc.admb.par import parse_par
-from bam_pymc.admb.rdat import parse_rdat
-from bam_pymc.admb.template import declarations, without_comments
-from bam_pymc.admb.text import MAX_INPUT_BYTES, read_text
+from bam_pymc.admb.reading.dat import parse_dat
+from bam_pymc.admb.reading.par import parse_par
+from bam_pymc.admb.reading.rdat import parse_rdat
+from bam_pymc.admb.reading.template import declarations, without_comments
+from bam_pymc.admb.reading.text import MAX_INPUT_BYTES, read_text
 
 PAR = "# Number of parameters = 3 Objective function value = -12.5 Maximum gradient component = 0\n"
 PAR += "# log_R0:\n14.25\n# log_dev_rec:\n 0.5 -0.5\n 1e-3\n"

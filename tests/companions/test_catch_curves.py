@@ -5,9 +5,14 @@ import pandas as pd
 import pytest
 
 import bam_pymc as bam
+from bam_pymc.catch_curve_analysis import cohorts
+from bam_pymc.catch_curve_analysis.estimators import (
+    Curve,
+    chapman_robson,
+    regression,
+    thorson_prager,
+)
 from bam_pymc.cli import main
-from bam_pymc.companions import cohorts
-from bam_pymc.companions.estimators import Curve, chapman_robson, regression, thorson_prager
 from bam_pymc.figures.companions import plot_catch_curves
 from bam_pymc.results.files import write_fit
 

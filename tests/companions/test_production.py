@@ -8,13 +8,13 @@ from scipy import integrate, stats
 
 import bam_pymc as bam
 from bam_pymc.cli import main
-from bam_pymc.companions.problem import Problem
-from bam_pymc.companions.resampling import bias_corrected_limits
-from bam_pymc.companions.search import Search
-from bam_pymc.companions.series import production_series, with_table
 from bam_pymc.figures.companions import plot_production
 from bam_pymc.results.files import write_fit
 from bam_pymc.spec.production import Production, ProductionIndex
+from bam_pymc.surplus_production.problem import Problem
+from bam_pymc.surplus_production.resampling import bias_corrected_limits
+from bam_pymc.surplus_production.search import Search
+from bam_pymc.surplus_production.series import production_series, with_table
 
 HERE = bam.Workers(1, progress=False)
 TRUTH = {"msy": 1000.0, "k": 10000.0, "b1_over_k": 0.9}

@@ -71,14 +71,14 @@ def test_a_short_row_is_refused_unless_a_setting_says_what_to_do(tmp_path, scale
     rows = ROWS * scale + (scale == 100) * np.outer([0, 0, 1, 0], [0.5, -0.5, 0, 0])
     with pytest.raises(bam.InputError, match=rf"line 2: .*2003 sum to 0.96.*{KEY}.row_sums"):
         load(tmp_path, rows, row_sums=None)
-    assert_allclose(load(tmp_path, rows)._inputs[f"{KEY}.observed"][0], ROWS[0])
-    rescaled = load(tmp_path, rows, row_sums="rescaled")._inputs[f"{KEY}.observed"]
+    assert_allclose(load(tmp_path, rows).spec.inputs[f"{KEY}.observed"][0], ROWS[0])
+    rescaled = load(tmp_path, rows, row_sums="rescaled").spec.inputs[f"{KEY}.observed"]
     assert_allclose(rescaled[:2], [ROWS[0] / 0.96, ROWS[1]])
 
 
 def test_an_empty_row_is_left_out_by_default_but_keeps_its_place(tmp_path):
     model = load(tmp_path, empty_rows=None)
-    rows = model._layout.compositions[KEY]
+    rows = model.spec.layout.compositions[KEY]
     assert (rows.years, rows.sampled) == ((2003, 2006, 2008), (2001, 2004, 2007))
     assert f"{KEY}: left out 2005, where every bin is zero." in model.notes
 
@@ -86,9 +86,9 @@ def test_an_empty_row_is_left_out_by_default_but_keeps_its_place(tmp_path):
 def test_predicted_years_follow_the_data_and_survive_a_peel(model):
     index = model.tables["indices"]
     later = model.with_tables({"indices": index[index["year"] > 2001]})
-    assert later._layout.compositions[KEY].sampled == (2002, 2004, 2007, 2008)
+    assert later.spec.layout.compositions[KEY].sampled == (2002, 2004, 2007, 2008)
     peeled = later.set({"years": [2001, 2006], "recruitment.deviations": [2001, 2006]})
-    assert peeled._layout.compositions[KEY].sampled == (2002, 2004)
+    assert peeled.spec.layout.compositions[KEY].sampled == (2002, 2004)
     with pytest.raises(bam.InputError, match="has 4 rows, but index survey has only 3"):
         model.with_tables({"indices": index[index["year"] > 2002]})
 
@@ -109,7 +109,7 @@ def test_refusals(tmp_path, keys, message):
 
 def test_redrawn_rows_keep_their_totals_and_centre_on_the_data(model, fit):
     drawn = np.array([resampled(model, 1, trial)[f"{KEY}.observed"] for trial in range(2000)])
-    simulated = bam.simulate(model, fit, seed=1)._inputs[f"{KEY}.observed"]
+    simulated = bam.simulate(model, fit, seed=1).spec.inputs[f"{KEY}.observed"]
     for rows in (drawn[0], simulated):
         assert_allclose(rows.sum(axis=1), [0.96, 0, 1, 1])
     assert_allclose(drawn.mean(axis=0), ROWS, atol=4 * 0.5 / np.sqrt(25 * 2000))
@@ -135,8 +135,8 @@ def test_catch_curves_leave_out_proportions_of_weight(model, fit):
 def test_saved_results_keep_the_rows(fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
     again = bam.load_result(tmp_path / "fit.nc").model
-    assert_allclose(again._inputs[f"{KEY}.observed"], ROWS)
-    assert again._layout == fit.model._layout
+    assert_allclose(again.spec.inputs[f"{KEY}.observed"], ROWS)
+    assert again.spec.layout == fit.model.spec.layout
 
 
 def test_each_year_has_its_own_key_and_weights(model):

@@ -22,7 +22,7 @@ SMALL = ["ricker", "two_sexes"]
 
 def random_values(model, seed):
     rng, values = np.random.default_rng(seed), {}
-    for unknown in unknowns(model):
+    for unknown in unknowns(model.spec):
         bounded = np.isfinite(unknown.limits).all()
         value = rng.uniform(*(unknown.limits if bounded else (-0.6, 0.6)), unknown.size)
         value -= value.mean() * unknown.zero_sum
@@ -145,7 +145,9 @@ def test_the_same_model_file_on_revised_tables(shared, name, tmp_path):
     assert abs(result.attrs["objective"] - base.attrs["objective"]) > 1
 
     document = tomllib.loads(model._text)
-    values = {unknown.name: result["estimate"][unknown.name].values for unknown in unknowns(model)}
+    values = {
+        unknown.name: result["estimate"][unknown.name].values for unknown in unknowns(model.spec)
+    }
     plain = PlainModel(document, frames, values)
     assert_same_run(result, plain, atol=1e-4)  # the plain model has the exact normal CDF
     for step in (-1e-3, 1e-3):
@@ -168,7 +170,7 @@ def test_a_cached_program_with_new_numbers_equals_a_fresh_build(small):
     model = original.model.with_tables(revised(original.model.tables.frames)).set(changes)
     cached = Objective(model)
     assert cached.program is original.program
-    fresh = load_program(None, lambda: objective_graph(model)).bind(model._inputs)
+    fresh = load_program(None, lambda: objective_graph(model.spec)).bind(model.spec.inputs)
     x = cached.coordinates.encode(random_values(model, 0))
     outputs = cached.bind().outputs(x, None)
     assert outputs["objective"] != original.bind().value_and_gradient(x)[0]

@@ -48,7 +48,7 @@ def test_the_manual_names_every_key_and_choice():
 @pytest.mark.parametrize("name", [*stocks.STOCKS, stocks.EXAMPLE])
 def test_a_saved_model_is_the_same_model(shared, name, tmp_path):
     model = stocks.load(name) if name == stocks.EXAMPLE else stocks.load(name, shared)
-    assert bam.load(model.save(tmp_path))._fingerprint == model._fingerprint
+    assert bam.load(model.save(tmp_path)).spec.fingerprint == model.spec.fingerprint
 
 
 def test_a_saved_model_takes_its_production_table(tmp_path):
@@ -61,7 +61,7 @@ def test_saving_keeps_the_first_discard_source_first(small, tmp_path):
     model = small["two_sexes"]
     saved = bam.load(model.save(tmp_path))
     assert list(saved.settings.discards["all"].sources) == ["pot", "dive"]
-    assert saved._fingerprint == model._fingerprint
+    assert saved.spec.fingerprint == model.spec.fingerprint
     assert list(tomllib.loads(model.to_toml())["discards"]["all"]["sources"]) == ["pot", "dive"]
 
 
@@ -80,7 +80,7 @@ def test_written_toml_reads_back_in_order(content):
 def test_a_model_file_as_windows_saves_it(tiny, tmp_path, encoding):
     path = small_models.write("tiny", tmp_path)
     path.write_text(path.read_text(), encoding=encoding, newline="\r\n")
-    assert bam.load(path)._fingerprint == tiny._fingerprint
+    assert bam.load(path).spec.fingerprint == tiny.spec.fingerprint
 
 
 def test_pasted_characters_are_named():
@@ -93,7 +93,7 @@ def test_the_manuals_example_is_a_valid_model(tmp_path):
     path = small_models.write("tiny", tmp_path)
     path.write_text(text.split("```toml")[1].split("```")[0])
     model = bam.load(path, tmp_path, {"years": [2001, 2008], "ages": [1, 4]})
-    assert list(model._layout.compositions) == ["compositions.ages_trawl"]
+    assert list(model.spec.layout.compositions) == ["compositions.ages_trawl"]
 
 
 def test_set_gives_a_new_model(tiny, tmp_path):
@@ -109,23 +109,23 @@ def test_set_gives_a_new_model(tiny, tmp_path):
     assert changed.settings.selectivity["trawl"].slope.start == 1.5
     assert not changed.settings.compositions
     assert tiny.settings.recruitment.steepness.fixed
-    assert bam.load(changed.save(tmp_path))._fingerprint == changed._fingerprint
+    assert bam.load(changed.save(tmp_path)).spec.fingerprint == changed.spec.fingerprint
 
 
 def test_only_numbers_leave_the_structure_unchanged(tiny):
     for changes in ({"recruitment.sigma": 0.5}, {"recruitment.log_r0.start": 14}):
-        assert tiny.set(changes)._structure == tiny._structure
-        assert tiny.set(changes)._fingerprint != tiny._fingerprint
+        assert tiny.set(changes).spec.structure == tiny.spec.structure
+        assert tiny.set(changes).spec.fingerprint != tiny.spec.fingerprint
     for changes in ({"spawning.time": 0.1}, {"recruitment.log_r0.bounds": [9, 16]}):
-        assert tiny.set(changes)._structure != tiny._structure
+        assert tiny.set(changes).spec.structure != tiny.spec.structure
 
 
 def test_an_unused_curve_does_not_take_a_longer_name_with_it(tiny):
     curve = {"form": "logistic", "a50": 1, "slope": 2}
     changes = {'selectivity."old.new"': curve, "selectivity.old": curve}
     model = tiny.set(changes | {"indices.survey.selectivity": "old.new"})
-    assert "selectivity.old.new.a50" in model._inputs
-    assert "selectivity.old.a50" not in model._inputs
+    assert "selectivity.old.new.a50" in model.spec.inputs
+    assert "selectivity.old.a50" not in model.spec.inputs
     assert "selectivity.old is not used" in model.notes[0]
 
 
@@ -190,7 +190,7 @@ def key_paths(node, path=()):
 def test_any_wrong_value_gives_a_model_or_a_message(small, name):
     wrong = [None, -1, 0, 1e300, "x", True, [], [5, 1], {}, {"x": 1}]
     refused = 0
-    for i, path in enumerate(key_paths(small[name]._content)):
+    for i, path in enumerate(key_paths(small[name].spec.content)):
         for value in wrong[i % 3 :: 3]:
             try:
                 small[name].set({".".join(path): value})

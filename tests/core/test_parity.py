@@ -8,8 +8,8 @@ import pytest
 import stocks
 
 import bam_pymc as bam
-from bam_pymc.admb.run import Run
-from bam_pymc.equations.units import PER_TONNE
+from bam_pymc.admb.reading.run import Run
+from bam_pymc.units import PER_TONNE
 
 OBJECTIVE, SERIES = 2e-6, 1e-5
 """ADMB prints seven digits of a series, and stops at a gradient of up to 0.02."""

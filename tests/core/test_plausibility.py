@@ -10,7 +10,7 @@ from bam_pymc.cli import main
 
 def test_no_real_stock_raises_a_doubt(shared):
     models = [stocks.load(stocks.EXAMPLE), *(stocks.load(name, shared) for name in stocks.STOCKS)]
-    assert [model._doubts for model in models] == [[]] * 6
+    assert [model.spec.doubts for model in models] == [[]] * 6
 
 
 def test_a_gram_coefficient_read_as_kg_is_flagged_in_the_fit(tiny):
@@ -47,6 +47,6 @@ def test_a_faulty_scenario_is_refused_before_any_fit(command, tmp_path, capsys):
 
 def test_a_tables_name_may_have_spaces(tmp_path):
     path = small_models.write("tiny", tmp_path)
-    expected = bam.load(path)._fingerprint
+    expected = bam.load(path).spec.fingerprint
     (tmp_path / "life_history.csv").rename(tmp_path / "Life History.csv")
-    assert bam.load(path)._fingerprint == expected
+    assert bam.load(path).spec.fingerprint == expected

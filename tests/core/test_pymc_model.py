@@ -16,11 +16,11 @@ SLOW = {"mode": "FAST_COMPILE"}  # plain Python: PyMC's default backend compiles
 @pytest.mark.parametrize("name", ["ricker", "two_sexes"])
 def test_the_log_density_is_minus_the_objective_plus_a_constant(small, name):
     pymc, rng = small[name].to_pymc(), np.random.default_rng(0)
-    assert {v.name for v in pymc.free_RVs} == {u.name for u in unknowns(small[name])}
-    assert {v.name for v in pymc.observed_RVs} == set(small[name]._layout.sources)
+    assert {v.name for v in pymc.free_RVs} == {u.name for u in unknowns(small[name].spec)}
+    assert {v.name for v in pymc.observed_RVs} == set(small[name].spec.layout.sources)
     outputs = [pymc.logp(jacobian=False), *pymc.replace_rvs_by_values(pymc.free_RVs)]
     function = pymc.compile_fn(outputs, inputs=pymc.value_vars, **SLOW)
-    sizes = {u.name: (u.size - u.zero_sum,) if u.dim else () for u in unknowns(small[name])}
+    sizes = {u.name: (u.size - u.zero_sum,) if u.dim else () for u in unknowns(small[name].spec)}
     objectives, constants = [], []
     for _ in range(3):
         point = {
@@ -43,7 +43,7 @@ def test_prior_predictive_draws(small):
     predictive = drawn["prior_predictive"]
     assert predictive["indices.cpue"].dims == ("chain", "draw", "indices.cpue.year")
     assert (predictive["landings.trawl"] > 0).all()
-    for name in model._layout.compositions:
+    for name in model.spec.layout.compositions:
         assert_allclose(predictive[name].sum(f"{name}.bin"), 1)
 
 

@@ -8,8 +8,8 @@ import pymc as pm
 import pytest
 
 import bam_pymc as bam
+from bam_pymc.catch_curve_analysis.cohorts import catch_curves, production
 from bam_pymc.cli import main
-from bam_pymc.companions import catch_curves, production
 from bam_pymc.diagnostics import profile, residuals, retrospective, sensitivity
 from bam_pymc.graph.model import build
 from bam_pymc.results.estimates import samples
@@ -38,7 +38,7 @@ def starter(tmp_path_factory):
 
 
 def keys(model):
-    return [re.search(r'add "(.*)" to the list intended', doubt)[1] for doubt in model._doubts]
+    return [re.search(r'add "(.*)" to the list intended', doubt)[1] for doubt in model.spec.doubts]
 
 
 def landings(model, years, value, fleets=("commercial",)):
@@ -60,7 +60,7 @@ def status(fit):
 
 
 def test_the_starter_has_no_warning(starter):
-    assert starter._doubts == []
+    assert starter.spec.doubts == []
 
 
 @pytest.mark.parametrize(
@@ -80,12 +80,12 @@ def test_the_starter_has_no_warning(starter):
 def test_a_doubtful_year_is_named_until_it_is_intended(starter, years, value, key, named):
     model = landings(starter, years, value)
     assert keys(model) == [key]
-    assert named in model._doubts[0]
-    assert model.set({"intended": [key]})._doubts == []
+    assert named in model.spec.doubts[0]
+    assert model.set({"intended": [key]}).spec.doubts == []
 
 
 def test_one_fleets_written_zero_needs_no_warning(starter):
-    assert landings(starter, [2024], 0.0)._doubts == []
+    assert landings(starter, [2024], 0.0).spec.doubts == []
 
 
 def test_the_arithmetic_mean_takes_a_stand_in_for_a_closure_as_a_closure(starter):
@@ -103,8 +103,8 @@ def test_the_arithmetic_mean_takes_a_stand_in_for_a_closure_as_a_closure(starter
 def test_a_unit_that_matters_draws_a_warning(starter):
     small = scaled(starter, "indices", 1e-6)
     assert keys(small) == ["indices.survey.epsilon"]
-    assert small._doubts[0] in bam.fit(small).warnings
-    assert small.set({"likelihood.lognormal_epsilon": 0})._doubts == []
+    assert small.spec.doubts[0] in bam.fit(small).warnings
+    assert small.set({"likelihood.lognormal_epsilon": 0}).spec.doubts == []
     assert keys(scaled(starter, "indices", 1e12)) == ["indices.survey.log_q"]
     assert "landings.commercial.epsilon" in keys(scaled(starter, "removals", 1e-6))
 
@@ -117,7 +117,7 @@ def test_what_is_supplied_and_not_used_is_named(tmp_path):
     (tables / "ages_trap.csv").write_text((tables / "ages_survey.csv").read_text())
     model = bam.load(path)
     assert keys(model) == ["life_history.hens", "tables.ages_trap"]
-    assert "taken as 0.5" in model._doubts[0]
+    assert "taken as 0.5" in model.spec.doubts[0]
 
 
 def test_a_drawn_m_stays_below_one_when_msst_needs_it(starter):
@@ -130,7 +130,7 @@ def test_a_drawn_m_stays_below_one_when_msst_needs_it(starter):
 def test_limits_across_keys_hold_for_estimates_shared_values_and_profiles(starter):
     t0 = "growth.population.t0"
     model = starter.set({t0: {"start": -0.5, "bounds": [-2, 3]}})
-    assert model._references.parameters[t0].limits == pytest.approx((-2, 1.5))
+    assert model.spec.references.parameters[t0].limits == pytest.approx((-2, 1.5))
     assert keys(model) == [f"{t0}.bounds"]
     with pytest.raises(bam.InputError, match="no length"):
         starter.set({"extra.shift": 2.0, t0: "extra.shift"})
@@ -201,8 +201,8 @@ def test_msst_is_positive_in_every_trial_and_in_the_prior_of_nuts(starter):
     msst, m, ssb = (samples(trials, name) for name in ("msst", "m_constant", "ssb_ref"))
     assert msst.size and (msst > 0).all()
     np.testing.assert_allclose(msst, (1 - m) * ssb)
-    assert model._doubts[0] in trials.warnings
-    prior = pm.draw(build(model, uncertain=True).pymc[variable_name(M)], 2000, random_seed=1)
+    assert model.spec.doubts[0] in trials.warnings
+    prior = pm.draw(build(model.spec, uncertain=True).pymc[variable_name(M)], 2000, random_seed=1)
     assert prior.max() < 1
     assert prior.mean() == pytest.approx(0.85, abs=0.01)
 
@@ -233,13 +233,13 @@ def test_a_stand_in_for_an_index_value_is_named(starter, value):
     table = table.assign(value=table["value"].mask(table["year"] == 2024, value))
     model = starter.with_tables({"indices": table})
     assert "indices.survey.stand_in" in keys(model)
-    assert "in 2024" in model._doubts[0]
+    assert "in 2024" in model.spec.doubts[0]
     assert keys(model.set({"indices.survey.multiplier": 0})) == []
 
 
 def test_each_study_repeats_a_warning_once(starter):
     model, serial = scaled(starter, "indices", 1e-6), bam.Workers(1)
-    fit, (warning,) = bam.fit(model), model._doubts
+    fit, (warning,) = bam.fit(model), model.spec.doubts
     runs = {"steep": {"set": {"recruitment.steepness": 0.8}}}
     for study in (
         residuals(fit),

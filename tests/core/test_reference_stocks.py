@@ -119,7 +119,7 @@ def test_status_against_a_missing_msy_says_so(shared):
 def test_standard_errors(shared, name):
     """Scalars are paired by their estimates, which agree to the five digits that ADMB prints."""
     result, model = stocks.fit(name, shared), stocks.load(name, shared)
-    names = [unknown.name for unknown in unknowns(model) if not unknown.dim] + ["mean_log_f"]
+    names = [unknown.name for unknown in unknowns(model.spec) if not unknown.dim] + ["mean_log_f"]
     values, errors = (
         np.concatenate([np.atleast_1d(result[group][n]) for n in names])
         for group in ("estimate", "standard_error")

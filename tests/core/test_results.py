@@ -8,7 +8,7 @@ import small_models
 import xarray as xr
 
 import bam_pymc as bam
-from bam_pymc.estimation.folder import base_fit
+from bam_pymc.workflow.base_run import base_fit
 
 
 def test_a_result_saves_and_loads_whole(tiny, tiny_fit, tmp_path):
@@ -18,7 +18,7 @@ def test_a_result_saves_and_loads_whole(tiny, tiny_fit, tmp_path):
     assert repr(loaded) == repr(tiny_fit)
     assert loaded.parameters(vectors=True).equals(tiny_fit.parameters(vectors=True))
     assert "pymc" in json.loads(loaded.attrs["versions"])
-    assert loaded.model._fingerprint == tiny._fingerprint
+    assert loaded.model.spec.fingerprint == tiny.spec.fingerprint
     assert bam.fit(loaded.model).attrs["objective"] == tiny_fit.attrs["objective"]
 
 

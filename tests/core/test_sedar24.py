@@ -215,7 +215,7 @@ def test_the_committed_compositions_are_what_the_script_gives(tmp_path):
 
 
 def test_the_examples_sdnrs_are_near_one():
-    fitted, layout = stocks.fit(stocks.EXAMPLE)["fitted"], stocks.load(stocks.EXAMPLE)._layout
+    fitted, layout = stocks.fit(stocks.EXAMPLE)["fitted"], stocks.load(stocks.EXAMPLE).spec.layout
     sdnr = {}
     for name, source in (layout.indices | layout.compositions).items():
         observed, predicted = (fitted[f"{name}.{key}"].values for key in ("observed", "predicted"))

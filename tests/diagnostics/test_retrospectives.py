@@ -46,16 +46,18 @@ def test_the_peeling_rules_hold_for_every_stock(name, shared):
     peeled, notes = peeling.peel(model, 5)
     before, after, end = model.settings, peeled.settings, model.settings.years[1] - 5
     assert after.years == (before.years[0], end)
-    assert peeled._layout.deviation_years == model._layout.deviation_years[:-5]
+    assert peeled.spec.layout.deviation_years == model.spec.layout.deviation_years[:-5]
     if late := before.recruitment.late_penalty:
         assert after.recruitment.late_penalty.years == tuple(year - 5 for year in late.years)
     if isinstance(window := before.benchmarks.proxy_recruitment, tuple):
         assert after.benchmarks.proxy_recruitment == (window[0], window[1] - 5)
-    for source, rows in model._layout.sources.items():
+    for source, rows in model.spec.layout.sources.items():
         if kept := tuple(year for year in rows.years if year <= end):
-            assert peeled._layout.sources[source].years == kept
+            assert peeled.spec.layout.sources[source].years == kept
             key = f"{source}.observed"
-            np.testing.assert_array_equal(peeled._inputs[key], model._inputs[key][: len(kept)])
+            np.testing.assert_array_equal(
+                peeled.spec.inputs[key], model.spec.inputs[key][: len(kept)]
+            )
         else:
             assert f"{source} has no data left and is left out" in notes
 
@@ -74,7 +76,7 @@ def test_a_peel_past_a_selectivity_block_leaves_it_out(exact):
     blocks = {"2001": "trawl", "2008": "late"}
     model = exact.set({"selectivity.late": curve, "landings.trawl.selectivity": blocks})
     peeled, notes = peeling.peel(model, 1)
-    assert "selectivity.late.a50" not in peeled._references.parameters
+    assert "selectivity.late.a50" not in peeled.spec.references.parameters
     assert notes == ["selectivity.late starts later and is left out"]
 
 
@@ -114,6 +116,6 @@ def test_a_forecast_follows_the_models_trend_and_density_dependence(tmp_path):
 def test_a_forecast_adds_up_both_sexes(shared):
     model, fit = stocks.load(stocks.MACKEREL, shared), stocks.fit(stocks.MACKEREL, shared)
     numbers = fit["estimate"]["numbers"].sel(year=2011).values
-    for name in model._layout.indices:
+    for name in model.spec.layout.indices:
         fitted = fit["fitted"][f"{name}.predicted"].values[-1]
         assert hindcast.predict_index(model, fit, name, numbers, 2011) == pytest.approx(fitted)

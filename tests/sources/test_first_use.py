@@ -214,7 +214,7 @@ def test_init_copies_a_stock_with_its_comments_and_sensitivities(invented, tmp_p
     assert "runs.low" in (tmp_path / "mine" / "sensitivities.toml").read_text()
     assert contents(tmp_path / "mine" / "tables") == contents(invented.tables)
     copy = bam.load(tmp_path / "mine" / "model.toml")
-    assert copy._fingerprint == bam.load("invented")._fingerprint
+    assert copy.spec.fingerprint == bam.load("invented").spec.fingerprint
 
 
 def test_init_copies_the_example_and_writes_nothing_on_a_failure(tmp_path, monkeypatch):
@@ -224,7 +224,7 @@ def test_init_copies_the_example_and_writes_nothing_on_a_failure(tmp_path, monke
             bam.init(tmp_path / "mine", name)
     assert not (tmp_path / "mine").exists()
     copy = bam.load(bam.init(tmp_path / "mine", stocks.EXAMPLE))
-    assert copy._fingerprint == stocks.load(stocks.EXAMPLE)._fingerprint
+    assert copy.spec.fingerprint == stocks.load(stocks.EXAMPLE).spec.fingerprint
 
 
 def test_noaas_results_are_downloaded_only_to_verify(invented, server, tmp_path, capsys):
@@ -236,7 +236,7 @@ def test_noaas_results_are_downloaded_only_to_verify(invented, server, tmp_path,
     assert status("verify", "invented") == 2
     assert "Error: invented: bam.par" in capsys.readouterr().err
     server.faults.clear()
-    assert results_file(bam.load("invented")._source, None)[0] == invented.cache / "bam.par"
+    assert results_file(bam.load("invented").spec.source, None)[0] == invented.cache / "bam.par"
     assert results_file(str(copy), "invented")[0] == invented.cache / "bam.par"
     assert results_file(str(copy), "other.rdat")[0] == "other.rdat"
 

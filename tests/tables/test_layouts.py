@@ -38,10 +38,10 @@ def edited(starter, tmp_path):
 
 
 def assert_same_data(model, other):
-    assert model._layout == other._layout
-    assert model._inputs.keys() == other._inputs.keys()
-    for name, values in other._inputs.items():
-        np.testing.assert_array_equal(model._inputs[name], values, name)
+    assert model.spec.layout == other.spec.layout
+    assert model.spec.inputs.keys() == other.spec.inputs.keys()
+    for name, values in other.spec.inputs.items():
+        np.testing.assert_array_equal(model.spec.inputs[name], values, name)
 
 
 def wide(table):
@@ -108,7 +108,7 @@ def test_a_layout_gives_the_starters_data_and_saves(layout, edited, starter, tmp
     model = edited(*LAYOUTS[layout])
     assert_same_data(model, bam.load(starter))
     assert model.notes or layout == "blank units"
-    assert not model._doubts
+    assert not model.spec.doubts
     assert_same_data(bam.load(model.save(tmp_path / "saved")), model)
 
 
@@ -180,8 +180,10 @@ def test_a_synonym_never_displaces_a_standard_column(edited, starter):
 def test_a_peel_may_drop_the_only_year_that_takes_the_model_files_cv(edited):
     keys = {"indices.survey.cv": 0.4}
     model = edited("indices", lambda t: t.assign(cv=t.cv.where(t.year < 2024)), keys)
-    assert model._inputs["indices.survey.cv"].tolist() == [0.2] * 29 + [0.4]
-    assert model.set({"years": [1995, 2023]})._inputs["indices.survey.cv"].tolist() == [0.2] * 29
+    assert model.spec.inputs["indices.survey.cv"].tolist() == [0.2] * 29 + [0.4]
+    assert (
+        model.set({"years": [1995, 2023]}).spec.inputs["indices.survey.cv"].tolist() == [0.2] * 29
+    )
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,7 @@ def test_series_are_lognormal_with_the_observed_mean_and_cv(model):
 def test_compositions_are_multinomial_by_trips_or_fish(model, resample, size):
     table = model.tables["ages_trawl"].assign(n_fish=500)
     model = model.with_tables({"ages_trawl": table}).set({"mcb.resample": resample})
-    p = model._inputs["compositions.ages_trawl.observed"]
+    p = model.spec.inputs["compositions.ages_trawl.observed"]
     z = (stacked(model, "compositions.ages_trawl.observed") - p) / np.sqrt(p * (1 - p) / size)
     assert (z.mean(), z.std()) == pytest.approx((0, 1), abs=0.02)
 
@@ -61,7 +61,7 @@ def test_a_trial_is_the_ordinary_fit_to_its_own_tables(model, ensemble):
         "indices": tables["indices"].assign(value=drawn["indices.survey.observed"]),
         "ages_trawl": ages,
     }
-    inputs = {name: float(drawn[name]) for name in model._references.uncertain}
+    inputs = {name: float(drawn[name]) for name in model.spec.references.uncertain}
     direct = bam.fit(model.with_tables(frames).set(inputs))
     assert ensemble["trial_stats"]["objective"][30] == pytest.approx(direct.attrs["objective"])
     for name in ("ssb", "f", "f40", "msst", "f_status"):

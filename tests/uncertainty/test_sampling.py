@@ -82,7 +82,7 @@ def test_deviations_sum_to_zero_in_every_draw(posterior):
 
 
 def test_with_the_data_switched_off_the_priors_are_recovered(model, here):
-    off = model.set({f"{name}.multiplier": 0 for name in model._layout.sources})
+    off = model.set({f"{name}.multiplier": 0 for name in model.spec.layout.sources})
     drawn = bam.sample(off, workers=here)["posterior"]
     priors = {
         "recruitment.steepness": truncated(stats.beta(5.5, 1.81), 0.5, 0.99),
@@ -121,7 +121,7 @@ def test_it_agrees_with_plain_pm_sample(model, posterior):
 
 def test_every_draw_carries_its_own_benchmarks(model, posterior):
     draw = posterior["posterior"].to_dataset().isel(chain=1, draw=17)
-    fixed = model.set({name: float(draw[name]) for name in model._references.uncertain})
+    fixed = model.set({name: float(draw[name]) for name in model.spec.references.uncertain})
     free = {name: draw[name].values for name in Density(fixed, False).coordinates.slices}
     direct = bam.evaluate(fixed, free)["estimate"]
     for name in ("ssb", "f", "f40", "f_ref", "msst", "ssb_status"):
@@ -130,7 +130,7 @@ def test_every_draw_carries_its_own_benchmarks(model, posterior):
 
 def test_the_result_is_an_arviz_tree_that_loads_back(model, posterior, tmp_path):
     assert posterior.converged
-    assert set(posterior["log_likelihood"]) == set(model._layout.sources)
+    assert set(posterior["log_likelihood"]) == set(model.spec.layout.sources)
     steepness = posterior["posterior"]["recruitment.steepness"]
     gaps = posterior["log_prior"]["recruitment.steepness"] - stats.beta(5.5, 1.81).logpdf(steepness)
     assert np.ptp(gaps.values) < 1e-9

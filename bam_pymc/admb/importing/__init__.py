@@ -1,0 +1,1 @@
+"""From ADMB's files to a model file and its tables."""

@@ -1,0 +1,1 @@
+"""Catch curves, which BAM's total mortality is checked against."""

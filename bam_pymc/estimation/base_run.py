@@ -1,0 +1,33 @@
+"""The base fit that a companion method is set beside."""
+
+from collections.abc import Iterable
+
+from bam_pymc.estimation.fitting import fit
+from bam_pymc.model import Model
+from bam_pymc.results.identity import require_fit
+from bam_pymc.results.result import Result
+from bam_pymc.spec.switches import is_off
+
+
+def matching_fit(model: Model, base: Result | None, progress: bool = False) -> Result:
+    """The given fit, checked to be of this model, or else a new one."""
+    if base is None:
+        return fit(model, progress=progress)
+    require_fit(base, model)
+    return base
+
+
+def base_problems(base: Result) -> list[str]:
+    """A warning if BAM's side of the comparison has not converged."""
+    if base.converged:
+        return []
+    return [f"BAM's base fit, which this study draws on, has not converged. {base.warnings[0]}"]
+
+
+def still_used(model: Model, sources: Iterable[str]) -> list[str]:
+    """A warning for each source that a companion uses, although BAM's side has it switched off."""
+    return [
+        f"{name} is used here, although its multiplier of 0 takes it out of BAM's fit."
+        for name in sources
+        if is_off(model.settings, name)
+    ]

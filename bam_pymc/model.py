@@ -1,0 +1,94 @@
+"""A model, as its user sees it."""
+
+import uuid
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bam_pymc.errors import InputError
+from bam_pymc.spec import document
+from bam_pymc.spec.description import describe
+from bam_pymc.spec.extensions import Extension
+from bam_pymc.spec.specification import Specification
+from bam_pymc.spec.variables import coordinates
+from bam_pymc.storage import locked, together, write_file
+from bam_pymc.tables import Tables, read_tables
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+class Model:
+    """A validated assessment. Make one with :func:`load`; it never changes once made.
+
+    Attributes
+    ----------
+    settings
+        The model file, with its defaults filled in.
+    tables
+        The observations; ``model.tables["removals"]`` is a DataFrame.
+    notes
+        What was recognised or left out when the tables were read.
+    spec
+        The package's own view of the model. It is not part of the public API.
+    """
+
+    def __init__(self, spec: Specification) -> None:
+        self.spec = spec
+        self.settings, self.tables, self.notes = spec.settings, spec.tables, spec.notes
+
+    def set(self, changes: Mapping[str, Any]) -> "Model":
+        """A new model with some settings changed, by dotted key. None removes a key.
+
+        >>> model.set({"recruitment.steepness": 0.75, "initial.f.prior": None})  # doctest: +SKIP
+        """
+        if changes.get("data") not in (None, self.spec.content.get("data")):
+            cause = "the tables are already read; pass data to load, or use with_tables"
+            raise InputError("Model.set", "data", cause)
+        return Model(self.spec.changed(changes))
+
+    def with_tables(self, frames: Mapping[str, pd.DataFrame]) -> "Model":
+        """A new model with some tables replaced or added. They are validated like files."""
+        texts = {name: frame.to_csv(index=False) for name, frame in frames.items()}
+        new = Tables.from_text(texts)
+        old = self.tables
+        tables = Tables(old.frames | new.frames, old.sources | new.sources, old.notes + new.notes)
+        return Model(self.spec.changed(tables=tables))
+
+    def extend(self, extension: Callable[["pm.Model"], object]) -> "Model":
+        """A new model with terms of your own, which every fit, sample and MCB trial includes.
+
+        ``extension`` is called with the ``pm.Model``, inside its context, and may add observed
+        variables and potentials. Declare any new parameters under ``[extra]`` in the model file.
+        """
+        added = Extension(extension, coordinates(self.spec))
+        return Model(self.spec.changed(extensions={uuid.uuid4().hex: added}))
+
+    def to_pymc(self, uncertain: bool = False) -> "pm.Model":
+        """A new ``pm.Model``. With ``uncertain``, the uncertain inputs are random variables too."""
+        from bam_pymc.graph.model import build
+
+        return build(self.spec.for_nuts, uncertain).pymc
+
+    def to_toml(self) -> str:
+        """The model file as it stands, changes included and comments left out."""
+        return document.dumps(self.spec.content)
+
+    def save(self, folder: str | Path) -> Path:
+        """Write ``model.toml`` and its tables into a folder, and return the model file's path."""
+        path = Path(folder) / "model.toml"
+        with locked(folder), together():
+            self.tables.write(path.parent / "tables")
+            name = self.settings.production.table
+            if name and name not in self.tables and self.spec.folder:  # it is read only when needed
+                read_tables(self.spec.folder, [], [name]).write(path.parent / "tables")
+            write_file(path, document.dumps(self.spec.content | {"data": "tables"}))
+        return path
+
+    def __repr__(self) -> str:
+        return describe(self.spec).text()
+
+    def _repr_html_(self) -> str:
+        return describe(self.spec).html()

@@ -1,0 +1,37 @@
+"""Records and indices in other units, by a fit's mean weights."""
+
+import numpy as np
+import pandas as pd
+
+from bam_pymc.model import Model
+from bam_pymc.results.datasets import weights_by_year
+from bam_pymc.results.result import Result
+from bam_pymc.spec.base import span
+from bam_pymc.spec.variables import variable_name, year_dim
+
+
+def observed_removals(model: Model, base: Result, stream: str, measure: str) -> pd.Series:
+    """A stream's recorded dead removals, as ``removals_weight`` or ``removals_fish``.
+
+    The fit's removals times observed over predicted are the records themselves, with the model's
+    scale and release mortality applied, and converted where need be by the fit's mean weight.
+    """
+    fitted, label = base["fitted"], variable_name(stream)
+    ratio = (fitted[f"{label}.observed"] / fitted[f"{label}.predicted"]).to_series()
+    dead = base["estimate"][measure].sel(stream=stream).to_series()
+    return dead * ratio.reindex(span(model.settings.years), fill_value=1.0)
+
+
+def index_mean_weight(model: Model, base: Result, name: str) -> pd.Series:
+    """The base fit's mean weight, in tonnes, of the fish that an index sees, by year."""
+    estimate, references = base["estimate"], model.spec.references
+    years = base["fitted"][year_dim(name)].values
+    rows = years - model.settings.years[0]
+    curves = np.array(references.selectivity[name])[rows]
+    growth = np.array(references.growth[name])[rows]
+    timing = model.settings.indices[name.removeprefix("indices.")].timing
+    seen = (estimate["numbers"].values * np.exp(-timing * estimate["z"].values))[rows]
+    seen = seen * estimate["selectivity_curves"].sel(curve=curves).values
+    by_curve = {curve: weights_by_year(estimate, curve).values for curve in set(growth)}
+    weight = np.array([by_curve[curve][row] for curve, row in zip(growth, rows, strict=True)])
+    return pd.Series((seen * weight).sum(axis=(1, 2)) / seen.sum(axis=(1, 2)), years)

@@ -1,0 +1,45 @@
+"""What every saved result says of itself."""
+
+import json
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from bam_pymc.model import Model
+from bam_pymc.spec.specification import Specification
+from bam_pymc.tables import Tables
+
+
+class Tree(xr.DataTree):
+    """A result without its tables of estimates, which are made from this."""
+
+    if TYPE_CHECKING:  # xarray's "group or array" would need a cast at every use
+
+        def __getitem__(self, key: str) -> Any: ...
+
+    @property
+    def kind(self) -> str:
+        """One of "fit", "posterior" and "mcb"."""
+        return self.attrs["kind"]
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.attrs["converged"])
+
+    @property
+    def warnings(self) -> list[str]:
+        """Why it has not converged, if it has not; then cautions that hold either way."""
+        return [*json.loads(self.attrs["problems"]), *json.loads(self.attrs["cautions"])]
+
+    @property
+    def model(self) -> Model:
+        """The model that gave this result, less any extensions, which are code and not saved."""
+        return _stored_model(self["inputs"]["content"].values.tobytes())
+
+
+@lru_cache(maxsize=16)
+def _stored_model(content: bytes) -> Model:
+    stored = json.loads(content)
+    tables = Tables.from_text(stored["tables"])
+    return Model(Specification(stored["settings"], stored["source"], tables=tables))

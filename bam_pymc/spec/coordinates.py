@@ -1,0 +1,72 @@
+"""A model's free variables as one unconstrained vector."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bam_pymc.spec.specification import Specification
+from bam_pymc.spec.variables import unknowns
+
+STRETCH = 10.0
+"""Makes one unit of a bounded coordinate about a twentieth of its range."""
+NEAR_BOUND = 1e-3
+"""The share of its range within which an estimate is reported as at a bound."""
+
+
+class Coordinates:
+    """Maps between named values and the optimiser's vector.
+
+    A bounded value is a sine of its coordinate, as in ADMB, so that an optimum on a bound is an
+    ordinary minimum with zero gradient. Deviations that sum to zero have one coordinate fewer.
+    """
+
+    def __init__(self, spec: Specification, uncertain: bool = False) -> None:
+        self.unknowns = unknowns(spec, uncertain)
+        sizes = [unknown.size - unknown.zero_sum for unknown in self.unknowns]
+        ends = np.cumsum(sizes).tolist()
+        self.size: int = ends[-1]
+        self.slices = {
+            u.name: slice(e - n, e) for u, n, e in zip(self.unknowns, sizes, ends, strict=True)
+        }
+        self.names = np.repeat([unknown.name for unknown in self.unknowns], sizes)
+        self.lower, self.upper = np.repeat([u.limits for u in self.unknowns], sizes, axis=0).T
+        self.bounded = np.isfinite(self.lower) & np.isfinite(self.upper)
+        self._half = np.where(self.bounded, self.upper - self.lower, 2.0) / 2
+        self._middle = np.where(self.bounded, self.lower, -1.0) + self._half
+
+    def to_natural(self, x: Any, xp: Any = np) -> Any:
+        """Undo the sine. Deviations that sum to zero stay one short."""
+        return xp.where(self.bounded, self._middle + self._half * xp.sin(x / STRETCH), x)
+
+    def flatten(self, values: Mapping[str, Any]) -> np.ndarray:
+        """Named values as one vector on their own scales. Those not named take their start."""
+        flat = np.empty(self.size)
+        for unknown in self.unknowns:
+            value = np.broadcast_to(values.get(unknown.name, unknown.start), unknown.size)
+            if unknown.zero_sum:  # the inverse of PyMC's ZeroSumTransform
+                value = value - value.mean()
+                value = value[:-1] - value[-1] / (1 + np.sqrt(unknown.size))
+            flat[self.slices[unknown.name]] = value
+        return flat
+
+    def encode(self, values: Mapping[str, Any]) -> np.ndarray:
+        """The vector for some named values."""
+        flat = self.flatten(values)
+        position = np.clip((flat - self._middle) / self._half, -1, 1)
+        return np.where(self.bounded, STRETCH * np.arcsin(position), flat)
+
+    def off_bounds(self, x: np.ndarray, margin: float = 0.01) -> np.ndarray:
+        """Move values a share of their range inside their bounds, where the sine has a slope."""
+        position = np.clip(np.sin(x / STRETCH), 2 * margin - 1, 1 - 2 * margin)
+        inward = STRETCH * np.abs(np.arcsin(position) - np.arcsin(np.sin(x / STRETCH)))
+        # The step stays on the sine's own branch, where a known Hessian has the right signs.
+        turn = -np.sign(np.sin(x / STRETCH)) * np.copysign(1.0, np.cos(x / STRETCH))
+        return np.where(self.at_bound(x, margin), x + turn * inward, x)
+
+    def at_bound(self, x: np.ndarray, margin: float = NEAR_BOUND) -> np.ndarray:
+        return self.bounded & (np.abs(np.sin(x / STRETCH)) > 1 - 2 * margin)
+
+    def select(self, names: Any) -> np.ndarray:
+        """A mask of the coordinates that belong to some variables."""
+        return np.isin(self.names, list(names))

@@ -1,0 +1,150 @@
+"""A model file, validated and matched to its tables: the package's own view of a ``Model``."""
+
+import hashlib
+import json
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from bam_pymc.errors import InputError
+from bam_pymc.spec import document
+from bam_pymc.spec.extensions import Extension
+from bam_pymc.spec.layout import table_names
+from bam_pymc.spec.matching import match_tables
+from bam_pymc.spec.plausibility import doubts
+from bam_pymc.spec.references import resolve
+from bam_pymc.spec.settings import FORMAT, MODEL_SECTIONS, Settings
+from bam_pymc.spec.tempering import tempering
+from bam_pymc.tables import Tables, read_tables
+
+Supply = Callable[[Path], Path | None]
+
+
+def read_specification(
+    path: Path, data: str | Path | None, changes: Mapping[str, Any], supply: Supply | None = None
+) -> "Specification":
+    """A model file with its tables. ``supply`` finds the folder, if nothing else names one."""
+    text = document.read_text(path)
+    content = document.changed(document.parse(text, path), changes)
+    content.setdefault("name", path.stem)
+    if data is None and isinstance(content.get("data"), str):
+        data = (path.parent / content["data"]).resolve()
+    if data is None and supply:
+        data = supply(path)
+    folder = None if data is None else Path(data).absolute()
+    return Specification(content, str(path), text, folder, changes=tuple(changes))
+
+
+class Specification:
+    """All that is known of a model before its graph is built. It never changes once made.
+
+    ``content`` is the file as parsed, and ``settings`` the same with its defaults. ``references``
+    resolves the names in it, ``layout`` says which years and bins each data source has, and
+    ``inputs`` holds every number that may differ between refits. ``doubts`` are lasting warnings.
+    """
+
+    def __init__(
+        self,
+        content: document.Document,
+        source: str,
+        text: str = "",
+        folder: Path | None = None,
+        tables: Tables | None = None,
+        extensions: Mapping[str, Extension] | None = None,
+        changes: tuple[str, ...] = (),
+    ) -> None:
+        self.content, self.source, self.text, self.folder = content, source, text, folder
+        self.changes, self.extensions = changes, dict(extensions or {})
+        version = content.get("format")
+        if isinstance(version, int) and version > FORMAT:
+            raise self.fault("format", f"format {version} needs a newer bam_pymc than this one")
+        self.settings = document.validate(Settings, content, self.origin, text)
+        self.references = resolve(self.settings, self.fault)
+        self.tables = self._with_missing(tables)
+        matched = match_tables(self.settings, self.references, self.tables, self.fault)
+        self.layout, self.inputs = matched.layout, matched.inputs
+        self.doubts = doubts(matched, folder, changes)
+        self.notes = [*self.tables.notes, *self.references.notes, *matched.notes]
+
+    @property
+    def origin(self) -> str:
+        return self.source + (f" (with {', '.join(self.changes)} set)" if self.changes else "")
+
+    def fault(self, key: str, cause: str) -> InputError:
+        """The error for a key of this model's file."""
+        return InputError(self.origin, document.locate(self.text, key), cause)
+
+    def _with_missing(self, tables: Tables | None) -> Tables:
+        required, optional = table_names(self.settings)
+        missing = [name for name in required if tables is None or name not in tables]
+        if tables is not None and not missing:
+            return tables
+        if self.folder is None:
+            cause = f"no folder is named for the table {missing[0]}; give it with --data DIR"
+            raise self.fault("data", cause)
+        found = read_tables(self.folder, missing, optional if tables is None else ())
+        if tables is None:
+            return found
+        frames, sources = tables.frames | found.frames, tables.sources | found.sources
+        return Tables(frames, sources, (*tables.notes, *found.notes))
+
+    def changed(
+        self,
+        changes: Mapping[str, Any] | None = None,
+        tables: Tables | None = None,
+        extensions: Mapping[str, Extension] | None = None,
+    ) -> "Specification":
+        return Specification(
+            document.changed(self.content, changes or {}),
+            self.source,
+            self.text,
+            self.folder,
+            tables or self.tables,
+            self.extensions | dict(extensions or {}),
+            tuple(dict.fromkeys([*self.changes, *(changes or ())])),
+        )
+
+    @cached_property
+    def held_by_nuts(self) -> list[str]:
+        """The uncertain inputs that a posterior holds at the base run's values."""
+        return tempering(self.settings, self.references.uncertain)
+
+    @cached_property
+    def for_nuts(self) -> "Specification":
+        """The model with only those uncertain inputs that have a posterior."""
+        if not self.held_by_nuts:
+            return self
+        kept = {n: d for n, d in self.content["uncertain"].items() if n not in self.held_by_nuts}
+        return self.changed({"uncertain": kept})
+
+    @cached_property
+    def structure(self) -> str:
+        """A hash of all that shapes the graph: everything but the values that are its inputs."""
+        sections = {*MODEL_SECTIONS} - {"benchmarks"}
+        shape = _without_values(self.settings.model_dump(include=sections))
+        status = self.settings.benchmarks
+        shape["current_mean"] = status.current_mean
+        shape["adjusted"] = {n: (p.fixed, p.bounds) for n, p in self.references.adjusted.items()}
+        return _digest(
+            shape, status.current_years, status.f, status.weight, self.layout, [*self.extensions]
+        )
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of all that a base run depends on."""
+        settings = self.settings.model_dump(include={*MODEL_SECTIONS, "name", "caveat"})
+        inputs = {name: value.tolist() for name, value in self.inputs.items()}
+        return _digest(self.structure, settings, inputs)
+
+
+def _without_values(node: Any) -> Any:
+    if not isinstance(node, dict):
+        return node
+    if node.keys() == {"start", "bounds", "fixed", "prior", "same_as"}:
+        return node | {"start": None, "bounds": None if node["fixed"] else node["bounds"]}
+    return {key: _without_values(child) for key, child in node.items() if key != "log_f_start"}
+
+
+def _digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, default=repr).encode()).hexdigest()

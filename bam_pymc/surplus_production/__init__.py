@@ -1,0 +1,1 @@
+"""The logistic surplus production model, which BAM is checked against."""

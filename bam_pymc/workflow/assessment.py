@@ -1,0 +1,62 @@
+"""The whole assessment in one call."""
+
+from pathlib import Path
+from typing import Any
+
+from bam_pymc.counts import require_count, require_sampling
+from bam_pymc.model import Model
+from bam_pymc.reporting import report
+from bam_pymc.results.result import Result
+from bam_pymc.results.study import Study
+from bam_pymc.runner import Workers, progress_bar
+from bam_pymc.spec.plan import check_scenarios
+from bam_pymc.storage import locked
+from bam_pymc.uncertainty.comparison import compare
+from bam_pymc.uncertainty.mcb import TRIALS
+from bam_pymc.workflow.base_run import base_fit
+from bam_pymc.workflow.draws import mcb_into, require_resumable, sample_into
+from bam_pymc.workflow.projections import project_folder
+from bam_pymc.workflow.publishing import publishing
+
+
+def assess(
+    model: Model,
+    folder: str | Path,
+    *,
+    trials: int = TRIALS,
+    seed: int = 1,
+    workers: Workers = Workers(),
+    **sampling: Any,
+) -> dict[str, Result | Study]:
+    """Fit, sample, run MCB, compare them, project the model's scenarios and write the report.
+
+    Every result is saved in ``folder`` as soon as it is made. Other keywords go to :func:`sample`.
+
+    Returns
+    -------
+    dict
+        The results "fit", "posterior" and "mcb", and the studies "comparison" and
+        "projections_SOURCE".
+    """
+    check_scenarios(model.spec)
+    folder = Path(folder)
+    require_count("trials", trials, 1)
+    require_sampling(**sampling)
+    with locked(folder):
+        require_resumable(model, folder, seed)
+        results = [
+            base_fit(model, folder, progress=workers.progress),
+            sample_into(model, folder, workers, seed=seed, **sampling),
+            mcb_into(model, folder, workers, trials, seed),
+        ]
+        with progress_bar("Comparison and projections", None, workers.progress):
+            comparison = compare(*results)
+            with publishing(model, folder):
+                comparison.save(folder)
+                projections = project_folder(model, results, folder, seed)
+        found: dict[str, Result | Study] = {result.kind: result for result in results}
+        found["comparison"] = comparison
+        for study in projections:
+            found[f"projections_{study.facts['source']}"] = study
+        report(folder)
+    return found

@@ -1,0 +1,75 @@
+"""Projections in an output folder."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from bam_pymc.errors import InputError
+from bam_pymc.model import Model
+from bam_pymc.projections.study import needs_draws, project, table_name
+from bam_pymc.projections.wording import SOURCES
+from bam_pymc.results.identity import same_model
+from bam_pymc.results.result import Result, load_result
+from bam_pymc.results.stamps import of_this_code
+from bam_pymc.results.study import Study
+from bam_pymc.spec.plan import make_plan
+from bam_pymc.workflow.publishing import publishing
+
+
+def project_folder(
+    model: Model, results: Iterable[Result], folder: str | Path, seed: int = 1
+) -> list[Study]:
+    """Run a model's scenarios from each result, and save the studies side by side.
+
+    Parameters
+    ----------
+    model
+        The model. If it has no scenarios, nothing is done.
+    results
+        Any of its fit, MCB ensemble and posterior. One with nothing to project is passed over: an
+        ensemble that kept no trials, or the fit if every scenario is a P*.
+    folder
+        Where to write ``projections.csv``, ``projections_mcb.csv`` and so on.
+    seed
+        Seed for the replicates.
+    """
+    if not model.settings.projections.scenarios:
+        return []
+    results, plan = list(results), make_plan(model.spec)
+    base = next((result for result in results if result.kind == "fit"), None)
+    studies = []
+    current = all(map(is_current, results))
+    with publishing(model if current else None, folder):
+        for result in results:
+            if result.kind == "fit" and len(needs_draws(plan)) == len(plan.options.scenarios):
+                continue
+            if result.kind == "mcb" and not result.attrs["kept"]:
+                continue
+            studies.append(project(result, model=model, base=base, seed=seed))
+            save(studies[-1], folder)
+    return studies
+
+
+def is_current(result: Result) -> bool:
+    """Whether this code made a result."""
+    return of_this_code(result.attrs.get("made_with", ""))
+
+
+def save(study: Study, folder: str | Path) -> None:
+    """Save a study under its source's name."""
+    study.save(folder, table_name("projections", study.facts["source"]))
+
+
+def saved_draws(model: Model, folder: Path, source: str) -> Result:
+    """A folder's MCB ensemble or posterior, which must be of this model."""
+    path, command = folder / f"{source}.nc", "mcb" if source == "mcb" else "sample"
+    cure = f"Run `bam-pymc {command}` with the same model and --out."
+    if not path.is_file():
+        raise InputError(path, "", f"there is no {SOURCES[source]} to project from. {cure}")
+    result = load_result(path)
+    if (
+        result.kind != source
+        or not same_model(result, model)
+        or result.model.settings.uncertain != model.settings.uncertain
+    ):
+        raise InputError(path, "", f"this is not the {SOURCES[source]} of these inputs. {cure}")
+    return result
