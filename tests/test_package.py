@@ -1,7 +1,9 @@
 """The built wheel works away from the checkout, and saved files of each format still open."""
 
+import importlib.metadata
 import json
 import os
+import pkgutil
 import subprocess
 import sys
 import zipfile
@@ -52,3 +54,26 @@ def test_a_model_of_format_1_gives_its_saved_fit():
     saved = bam.load_result(FORMAT_1 / "fit.nc")
     for model in (bam.load(FORMAT_1 / "model.toml"), saved.model):
         assert bam.fit(model).attrs["objective"] == pytest.approx(saved.attrs["objective"])
+
+
+def test_every_public_name_has_its_type_and_hides_no_module(tmp_path):
+    modules = {module.name for module in pkgutil.iter_modules(bam.__path__)}
+    assert modules & set(bam.__all__) == {"figures"}
+    lines = [f"reveal_type(bam.{name})" for name in bam.__all__ if getattr(bam, name)]
+    script = tmp_path / "script.py"
+    script.write_text("\n".join(["import bam_pymc as bam", *lines]))
+    command = [
+        sys.executable,
+        "-m",
+        "mypy",
+        "--no-site-packages",
+        "--follow-imports=silent",
+        script,
+    ]
+    found = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
+    assert found.count("Revealed type") == len(lines)
+    assert 'Revealed type is "Any"' not in found
+
+
+def test_the_version_is_the_installed_one():
+    assert bam.__version__ == importlib.metadata.version("bam-pymc")

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+import bam_pymc as bam
 from bam_pymc.cli.common import (
     Backend,
     Changes,
@@ -42,13 +43,12 @@ def production(
     backend: Backend = None,
 ) -> None:
     """Fit the logistic surplus production model, as ASPIC does, and set it beside BAM."""
-    from bam_pymc import companions
     from bam_pymc.figures.companions import plot_production
     from bam_pymc.runner import Workers
     from bam_pymc.workflow.base_run import base_fit
 
     loaded = start(model, data, changes, backend, out)
-    study = companions.production(
+    study = bam.production(
         loaded,
         trials=trials,
         nuts=nuts,
@@ -78,12 +78,11 @@ def catch_curves(
     backend: Backend = None,
 ) -> None:
     """Estimate total mortality from the age compositions, and set it beside BAM's."""
-    from bam_pymc import companions
     from bam_pymc.figures.companions import plot_catch_curves
     from bam_pymc.workflow.base_run import base_fit
 
     loaded = start(model, data, changes, backend, out)
-    study = companions.catch_curves(
+    study = bam.catch_curves(
         loaded, first_age=first_age, min_fish=min_fish, base=base_fit(loaded, out)
     )
     study.save(out)

@@ -151,8 +151,11 @@ def profile(
         grid = [limits[0] + (limits[1] - limits[0]) * i / (points - 1) for i in range(points - 1)]
         grid.append(limits[1])
     loaded = start(model, data, changes, backend, out)
-    options = {"base": _base(loaded, out), "workers": bam.Workers(workers, scheduler)}
-    _publish(bam.profile(loaded, parameter, grid, points=points, prior=prior, **options), out)
+    base, pool = _base(loaded, out), bam.Workers(workers, scheduler)
+    _publish(
+        bam.profile(loaded, parameter, grid, points=points, prior=prior, base=base, workers=pool),
+        out,
+    )
 
 
 @app.command()
@@ -228,8 +231,8 @@ def jitter(
 ) -> None:
     """Refit from random start values, to see whether any beats the base fit."""
     loaded = start(model, data, changes, backend, out)
-    options = {"base": _base(loaded, out), "workers": bam.Workers(workers, scheduler)}
-    study = bam.jitter(loaded, starts, fraction=fraction, seed=seed, **options)
+    base, pool = _base(loaded, out), bam.Workers(workers, scheduler)
+    study = bam.jitter(loaded, starts, fraction=fraction, seed=seed, base=base, workers=pool)
     if study.facts["beaten"]:
         heading = "Start values from the jitter run that beat the base fit."
         _save_changed(loaded, study, out / "jitter_best", heading)
@@ -285,5 +288,7 @@ def self_test(
 ) -> None:
     """Simulate data from the base fit and refit them: bias and interval coverage."""
     loaded = start(model, data, changes, backend, out)
-    options = {"base": _base(loaded, out), "workers": bam.Workers(workers, scheduler)}
-    _publish(bam.self_test(loaded, replicates, level=level, seed=seed, **options), out)
+    base, pool = _base(loaded, out), bam.Workers(workers, scheduler)
+    _publish(
+        bam.self_test(loaded, replicates, level=level, seed=seed, base=base, workers=pool), out
+    )

@@ -28,6 +28,7 @@ def report(
 ) -> None:
     """Write report.html and results.xlsx from the results in a folder, without refitting."""
     from bam_pymc.reporting.build import reading, write
+    from bam_pymc.results.identity import same_model
 
     name = target if out else None
     if not (folder := out or target):
@@ -35,7 +36,8 @@ def report(
     if not name and (data or changes):
         raise InputError("report", "", "--data and --set need a model: report MODEL --out DIR")
     contents = HELD.enter_context(reading(folder))
-    if name and not contents.aliases & {"", open_model(name, data, changes).spec.fingerprint}:
+    model = open_model(name, data, changes) if name else None
+    if model and "" not in contents.aliases and not same_model(contents.aliases, model):
         cause = (
             f"its results are not of {name} with these data and settings. Run fit or assess "
             f"again, or report them as they are with: bam-pymc report {folder}"

@@ -14,6 +14,7 @@ from bam_pymc.errors import InputError
 from bam_pymc.estimation.fitting import checked_base
 from bam_pymc.model import Model
 from bam_pymc.results import estimates
+from bam_pymc.results.identity import same_model
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.runner import Workers, run_tasks
@@ -88,7 +89,7 @@ def sensitivity(
         )
         problems += refits.problems_of(f"Run {run.name}", result)
         cautions += [f"Run {run.name}: {text}" for text in refits.own_cautions(model, result)]
-        if fit is not base and not nuts and run.model.spec.fingerprint == model.spec.fingerprint:
+        if fit is not base and not nuts and same_model(run.model, model):
             cautions.append(f"Run {run.name} changes nothing that a fit uses, so it repeats base.")
         if nuts and run.held:
             cautions.append(f"Run {run.name} sets {', '.join(run.held)}, so NUTS does not vary it.")

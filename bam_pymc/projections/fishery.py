@@ -197,8 +197,8 @@ def _over_streams(stream_f: np.ndarray, at_age: np.ndarray) -> np.ndarray:
 
 
 def _is_open(plan: Plan, rule: Rule) -> np.ndarray:
-    closed = closed_streams(plan.model.settings, rule)
-    return np.array([stream not in closed for stream in plan.model.settings.streams])
+    closed = closed_streams(plan.spec.settings, rule)
+    return np.array([stream not in closed for stream in plan.spec.settings.streams])
 
 
 def _solve(
@@ -237,7 +237,7 @@ def _solve(
 
 def check_fishery(plan: Plan, draws: Arrays) -> None:
     """Refuse a rule that the fleets of the last years cannot follow."""
-    settings = plan.model.settings
+    settings = plan.spec.settings
     active = (draws["recent_f"] > 0).any(axis=0)
     cure = "Raise benchmarks.current_years to reach years with fishing"
     for key, rule in plan.rules():

@@ -40,7 +40,7 @@ def _named_rates(plan: Plan, draws: Arrays) -> Arrays:
             rates[name] = draws[_BENCHMARK[name]]
         else:
             with np.errstate(all="ignore"):
-                stock = Stock.from_draws(plan.model.settings, draws)
+                stock = Stock.from_draws(plan.spec.settings, draws)
                 rates[name] = f_at_spr(stock, float(name[1:-1]) / 100)
         if (missing := np.isnan(rates[name])).mean() > 0.5:
             where = f" in {missing.sum()} of {missing.size} draws" if missing.size > 1 else ""
@@ -74,7 +74,7 @@ class Replicates:
     def __init__(
         self, plan: Plan, draws: Arrays, base: Arrays | None, count: int | None, seed: int
     ) -> None:
-        self.plan, self.options, self.settings = plan, plan.options, plan.model.settings
+        self.plan, self.options, self.settings = plan, plan.options, plan.spec.settings
         self.draws, self.stochastic, self._seed = draws, count is not None, seed
         self._rates_from = base if base and self.options.rates == "base" else draws
         self._target_from = base if base and self.options.target == "base" else draws
@@ -146,7 +146,7 @@ class Replicates:
 
     def _last_deviation(self) -> np.ndarray:
         """The last estimated recruitment deviation, faded to the model's last year."""
-        years = self.plan.model.spec.layout.deviation_years
+        years = self.plan.spec.layout.deviation_years
         if not years:
             return np.zeros(self.rows.size)
         last = self.spread(self.draws["recruitment.deviations"][:, -1])

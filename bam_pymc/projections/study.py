@@ -76,7 +76,7 @@ def project(
         raise InputError("project", "model", cause)
     given = {"years": years, "replicates": replicates}
     changes = {**(settings or {}), **{k: v for k, v in given.items() if v is not None}}
-    plan = make_plan(model or result.model, scenarios, changes)
+    plan = make_plan((model or result.model).spec, scenarios, changes)
     if result.kind != "fit":
         require_count("replicates x years", plan.options.replicates * plan.options.years, 1)
     return _Run(plan, result, _base(plan, result, base), int(seed)).study()
@@ -93,7 +93,7 @@ def _base(plan: Plan, result: Result, base: Result | None) -> Result | None:
     if base is None:
         from bam_pymc.estimation.fitting import fit
 
-        base = fit(plan.model)
+        base = fit(Model(plan.spec))
     require_fit(base, result)
     return base
 
@@ -185,7 +185,7 @@ class _Run:
         return frame, [wording.time_frame(frame, self.replicates.stochastic)]
 
     def study(self) -> Study:
-        plan, kind, settings = self.plan, self.result.kind, self.plan.model.settings
+        plan, kind, settings = self.plan, self.result.kind, self.plan.spec.settings
         tables, summary, rebuilding = {}, [], {}
         for name, scenario in plan.options.scenarios.items():
             if scenario.f == "rebuild":
@@ -202,7 +202,7 @@ class _Run:
         names = table_name("projections", kind), table_name("projection_summary", kind)
         own = "scenarios" not in plan.given
         return Study.of(
-            plan.model,
+            Model(plan.spec),
             "projections",
             f"Projections from the {wording.SOURCES[kind]}",
             dict(zip(names, (yearly, pd.DataFrame(summary)), strict=True)),
@@ -221,7 +221,7 @@ class _Run:
 
     def _summary(self, scenario: Scenario, table: pd.DataFrame) -> dict[str, Any]:
         """The first year of management, the last year, and the first year at the target."""
-        landings = f"landings_{self.plan.model.settings.benchmarks.yield_units}"
+        landings = f"landings_{self.plan.spec.settings.benchmarks.yield_units}"
         start = self.plan.management_year(scenario)
         first, last = table.iloc[start - self.plan.first_year], table.iloc[-1]
         row = {"start": start, "first_f": first["f"], f"first_{landings}": first[landings]}
@@ -235,7 +235,7 @@ class _Run:
         return row
 
     def _facts(self, frame: TimeFrame | None) -> dict[str, Any]:
-        options, settings = self.plan.options, self.plan.model.settings
+        options, settings = self.plan.options, self.plan.spec.settings
         random = self.replicates.stochastic
         return {
             "source": self.result.kind,

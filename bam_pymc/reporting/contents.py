@@ -106,10 +106,10 @@ def collect(folder: str | Path) -> Contents:
         ),
     )
     contents = Contents(folder, *_origin(found[leader]))
-    contents.aliases = _hashes(found[leader])
+    contents.aliases = fingerprints(found[leader])
     for part in found.values():  # results of one model may have been saved by different versions
-        if isinstance(part, Result) and _hashes(part) & contents.aliases:
-            contents.aliases |= _hashes(part)
+        if isinstance(part, Result) and fingerprints(part) & contents.aliases:
+            contents.aliases |= fingerprints(part)
     for name, part in found.items():
         if _origin(part)[2] not in ("", *contents.aliases):
             contents.notices.append(
@@ -133,10 +133,6 @@ def _result(path: Path, kind: str) -> Result:
     if result.kind != kind or not estimates.complete(result):
         raise InputError(path, "", f"this is not a whole {KINDS[kind]}; rename or remove it")
     return result
-
-
-def _hashes(part: Result | Study) -> set[str]:
-    return {part.fingerprint} if isinstance(part, Study) else fingerprints(part)
 
 
 def _origin(part: Result | Study) -> tuple[str, str, str]:

@@ -15,7 +15,8 @@ _KEYS = dict.fromkeys(
 )
 
 if TYPE_CHECKING:
-    Name, _Numbers = str, Section
+    Name = str
+    _Numbers = Section
 else:
     Name = Literal[*FAMILIES, "truncated_normal"]
     _Numbers = create_model(
@@ -31,10 +32,10 @@ def overlap(*intervals: tuple[float, float] | None) -> tuple[float, float]:
     return max(low for low, _ in given), min(high for _, high in given)
 
 
-class Distribution(_Numbers):  # type: ignore[misc,valid-type]
+class Distribution(_Numbers):
     """A prior, or the distribution of an uncertain input. ``bounds`` truncates it."""
 
-    dist: Name  # type: ignore[valid-type]
+    dist: Name
     bounds: Interval | None = None
     source: str = ""
 

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from bam_pymc.errors import InputError
-from bam_pymc.model import Model
 from bam_pymc.results import estimates
 from bam_pymc.results.description import KINDS
 from bam_pymc.results.identity import same_model
@@ -81,11 +80,8 @@ def unlike_inputs(posterior: Result, mcb: Result) -> list[str]:
             varied
         )
     ours, theirs = (
-        {
-            name: (d.family, d.shape, d.support)
-            for name, d in model.spec.references.uncertain.items()
-        }
-        for model in (Model(posterior.model.spec.for_nuts), mcb.model)
+        {name: (d.family, d.shape, d.support) for name, d in spec.references.uncertain.items()}
+        for spec in (posterior.model.spec.for_nuts, mcb.model.spec)
     )
     names = [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
     text = "The posterior and MCB are not like for like: they differ in the uncertain inputs"

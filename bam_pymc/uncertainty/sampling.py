@@ -99,8 +99,8 @@ def sample(
         )
     if uncertain and model.spec.held_by_nuts:
         cautions.append(
-            f"Held at the base run's value: {', '.join(model.spec.held_by_nuts)}. A weight on a term "
-            "is not a parameter of the model, so it has no posterior; only MCB varies it."
+            f"Held at the base run's value: {', '.join(model.spec.held_by_nuts)}. A weight on a "
+            "term is not a parameter of the model, so it has no posterior; only MCB varies it."
         )
     return new_result(
         "posterior",

@@ -87,7 +87,7 @@ def _current(entry: Entry, model: Model, folder: Path) -> bool:
         return False
     if entry.made_with and entry.made_with != stamp(model, entry.kind):
         return False
-    if entry.fingerprint == model.spec.fingerprint:
+    if same_model({entry.fingerprint}, model):
         return True
     try:
         return is_result and same_model(load_result(folder / entry.name), model)
