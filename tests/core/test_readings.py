@@ -8,7 +8,7 @@ import pymc as pm
 import pytest
 
 import bam_pymc as bam
-from bam_pymc.catch_curve_analysis.cohorts import catch_curves, production
+from bam_pymc import catch_curves, production
 from bam_pymc.cli import main
 from bam_pymc.diagnostics import profile, residuals, retrospective, sensitivity
 from bam_pymc.graph.model import build

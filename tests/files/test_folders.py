@@ -16,10 +16,10 @@ import bam_pymc as bam
 from bam_pymc import code_identity
 from bam_pymc.cli import main
 from bam_pymc.engine import compiler
-from bam_pymc.estimation import folder as fit_folder
 from bam_pymc.reporting.contents import collect
 from bam_pymc.results import stamps
 from bam_pymc.storage import locked, locking
+from bam_pymc.workflow import base_run as fit_folder
 
 RELEASED = Path(__file__).parents[1] / "formats" / "1"
 
