@@ -33,3 +33,8 @@ def spawning_value(z: Array, output: Array, time: float, xp: Any = np) -> Array:
 def total(at_age: Array) -> Array:
     """The sum over sexes and ages."""
     return at_age.sum(axis=(-2, -1))
+
+
+def ogive(ages: Any, a50: Any, slope: Any, xp: Any = np) -> Any:
+    """A logistic curve that is one half at ``a50``."""
+    return 0.5 + 0.5 * xp.tanh(0.5 * slope * (ages - a50))

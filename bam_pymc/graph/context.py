@@ -112,6 +112,8 @@ class Context:
 
         The *periods* are the model's years and then the reference biology.
         """
+        if ogive := self.settings.ogives.get(name):
+            return ogive.at(self.ages, self.value, pt)
         yearly = self.settings.yearly
         by_year = self.data(f"yearly.{name}", ("year", "age")) if name in yearly.columns else None
         if by_year is not None and name not in yearly.reference_vectors:

@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from bam_pymc.equations.population import mean_numbers, spawning_value, total
+from bam_pymc.projections.fleets import changed_f, changed_selectivity
 from bam_pymc.projections.replicates import Replicates
 from bam_pymc.reference_points.benchmarks import Arrays
 from bam_pymc.reference_points.stock import Stock
-from bam_pymc.spec.plan import Plan, closed_streams
+from bam_pymc.spec.plan import Plan
 from bam_pymc.spec.projections import Rule
 from bam_pymc.units import PER_FISH, PER_TONNE
 
@@ -63,7 +64,7 @@ class Fishing:
 
 @dataclass
 class Pattern:
-    """The benchmarks' selectivities without the closed fleets, and the share of F that is left."""
+    """The fleets' selectivities under a rule, and their F over the unchanged fleets'."""
 
     landed: np.ndarray
     landed_weight: np.ndarray
@@ -79,7 +80,7 @@ class Fishery:
     def __init__(self, replicates: Replicates) -> None:
         self.replicates, self.settings = replicates, replicates.settings
         self.m, self.output = replicates["m"][:, None], replicates["spawning_output"]
-        self._patterns: dict[frozenset[str], Pattern] = {}
+        self._patterns: dict[str, Pattern] = {}
 
     def spawning(self, z: np.ndarray) -> np.ndarray:
         return spawning_value(z, self.output, self.settings.spawning.time)
@@ -91,18 +92,19 @@ class Fishery:
         return _over_streams(stream_f, selectivity).max(axis=(1, 2))
 
     def _recent(self, rule: Rule) -> tuple[np.ndarray, np.ndarray]:
-        """By draw, each stream's recent F with closed ones at zero, and the F of all together."""
+        """By draw, each stream's recent F under a rule, and the F of all together without it."""
         draws = self.replicates.draws
         recent = draws["recent_f"]
         whole = self._scale(recent, draws["last_selectivity"])
         if self.replicates.options.fleet_f == "shares":
             whole = recent.sum(axis=1)
-        return recent * _is_open(self.replicates.plan, rule), np.maximum(whole, _TINY)
+        return changed_f(self.settings, rule, draws), np.maximum(whole, _TINY)
 
     def pattern(self, rule: Rule) -> Pattern:
-        key = frozenset(closed_streams(self.settings, rule))
+        key = repr((rule.closed, rule.changes))
         if key not in self._patterns:
             draws, (recent, whole) = self.replicates.draws, self._recent(rule)
+            draws = draws | {"last_selectivity": changed_selectivity(self.settings, rule, draws)}
             if self.replicates.options.fleet_f == "shares":
                 share, recent = recent.sum(axis=1) / whole, draws["recent_f"]
             else:
@@ -129,6 +131,8 @@ class Fishery:
     def for_landings(self, rule: Rule, numbers: np.ndarray, guess: np.ndarray) -> Fishing:
         """Fishing at the F that lands a rule's amount, or at ``max_f`` if that falls short."""
         replicates, pattern = self.replicates, self.pattern(rule)
+        if rule.p_star_sets == "f":
+            return self._at(pattern, np.full(guess.shape, replicates.f_at_p_star(rule)))
         units = rule.units or self.settings.benchmarks.yield_units
         available = numbers * (pattern.landed if units in PER_FISH else pattern.landed_weight)
         if rule.p_star:
@@ -152,7 +156,7 @@ class Fishery:
         replicates, (recent, whole) = self.replicates, self._recent(rule)
         level = rule.multiplier * replicates.rate(rule.f) * replicates.effort(*rule.effort)
         potential = level[:, None] * replicates.spread(recent / whole[:, None])
-        selectivity = replicates["last_selectivity"]
+        selectivity = replicates.spread(changed_selectivity(self.settings, rule, replicates.draws))
 
         def z_at(stream_f: np.ndarray) -> np.ndarray:
             return self.m + _over_streams(stream_f, selectivity)
@@ -194,11 +198,6 @@ class Fishery:
 
 def _over_streams(stream_f: np.ndarray, at_age: np.ndarray) -> np.ndarray:
     return np.einsum("rk,rksa->rsa", stream_f, at_age)
-
-
-def _is_open(plan: Plan, rule: Rule) -> np.ndarray:
-    closed = closed_streams(plan.spec.settings, rule)
-    return np.array([stream not in closed for stream in plan.spec.settings.streams])
 
 
 def _solve(
@@ -246,7 +245,7 @@ def check_fishery(plan: Plan, draws: Arrays) -> None:
         if not active.any():
             cause = f"nothing was fished in the last years, so F has no selectivity. {cure}."
             raise plan.fault(key, cause)
-        fishing = active & _is_open(plan, rule)
+        fishing = (changed_f(settings, rule, draws) > 0).any(axis=0)
         landing = [fleet for row, fleet in enumerate(settings.landings) if fishing[row]]
         if not landing and rule.f in (None, "rebuild"):
             cure = "Take a fleet out of closed" if rule.closed else cure

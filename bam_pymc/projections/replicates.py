@@ -10,7 +10,7 @@ from bam_pymc.reference_points.stock import Stock
 from bam_pymc.results.estimates import samples
 from bam_pymc.results.result import Result
 from bam_pymc.spec.plan import Plan
-from bam_pymc.spec.projections import MAX_F
+from bam_pymc.spec.projections import MAX_F, Rule
 from bam_pymc.spec.variables import BENCHMARKS, QUANTITIES
 from bam_pymc.units import PER_TONNE
 
@@ -97,6 +97,10 @@ class Replicates:
         self.excesses = self._excesses()
         self._multipliers: list[np.ndarray] = []
         self._deviation, self._variance = self._last_deviation(), np.zeros(self.rows.size)
+
+    def f_at_p_star(self, rule: Rule) -> float:
+        """The F that exceeds the reference F in a share ``p_star`` of replicates."""
+        return float(np.quantile(self["f_ref"], rule.p_star or 0.0, method="lower"))
 
     def _excesses(self) -> dict[str, float]:
         """Refuse a rule whose factors take most replicates past the largest F that can be given."""

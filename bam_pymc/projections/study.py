@@ -186,13 +186,17 @@ class _Run:
 
     def study(self) -> Study:
         plan, kind, settings = self.plan, self.result.kind, self.plan.spec.settings
-        tables, summary, rebuilding = {}, [], {}
+        tables, summary, rebuilding, shares = {}, [], {}, {}
         for name, scenario in plan.options.scenarios.items():
             if scenario.f == "rebuild":
                 scenario, rebuilding[name] = self._rebuild(name, scenario)
                 rule = rebuilding[name].pop("rule")
             else:
                 rule = wording.rule(scenario, settings)
+            if scenario.p_star_sets == "f" and self.base is not None:
+                f = self.replicates.f_at_p_star(scenario)
+                shares[name] = share = f / float(self.base["estimate"]["f_ref"])
+                rule += f": F = {f:.3g}, {share:.1%} of the base run's {reference_name(settings)}"
             tables[name] = table = yearly_table(self.projector, scenario)
             summary.append({"scenario": name, "rule": rule, **self._summary(scenario, table)})
             if table["shortfalls"].any():
@@ -208,7 +212,8 @@ class _Run:
             dict(zip(names, (yearly, pd.DataFrame(summary)), strict=True)),
             shown=[names[1]],
             lines=[*wording.method(self.replicates, kind), *frame_lines],
-            facts=self._facts(frame) | {"table": names[0], "rebuilding": rebuilding},
+            facts=self._facts(frame)
+            | {"table": names[0], "rebuilding": rebuilding, "p_star_share": shares},
             problems=[
                 f"The {wording.SOURCES[source.kind]} has not converged. {source.warnings[0]}"
                 for source in (self.result, self.base)

@@ -32,6 +32,12 @@ def rule(given: Rule, settings: Settings) -> str:
     else:
         text = f"{share}F = {given.f:g}"
     text = f"moratorium at {text}" if given.moratorium else text
+    for fleet, factor in given.scale.items():
+        text += f", {fleet} times {factor:g}"
+    if given.selectivity:
+        text += f", new selectivity for {', '.join(given.selectivity)}"
+    for fleet, mortality in given.changes.get("release_mortality", {}).items():
+        text += f", release mortality {mortality:g} for {fleet}"
     return f"{text}, without {', '.join(given.closed)}" if given.closed else text
 
 

@@ -1,11 +1,14 @@
 """Model-file sections for growth, natural mortality and spawning."""
 
+from collections.abc import Callable
 from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
-from bam_pymc.spec.base import Fraction, Positive, Section, Span, default
+from bam_pymc.equations.population import ogive
+from bam_pymc.spec.base import Fraction, Positive, Section, Span, Whole, default
 from bam_pymc.spec.parameters import (
+    FractionParameter,
     Parameter,
     PositiveParameter,
 )
@@ -172,6 +175,28 @@ class Spawning(Section):
             if "output" not in self.model_fields_set and getattr(self, key) is not None:
                 raise ValueError(f'{key} has no effect without output = "{output}"')
         return self
+
+
+class Ogive(Section):
+    """A share at age, in place of a column: ``level`` times a logistic, or ``level`` alone."""
+
+    a50: Parameter | None = None
+    slope: Parameter | None = None
+    level: FractionParameter = default(1.0)
+    first_age: Whole = 0
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        if (self.a50 is None) != (self.slope is None):
+            raise ValueError("give a50 and slope together")
+        return self
+
+    def at(self, ages: Any, value: Callable[[Parameter], Any], xp: Any) -> Any:
+        """The shares, as an array or a tensor. They are zero below ``first_age``."""
+        shares = value(self.level) * (ages >= self.first_age).astype(float)
+        if self.a50 and self.slope:
+            return shares * ogive(ages.astype(float), value(self.a50), value(self.slope), xp)
+        return shares
 
 
 class Yearly(Section):

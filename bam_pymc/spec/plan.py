@@ -36,7 +36,8 @@ class Plan:
 
     @property
     def uses_base(self) -> bool:
-        return "base" in (self.options.target, self.options.rates)
+        as_share = any(rule.p_star_sets == "f" for _, rule in self.rules())
+        return as_share or "base" in (self.options.target, self.options.rates)
 
     def interim(self, scenario: Scenario) -> list[Interim]:
         return self.options.interim if scenario.interim is None else scenario.interim
@@ -120,11 +121,27 @@ def _check_years(plan: Plan) -> None:
 
 def _check_fleets(plan: Plan, key: str, rule: Rule) -> None:
     settings = plan.spec.settings
-    for name in rule.closed:
-        if not streams_named(settings, name):
-            known = dict.fromkeys([*settings.landings, *settings.discards, *settings.streams])
-            raise plan.fault(f"{key}.closed", f"there is no fleet '{name}'. {suggest(name, known)}")
+    for part in ("closed", "scale"):
+        for name in getattr(rule, part):
+            if not streams_named(settings, name):
+                known = dict.fromkeys([*settings.landings, *settings.discards, *settings.streams])
+                cause = f"there is no fleet '{name}'. {suggest(name, known)}"
+                raise plan.fault(f"{key}.{part}", cause)
+    kind = "landings" if rule.moratorium else "discards"
     for name in rule.release_mortality:
-        if name not in settings.landings:
-            cause = f"no fleet '{name}' has landings. {suggest(name, settings.landings)}"
+        if name not in (fleets := getattr(settings, kind)):
+            cause = f"no fleet '{name}' has {kind}. {suggest(name, fleets)}"
+            if not rule.moratorium:
+                cause += " To release landed fish, add moratorium = true."
             raise plan.fault(f"{key}.release_mortality", cause)
+    count = settings.ages[1] - settings.ages[0] + 1
+    for name, curve in rule.selectivity.items():
+        for stream in (name, curve):
+            if isinstance(stream, str) and stream not in settings.streams:
+                cause = f"there is no stream '{stream}'. {suggest(stream, settings.streams)}"
+                raise plan.fault(f"{key}.selectivity", cause)
+        if isinstance(curve, list) and (len(curve) != count or not any(curve)):
+            cause = f"give {count} values for {name}, one for each age and not all zero"
+            raise plan.fault(f"{key}.selectivity", cause)
+    if rule.changes and plan.options.fleet_f == "shares":
+        raise plan.fault(f"{key}.{min(rule.changes)}", 'this needs projections.fleet_f = "pattern"')

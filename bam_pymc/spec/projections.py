@@ -5,7 +5,16 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from bam_pymc.spec.base import Fraction, Interval, NonNegative, Positive, Section, Span, default
+from bam_pymc.spec.base import (
+    Fraction,
+    Interval,
+    NonNegative,
+    Number,
+    Positive,
+    Section,
+    Span,
+    default,
+)
 
 MAX_F = 20.0
 MAX_YEARS = 1000
@@ -62,15 +71,25 @@ Probability = Annotated[float, Field(gt=0, lt=1)]
 Recruits = Annotated[Literal["curve"] | Span, BeforeValidator(_recruitment)]
 
 
+class Rising(Section):
+    """A logistic selectivity."""
+
+    a50: Number
+    slope: Positive
+
+
 class Rule(Section):
     """How the stock is fished in a year: at an F, for fixed landings, or at a P*."""
 
     f: Annotated[float | str, BeforeValidator(_rate)] | None = None
     landings: Annotated[float | Literal["current"], BeforeValidator(_amount)] | None = None
     p_star: Probability | None = None
+    p_star_sets: Literal["landings", "f"] = "landings"
     multiplier: Annotated[NonNegative, Field(le=100)] = 1.0
     units: Literal["klb", "lb", "mt", "kg", "kfish", "fish"] | None = None
     closed: list[str] = default([])
+    scale: dict[str, Annotated[NonNegative, Field(le=100)]] = default({})
+    selectivity: dict[str, str | list[Fraction] | Rising] = default({})
     moratorium: bool = False
     effort: Annotated[Interval, BeforeValidator(_effort)] = (1.0, 1.0)
     release_mortality: dict[str, Fraction] = default({})
@@ -82,16 +101,26 @@ class Rule(Section):
             raise ValueError("give exactly one of f, landings and p_star")
         if self.moratorium and self.f in (None, "rebuild"):
             raise ValueError('a moratorium needs the F that it starts from, such as f = "current"')
-        for key in given & {"effort", "release_mortality"}:
-            if not self.moratorium:
-                raise ValueError(f"{key} has no effect without moratorium = true")
+        if "effort" in given and not self.moratorium:
+            raise ValueError("effort has no effect without moratorium = true")
+        if "p_star_sets" in given and not self.p_star:
+            raise ValueError("p_star_sets has no effect without p_star")
         if not 0 <= self.effort[0] <= self.effort[1] <= 10:
             raise ValueError("effort is a multiple of the effort at f, from 0 to 10")
-        if self.units and (self.f is not None or self.landings == "current"):
+        if self.units and (
+            self.f is not None or self.landings == "current" or self.p_star_sets == "f"
+        ):
             raise ValueError("units has no effect without an amount of landings or p_star")
         if "multiplier" in given and (self.p_star or self.f == "rebuild"):
             raise ValueError('multiplier cannot be used with p_star or f = "rebuild"')
         return self
+
+    @property
+    def changes(self) -> dict[str, Any]:
+        """How the fleets differ from those of the last years, other than by closure."""
+        released = {} if self.moratorium else self.release_mortality
+        keys = {"scale": self.scale, "selectivity": self.selectivity, "release_mortality": released}
+        return {key: value for key, value in keys.items() if value}
 
     def same_rule(self, other: "Rule") -> bool:
         """Whether two interim periods or scenarios fish alike."""

@@ -35,6 +35,9 @@ def resolve(settings: Settings, fault: Fault) -> References:
     _check_growth(settings, fault)
     check_curves(settings, fault)
     _check_sections(settings, fault)
+    series = [*settings.streams, *(f"indices.{n}" for n, i in settings.indices.items() if i.fitted)]
+    for name in settings.mcb.cv:
+        require(name, series, f"mcb.cv.{name}", "stream or index", fault)
     years = span(settings.years)
     selectivity: dict[str, list[str]] = {}
     growth: dict[str, list[str]] = {}

@@ -6,11 +6,21 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from bam_pymc.families.compositions import FAMILIES, CompositionFamily
-from bam_pymc.spec.base import Fraction, Interval, NonNegative, Positive, Section, Span, default
+from bam_pymc.spec.base import (
+    ByYear,
+    Fraction,
+    Interval,
+    NonNegative,
+    Positive,
+    Section,
+    Span,
+    default,
+)
 from bam_pymc.spec.biology import (
     Growth,
     LengthKey,
     NaturalMortality,
+    Ogive,
     Spawning,
     WeightLength,
     Yearly,
@@ -58,7 +68,18 @@ class Mcb(Section):
 
     resample: Literal["trips", "fish"] = "trips"
     starts: Literal["warm", "both"] = "warm"
+    cv: dict[str, ByYear[NonNegative]] = default({})
     keep: dict[str, Interval] = default({})
+    keep_percentiles: dict[str, Interval] = default({})
+    drop_near_bound: Annotated[Fraction, Field(gt=0, lt=0.5)] | None = None
+
+    @model_validator(mode="after")
+    def _percentiles(self) -> Self:
+        for name, (low, high) in self.keep_percentiles.items():
+            if not 0 <= low < 50 < high <= 100:
+                cause = "give percentiles on each side of the median, such as [0.5, 99.5]"
+                raise ValueError(f"keep_percentiles.{name}: {cause}")
+        return self
 
 
 class Settings(Section):
@@ -74,6 +95,7 @@ class Settings(Section):
     ages: Span
     sexes: Literal[1, 2] = 1
     life_history: dict[str, list[NonNegative]] = default({})
+    ogives: dict[str, Ogive] = default({})
     yearly: Yearly = default({})
     weight_length: WeightLength | None = None
     growth: dict[str, Growth]
@@ -148,6 +170,7 @@ MODEL_SECTIONS = (
     "years",
     "ages",
     "sexes",
+    "ogives",
     "yearly",
     "weight_length",
     "growth",

@@ -1,10 +1,10 @@
 """CSV tables bound into one workbook."""
 
 import csv
-import io
 from collections.abc import Mapping
 
 from bam_pymc.errors import InputError
+from bam_pymc.storage.xlsx import workbook_bytes
 from bam_pymc.tables.numerals import to_number
 
 _LONGEST_NAME = 31  # Excel's limit for a sheet
@@ -30,6 +30,4 @@ def as_workbook(texts: Mapping[str, str]) -> bytes:
                 cell = sheet.cell(line, at, written or None)
                 if number is not None:  # openpyxl would round a float to 16 digits
                     cell.data_type = "n"
-    content = io.BytesIO()
-    book.save(content)
-    return content.getvalue()
+    return workbook_bytes(book)

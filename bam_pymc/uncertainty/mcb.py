@@ -16,7 +16,6 @@ from threadpoolctl import threadpool_limits
 from bam_pymc.code_identity import results_hash
 from bam_pymc.counts import require_count
 from bam_pymc.equations import draws
-from bam_pymc.errors import suggest
 from bam_pymc.estimation.fitting import checked_base, verdict, warm_start
 from bam_pymc.estimation.objective import Objective
 from bam_pymc.model import Model
@@ -24,9 +23,11 @@ from bam_pymc.reference_points.benchmarks import missing_reference, with_benchma
 from bam_pymc.results.datasets import labelled
 from bam_pymc.results.result import Result, new_result
 from bam_pymc.runner import Journal, Workers, progress_bar, run_tasks, start_early
+from bam_pymc.spec.base import by_year
 from bam_pymc.spec.layout import Inputs
-from bam_pymc.spec.variables import BENCHMARKS, MANAGEMENT, QUANTITIES, unknowns, variable_name
+from bam_pymc.spec.variables import MANAGEMENT, variable_name
 from bam_pymc.uncertainty.added import mcb_cautions
+from bam_pymc.uncertainty.filters import check_filters, filter_trials
 from bam_pymc.uncertainty.warm_starts import Guide, guide_for
 
 TRIALS = 3000
@@ -50,8 +51,10 @@ def resampled(model: Model, seed: int, trial: int, fitted: Inputs | None = None)
         name: distribution.quantile(rng.random())
         for name, distribution in model.spec.references.uncertain.items()
     }
-    for name in layout.streams | layout.indices:
-        variance = np.log1p(given[f"{name}.cv"] ** 2)
+    for name, series in (layout.streams | layout.indices).items():
+        own = model.settings.mcb.cv.get(name)
+        cv = np.array(by_year(own, np.array(series.years))) if own else given[f"{name}.cv"]
+        variance = np.log1p(cv**2)
         median = given[f"{name}.observed"] * np.exp(-variance / 2)
         inputs[f"{name}.observed"] = draws.lognormal(rng, median, np.sqrt(variance))
     for short, composition in model.settings.compositions.items():
@@ -113,6 +116,7 @@ def journal_for(model: Model, seed: int, path: Path) -> Journal:
         model.spec.references.uncertain,
         model.settings.mcb.resample,
         model.settings.mcb.starts,
+        model.settings.mcb.cv,
         seed,
         results_hash(),
     )
@@ -145,13 +149,7 @@ def mcb(
         result's methods use the kept trials only.
     """
     require_count("trials", trials, 1)
-    scalars = [u.name for u in unknowns(model.spec, uncertain=True) if not u.dim]
-    scalars += [name for name, quantity in (BENCHMARKS | QUANTITIES).items() if not quantity.dims]
-    for name in model.settings.mcb.keep:
-        if variable_name(name) not in scalars:
-            raise model.spec.fault(
-                f"mcb.keep.{name}", f"no such quantity. {suggest(name, scalars)}"
-            )
+    check_filters(model)
     base = checked_base(model, base, workers.progress)
     start = warm_start(model, base)
     fitted = {str(name): array.values for name, array in base["fitted"].data_vars.items()}
@@ -211,10 +209,7 @@ def _statistics(
     stats = {name: np.array([trial[name] for trial in found]) for name in found[0]}
     reason = stats["reason"].astype(object)
     stats["converged"] = reason == ""
-    for name, (low, high) in model.settings.mcb.keep.items():
-        values = arrays[variable_name(name)]
-        outside = ~((low <= values) & (values <= high)) & (reason == "")
-        reason[outside] = f"Filtered: {name} is outside [{low:g}, {high:g}]."
+    filter_trials(model, arrays, reason)
     return stats | {
         "reason": reason,
         "kept": reason == "",
@@ -239,7 +234,7 @@ def _judge(stats: dict[str, np.ndarray], running: xr.Dataset) -> tuple[list[str]
         )
         (problems if converged < MIN_CONVERGED * total else cautions).append(text)
     if kept < converged:
-        text = f"{converged - kept} of {total} trials fail the filters under [mcb.keep]."
+        text = f"{converged - kept} of {total} trials fail the filters under [mcb]."
         (cautions if kept else problems).append(text)
     gaps = (stats["objective"] - stats["cold_objective"])[:COLD_CHECKS]
     shifts = stats["cold_ssb_shift"][:COLD_CHECKS][gaps > 0.01]

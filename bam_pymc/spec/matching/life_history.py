@@ -10,6 +10,9 @@ from bam_pymc.spec.settings import Settings
 from bam_pymc.tables import column_name
 from bam_pymc.tables.vectors import stand_in
 
+OGIVE_GAP = 0.02
+"""More than the rounding of a table."""
+
 
 def match_life_history(match: Match) -> None:
     settings, table = match.settings, match.tables["life_history"]
@@ -27,8 +30,11 @@ def match_life_history(match: Match) -> None:
             raise match.fault(f"life_history.{column}", cause)
         if len(given) != len(ages):
             raise match.fault(f"life_history.{column}", f"give {len(ages)} values, one per age")
+    for column in settings.ogives:
+        _ogive(match, column)
     for column in vectors:
-        _vector(match, column)
+        if column not in settings.ogives:
+            _vector(match, column)
     if table["age"].max() > ages[-1]:
         match.notes.append(f"life_history: ages above {ages[-1]} are left out.")
     if yearly.columns:
@@ -50,7 +56,8 @@ def _wanted(settings: Settings, given: list[str]) -> tuple[str, ...]:
     if isinstance(spawning.proportion_female, str):
         wanted.append(spawning.proportion_female)
     elif spawning.proportion_female is None:
-        wanted += {"proportion_female"} & {*given, *settings.life_history, *settings.yearly.columns}
+        named = {*given, *settings.life_history, *settings.yearly.columns, *settings.ogives}
+        wanted += {"proportion_female"} & named
     return tuple(dict.fromkeys(filter(None, wanted)))
 
 
@@ -82,6 +89,33 @@ def _vector(match: Match, column: str) -> None:
             raise match.fault(f"life_history.{column}", cause)
         raise match.tables.error("life_history", None, cause)
     match.inputs[f"life_history.{column}"] = values.astype(float)
+
+
+def _ogive(match: Match, column: str) -> None:
+    settings, key, ages = match.settings, f"ogives.{column}", span(match.settings.ages)
+    shares = ("female_maturity", "male_maturity", "proportion_female")
+    usable = [
+        c for c in match.layout.columns if c in (*shares, settings.spawning.proportion_female)
+    ]
+    if column not in usable:
+        cause = f"the model uses no maturity or sex ratio of this name. {suggest(column, usable)}"
+        raise match.fault(key, cause)
+    if column in (*settings.yearly.columns, *settings.life_history):
+        raise match.fault(key, "it is also given under [yearly] or [life_history]; keep one")
+    values = settings.ogives[column].at(
+        ages, lambda p: (settings.parameters[p.same_as] if p.same_as else p).start, np
+    )
+    if cause := _vector_fault(settings, column, values):
+        raise match.fault(key, f"{cause}. The curve is 0 below its first_age")
+    match.inputs[f"life_history.{column}"] = values
+    table = match.tables["life_history"].set_index("age").reindex(ages)
+    if (header := header_of(match, column)) in table:
+        gaps = (table[header] - values).abs()
+        if gaps.max() > OGIVE_GAP:
+            match.refs.doubts[key] = (
+                f"{key} replaces the column of that name, and differs from it by {gaps.max():.2g} "
+                f"at age {gaps.idxmax()}. That moves the base run too."
+            )
 
 
 def _by_year(match: Match, column: str) -> None:

@@ -1,0 +1,35 @@
+"""The fleets as a rule changes them: closed, scaled, or with another selectivity."""
+
+import numpy as np
+
+from bam_pymc.equations.population import ogive
+from bam_pymc.reference_points.benchmarks import Arrays
+from bam_pymc.spec.base import span
+from bam_pymc.spec.plan import closed_streams, streams_named
+from bam_pymc.spec.projections import Rising, Rule
+from bam_pymc.spec.settings import Settings
+
+
+def changed_f(settings: Settings, rule: Rule, draws: Arrays) -> np.ndarray:
+    """Each stream's recent F, by draw, once the rule has changed it."""
+    streams, factors = list(settings.streams), np.ones(draws["recent_f"].shape)
+    scales = [(s, factor) for n, factor in rule.scale.items() for s in streams_named(settings, n)]
+    for stream, factor in [*scales, *((s, 0.0) for s in closed_streams(settings, rule))]:
+        factors[:, streams.index(stream)] *= factor
+    for fleet, mortality in rule.changes.get("release_mortality", {}).items():
+        row = streams.index(f"discards.{fleet}")  # its F counts the dead alone
+        factors[:, row] *= mortality / draws["last_release_mortality"][:, row]
+    return draws["recent_f"] * factors
+
+
+def changed_selectivity(settings: Settings, rule: Rule, draws: Arrays) -> np.ndarray:
+    """Selectivity by draw, stream, sex and age."""
+    streams, last = list(settings.streams), draws["last_selectivity"]
+    changed = last.copy() if rule.selectivity else last
+    for stream, curve in rule.selectivity.items():
+        if isinstance(curve, Rising):
+            values = ogive(span(settings.ages), curve.a50, curve.slope)
+        else:
+            values = last[:, streams.index(curve)] if isinstance(curve, str) else np.array(curve)
+        changed[:, streams.index(stream)] = values
+    return changed
