@@ -13,6 +13,8 @@ from bam_pymc.spec.settings import Settings
 from bam_pymc.spec.unused import unused
 from bam_pymc.units import PER_TONNE
 
+PLACEHOLDER = "placeholder"
+"""The curve that an import gives a source when it finds none."""
 MAX_CV = 3.0
 CONDITION = (3e-7, 3e-4)
 """Grams per cubic mm of length. An eel has about 2e-6, and an ocean sunfish 5e-5."""
@@ -45,12 +47,30 @@ def largest_fish(settings: Settings, inputs: Inputs) -> tuple[float, float] | No
 def doubts(match: Match, folder: Path | None, changes: Sequence[str]) -> list[str]:
     """Every warning about a model, less those that its file lists under ``intended``."""
     keyed = dict([*readings(match), *unused(match, folder, changes)]) | match.refs.doubts
-    return _units(match.settings, match.layout, match.inputs) + [
+    lasting = _left_by_import(match.settings) + _units(match.settings, match.layout, match.inputs)
+    return lasting + [
         f"{text} If this is as you mean it, add {json.dumps(key, ensure_ascii=False)} to the "
         "list intended, at the top of the model file."
         for key, text in keyed.items()
         if key not in match.settings.intended
     ]
+
+
+def _left_by_import(settings: Settings) -> list[str]:
+    """What an import could not carry over. Only mending the model file ends these."""
+    found = [
+        f"The data file's {name} was not imported, so this model is not fitted to it. Add it, or "
+        "see that the template ignores it; then take it off the list not_imported."
+        for name in settings.not_imported
+    ]
+    for name, source in settings.samplers.items():
+        curves = source.selectivity
+        if PLACEHOLDER in (curves.values() if isinstance(curves, dict) else [curves]):
+            found.append(
+                f"{name} has a placeholder for its selectivity, as import found no curve for it. "
+                f"No result can be trusted until {name}.selectivity names the right one."
+            )
+    return found
 
 
 def _units(settings: Settings, layout: Layout, inputs: Inputs) -> list[str]:

@@ -91,6 +91,7 @@ class Settings(Section):
     data: str | None = None
     ignore_removals: list[str] = default([])
     intended: list[str] = default([])
+    not_imported: list[str] = default([])
     years: Span
     ages: Span
     sexes: Literal[1, 2] = 1

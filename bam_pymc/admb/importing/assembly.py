@@ -19,6 +19,7 @@ from bam_pymc.spec.specification import read_specification
 from bam_pymc.storage import write_new
 
 MAX_SERIES = 200
+_OBSERVED = re.compile(r"obs_(?!prop_|maturity_)")
 _NEEDLESS = re.compile(
     r"end_of_data_file|n_iter_\w+|nages\w*|agebins_\w+|nlenbins|set_(w_)?Ftune\w*"
     r"|set_log_(dev_(vals_\w+|F_\w+)|F_dev_\w+)"
@@ -55,6 +56,8 @@ def import_admb(dat: str | Path, template: str | Path, out: str | Path) -> Study
         for name, item in inputs.items.items()
         if name not in inputs.taken and not _NEEDLESS.fullmatch(name)
     }
+    if dropped := [name for name in unused if _OBSERVED.match(inputs.key(name))]:
+        draft.put("", not_imported=dropped)
     if unused:
         question = f"{len(unused)} inputs have no place in the draft, and are listed at its end"
         draft.ask("", "unused inputs", None, f"{question}; does the template use any of them?")
@@ -101,7 +104,7 @@ def _frame(inputs: Inputs, name: str) -> Draft:
 def _fill(draft: Draft, inputs: Inputs, tables: dict[str, pd.DataFrame]) -> None:
     parameters = Parameters(inputs)
     draft_biology.growth(draft, inputs, parameters)
-    draft_biology.natural_mortality(draft, inputs)
+    draft_biology.natural_mortality(draft, inputs, parameters)
     draft_biology.spawning(draft, inputs)
     draft_biology.recruitment(draft, inputs, parameters)
     draft.put("initial")

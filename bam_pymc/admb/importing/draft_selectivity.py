@@ -3,21 +3,22 @@
 import re
 from typing import Any
 
+from bam_pymc.admb.importing.observations import is_parameter_row
 from bam_pymc.admb.importing.parameters import Parameters
 from bam_pymc.admb.importing.writer import Draft
+from bam_pymc.admb.reading.flow import Years, statements
 from bam_pymc.admb.reading.inputs import Inputs
 from bam_pymc.admb.reading.names import blocks_of, selectivity_parameter, standard
+from bam_pymc.spec.plausibility import PLACEHOLDER
 
-MAX_ASSIGNMENTS = 1_000
 _KEYS = {
     "logistic": ("a50", "slope"),
     "double_logistic": ("a50", "slope", "descent_offset", "descent_slope"),
     "logistic_exponential": ("a50", "slope", "descent_sigma", "peak_age"),
 }
-_PIECE = re.compile(
-    r"for\(iyear=(?P<first>[^;]{1,60});iyear<(?P<through>=?)(?P<last>[^;]{1,60});"
-    r"|\b(?P<target>sel_\w{1,100})(?P<index>\([^=;]{0,100}\))?=(?P<source>[^;]{1,300});"
-)
+_FUNCTIONS = {"logistic_double": "double_logistic"} | {form: form for form in _KEYS}
+_CALL = re.compile(r"(\w+)\(agebins,([\w,]+)\)")
+_ASSIGNMENT = re.compile(r"(?P<target>\w+)(?P<index>\([^=]*\))?=(?P<source>.+)")
 
 
 class Selectivity:
@@ -27,78 +28,171 @@ class Selectivity:
         self.draft, self.inputs = draft, inputs
         self.years = range(int(inputs.scalar("styr")), int(inputs.scalar("endyr")) + 1)
         self.line = inputs.line(inputs.search("FUNCTION get_selectivity"))
-        self.code = inputs.function("get_selectivity").replace("\n", "")
-        self._parametric(parameters)
+        self.parameters, self.ages = parameters, inputs.array("agebins", None)
+        code = inputs.function("get_selectivity")
+        self.steps = [
+            (step, years)
+            for text, years in statements(inputs, code, self.years)
+            if years and (step := _ASSIGNMENT.fullmatch(text))
+        ]
+        self.owners: dict[str, str] = {}
+        self.assigned: dict[str, dict[int, str]] = {}
+        self.by_element: set[str] = set()
+        self.called = self._called()
+        self._declared()
         self._tabulated()
-        self.assigned = self._assignments()
+        for step, years in self.steps:
+            self._trace(step["target"], step["index"] or "", step["source"], years)
 
-    def _parametric(self, parameters: Parameters) -> None:
-        inputs, curves = self.inputs, dict[str, dict[str, str]]()
-        for name in inputs.items:
-            if found := selectivity_parameter(name):
+    def _parameter(self, name: str, place: str) -> Any:
+        """An input as a parameter, or the name of the parameter that already stands for it."""
+        if self.owners.setdefault(name, place) != place:
+            return self.owners[name]
+        return self.parameters.get(name)
+
+    def _input(self, variable: str) -> str | None:
+        """The one number or parameter row that a variable is set from."""
+        inputs = self.inputs
+        found = inputs.inputs_behind(variable) or [standard(f"set_{variable}")]
+        if len(found) > 1 or found[0] not in inputs:
+            return None
+        single = not inputs.items[found[0]].values.ndim or is_parameter_row(inputs, found[0])
+        return found[0] if single else None
+
+    def _curve(self, curve: str, form: str, names: list[str]) -> None:
+        table = f"selectivity.{curve}"
+        keys = zip(_KEYS[form], names, strict=True)
+        values = {key: self._parameter(name, f"{table}.{key}") for key, name in keys}
+        self.draft.put(table, form=form, **values)
+        if "set_L50_diff" in self.inputs and self.draft.tables[""].get("sexes") == 2:
+            self.draft.put(table, male_shift=-self.inputs.scalar("set_L50_diff"))
+
+    def _called(self) -> dict[str, str]:
+        """The curve for each call of a known form. Its arguments may have any names."""
+        called, made = {}, dict[tuple[str, ...], str]()
+        for step, _ in self.steps:
+            if not (call := _CALL.fullmatch(step["source"])) or call[1] not in _FUNCTIONS:
+                continue
+            form, arguments = _FUNCTIONS[call[1]], call[2].split(",")
+            names = [name for name in map(self._input, arguments) if name]
+            if not len(names) == len(arguments) == len(_KEYS[form]):
+                continue
+            if (form, *names) not in made:
+                own = selectivity_parameter(arguments[0])
+                curve = own[0] if own else _curve_name(step["target"])
+                while curve in made.values():
+                    curve += "b"
+                made[form, *names] = curve
+                self._curve(curve, form, names)
+            called[call[0]] = made[form, *names]
+        return called
+
+    def _declared(self) -> None:
+        """The curves that only their parameters' names show."""
+        curves = dict[str, dict[str, str]]()
+        for name in self.inputs.items:
+            if (found := selectivity_parameter(name)) and name not in self.owners:
                 curves.setdefault(found[0], {})[found[1]] = name
         for curve, names in curves.items():
-            table = f"selectivity.{curve}"
-            if all(key.startswith("logits.") for key in names):
-                self.draft.put(table, form="at_age")
-                self.draft.put(table, **{key: parameters.get(name) for key, name in names.items()})
-                older = {max(int(key.partition(".")[2]) for key in names) + 1: 1}
+            if (table := f"selectivity.{curve}") in self.draft.tables:
+                continue
+            if form := next((f for f, keys in _KEYS.items() if set(keys) == set(names)), None):
+                self._curve(curve, form, [names[key] for key in _KEYS[form]])
+                continue
+            dome = {"peak_age", "descent_sigma"}
+            rest = [key for key in names if not key.startswith("logits.")]
+            if rest and (set(rest) != dome or len(names) == len(dome)):
+                continue
+            values = {key: self._parameter(name, f"{table}.{key}") for key, name in names.items()}
+            self.draft.put(table, form="half_gaussian" if rest else "at_age", **values)
+            listed = [int(key.partition(".")[2]) for key in names if key not in rest]
+            older = {
+                age: self.parameters.get(f"set_selpar_Age{age}_{curve}") or 0
+                for age in range(int(self.ages[0]), min(min(listed), int(self.ages[-1])))
+            }
+            self.draft.put(table, values=older or None)
+            if not rest:
+                older[max(listed) + 1] = 1
                 question = "what do older ages take? Add size_limit for the share under a limit"
                 self.draft.ask(table, "values", older, question, self.line)
-                continue
-            # Some templates pass the parameters of one form under the names of another.
-            call = rf"logistic_exponential\(agebins,selpar_\w{{1,9}}_{curve},([\w,]{{1,300}})\)"
-            if (match := re.search(call, self.code)) and "a50" in names:
-                rest = [standard(f"set_{name}") for name in match[1].split(",")]
-                if len(rest) == 3 and all(name in inputs for name in rest):
-                    keys = _KEYS["logistic_exponential"]
-                    names = dict(zip(keys, [names["a50"], *rest], strict=True))
-            form = next((form for form, keys in _KEYS.items() if set(keys) == set(names)), None)
-            if form:
-                values: dict[str, Any] = {key: parameters.get(names[key]) for key in _KEYS[form]}
-                self.draft.put(table, form=form, **values)
-                if "set_L50_diff" in inputs and self.draft.tables[""].get("sexes") == 2:
-                    self.draft.put(table, male_shift=-inputs.scalar("set_L50_diff"))
 
     def _tabulated(self) -> None:
-        ages = self.inputs.array("agebins", None)
-        for suffix in self.inputs.suffixes("set_sel_"):
-            if self.inputs.items[f"set_sel_{suffix}"].values.shape != ages.shape:
+        ages = self.ages
+        for name, item in self.inputs.items.items():
+            suffix = re.sub(r"^(?:set_)?sel_", "", name)
+            if suffix == name or item.values.shape != ages.shape:
                 continue
-            values = self.inputs.array(f"set_sel_{suffix}", len(ages))
+            if is_parameter_row(self.inputs, name):
+                continue
+            values = self.inputs.array(name, len(ages))
             steps = {int(ages[i]): v for i, v in enumerate(values) if i == 0 or v != values[i - 1]}
             curve = suffix.removesuffix("_F")
             self.draft.put(f"selectivity.{curve}", form="at_age", values=steps)
+            for variable in (name, f"sel_{suffix}"):
+                self.assigned[variable] = dict.fromkeys(self.years, curve)
             if f"set_sel_{curve}_M" in self.inputs and self.draft.tables[""].get("sexes") == 2:
                 self.draft.put(f"selectivity.{curve}", male=f"{curve}_M")
 
-    def _assignments(self) -> dict[str, dict[int, str]]:
-        """The curve by year that each ``sel_`` variable is plainly set to, where it is."""
-        assigned: dict[str, dict[int, str]] = {}
-        loop, curves = range(0), set(self.draft.names("selectivity"))
-        for piece, _ in zip(_PIECE.finditer(self.code), range(MAX_ASSIGNMENTS), strict=False):
-            if piece["first"]:
-                first, last = self.inputs.value(piece["first"]), self.inputs.value(piece["last"])
-                loop = range(0)
-                if first is not None and last is not None:
-                    loop = range(int(first), int(last) + bool(piece["through"]))
-                    self.inputs.taken |= set(re.findall(r"\w+", piece[0]))
-                continue
-            index, source = piece["index"] or "", re.search(r"\bsel(?:par)?_\w+", piece["source"])
-            if not source:
-                continue
+    def _trace(self, target: str, index: str, source: str, years: Years) -> None:
+        """Note the curve by year that a ``sel_`` variable is plainly set to."""
+        if not target.startswith("sel_"):
+            return
+        curves, by_year = self.draft.names("selectivity"), index.startswith("(iyear")
+        given = {}
+        if named := re.search(r"\b(?:set_)?sel(?:par)?_\w+", source):
             # A bare logit's name, as in selpar_Age0_rHB_D, also points to its curve.
-            own = selectivity_parameter(source[0]) or selectivity_parameter(f"{source[0]}_logit")
-            given = dict.fromkeys(self.years, own[0]) if own else assigned.get(source[0], {})
-            given = {
-                year: curve
-                for year, curve in given.items()
-                if curve in curves and (year in loop or not index.startswith("(iyear)"))
-            }
-            assigned.setdefault(piece["target"], {}).update(given)
-            if tail := re.search(r"\(\(?(\w+)\+1\)?,nages\)$", index):
-                self._flatten(set(given.values()), self.inputs.value(tail[1]))
-        return assigned
+            own = selectivity_parameter(named[0]) or selectivity_parameter(f"{named[0]}_logit")
+            given = dict.fromkeys(self.years, own[0]) if own else self.assigned.get(named[0], {})
+        if source in self.called:
+            given = dict.fromkeys(self.years, self.called[source])
+        given = {y: c for y, c in given.items() if c in curves and (y in years or not by_year)}
+        known = self.assigned.setdefault(target, {})
+        if element := re.fullmatch(r"\(([0-9]{1,3})(,nages)?\)", index):
+            if target in self.by_element or not (known or given):
+                self._element(target, int(element[1]), source)
+            if known:
+                return
+        known.update(given)
+        tail = re.search(r"\(\(?(\w+)\+1\)?,nages\)$", index)
+        held = re.fullmatch(rf"{target}\((?:iyear(?:,|\)\())?(\w+)\)", source)
+        if last := tail or (held and re.search(r"iage|nages", index) and held):
+            self._flatten(set(given.values()), self.inputs.value(last[1]))
+
+    def _element(self, target: str, position: int, source: str) -> None:
+        """One age of a curve that is set age by age, or the ages under a size limit."""
+        if not 1 <= position <= len(self.ages):
+            return
+        inputs, curve, age = self.inputs, _curve_name(target), int(self.ages[position - 1])
+        table, variable = f"selectivity.{curve}", source.partition("(")[0]
+        if target not in self.by_element and table in self.draft.tables:
+            return
+        limit = next((n for n in inputs.inputs_behind(variable) if "lim" in n.lower()), None)
+        setting: dict[str, Any]
+        if limit and target in self.by_element:
+            setting = {"size_limit": inputs.scalar(limit)}
+        elif (value := inputs.value(source)) is not None:
+            setting = {f"values.{age}": value}
+        elif variable == source and (name := self._input(source)):
+            key = f"{'logits' if 'logit' in name else 'values'}.{age}"
+            setting = {key: self._parameter(name, f"{table}.{key}")}
+        else:
+            return
+        if target not in self.by_element:
+            question = "it is set age by age, and an unlisted age repeats the one before; right?"
+            self.draft.ask(table, "form", "at_age", question, self.line)
+            if position > 1:
+                self.draft.put(table, **{f"values.{int(self.ages[0])}": 0})
+        self.by_element.add(target)
+        if "size_limit" not in setting:
+            self.draft.tables[table].pop(f"values.{age}", None)
+            self.draft.tables[table].pop(f"logits.{age}", None)
+        self.draft.put(table, **setting)
+        self.assigned[target].update(dict.fromkeys(self.years, curve))
+
+    def _used_by(self, label: str) -> list[str]:
+        """The labels of the selectivities in the template's F for a stream."""
+        code = " ".join(self.inputs.assignments.get(f"F_{label}", []))
+        return re.findall(r"\bsel_(\w+)", code)
 
     def _flatten(self, curves: set[str], position: float | None) -> None:
         ages = self.inputs.array("agebins", None)
@@ -111,7 +205,16 @@ class Selectivity:
     def assign(self, table: str, *labels: str, mirror: str | None = None) -> None:
         """Propose the selectivity of a stream or index that the template calls by some label."""
         curves = self.draft.names("selectivity")
-        traced = next(filter(None, (self.assigned.get(f"sel_{label}") for label in labels)), {})
+        index, used = table.startswith("indices."), self._used_by(labels[0])
+        sampled = " ".join(
+            source
+            for form in ("N_{}", "N_{}_cpue", "N_cpue_{}")
+            for source in self.inputs.assignments.get(form.format(labels[0]), [])
+            if index
+        )
+        used = re.findall(r"\bsel_(\w+)", sampled) if index else used
+        traced = next(filter(None, (self.assigned.get(f"sel_{n}") for n in [*used, *labels])), {})
+        one_age = re.match(r"N\w*\(iyear(?:,|\)\()([0-9]{1,3})\)", sampled)
         named = [curve for label in labels for curve in blocks_of(label, curves)]
         value: Any
         if traced:
@@ -121,6 +224,14 @@ class Selectivity:
             question = "are these the curves and first years that the template assigns?"
             if len(years) < len(self.years):
                 question += " Some years could not be traced"
+        elif one_age and 1 <= int(one_age[1]) < len(self.ages):
+            age = int(self.ages[int(one_age[1]) - 1])
+            value, question = f"age_{age}", "does it count this one age?"
+            steps = {int(self.ages[0]): 0} | {age: 1, age + 1: 0}
+            self.draft.put(f"selectivity.{value}", form="at_age", values=steps)
+        elif re.fullmatch(r"N\w*\(iyear\)", sampled):
+            value, question = "all_ages", "does it count every age alike?"
+            self.draft.put(f"selectivity.{value}", form="at_age", values={int(self.ages[0]): 1})
         elif named:
             value, question = named[0], "proposed from its name alone; is it right in every year?"
             if named[1:]:
@@ -129,6 +240,11 @@ class Selectivity:
             value, question = mirror, "does it take this stream's selectivity?"
         else:
             every_age = {int(self.draft.tables[""]["ages"][0]): 1}
-            self.draft.put("selectivity.placeholder", form="at_age", values=every_age)
-            value, question = "placeholder", "NO CURVE WAS FOUND for it; name or add the right one"
+            self.draft.put(f"selectivity.{PLACEHOLDER}", form="at_age", values=every_age)
+            value, question = PLACEHOLDER, "NO CURVE WAS FOUND for it; name or add the right one"
         self.draft.ask(table, "selectivity", value, question, self.line)
+
+
+def _curve_name(variable: str) -> str:
+    """``rHB2`` for ``sel_rHB_block2``."""
+    return re.sub(r"^sel_|_block|_vec$", "", variable) or variable

@@ -1,14 +1,16 @@
 """The draft's sections on removals, indices, compositions, likelihoods and benchmarks."""
 
+import math
 import re
 from typing import Any
 
 import pandas as pd
 
 from bam_pymc.admb.importing.draft_selectivity import Selectivity
-from bam_pymc.admb.importing.observations import COMPOSITIONS, landings_units, pool_names
+from bam_pymc.admb.importing.observations import COMPOSITIONS, fish_unit, landings_units, pool_names
 from bam_pymc.admb.importing.parameters import Parameters
 from bam_pymc.admb.importing.writer import Draft
+from bam_pymc.admb.reading.flow import statements
 from bam_pymc.admb.reading.inputs import Inputs
 
 _FAMILIES = {
@@ -43,12 +45,41 @@ class Sources:
         self._weight(table, f"set_w_{code}")
         if start := inputs.first_of(f"set_log_avg_F_{code}_{fleet}", f"set_log_avg_F_L_{fleet}"):
             self.draft.put(table, log_f_start=min(max(inputs.scalar(start), -19), 2))
-        early = inputs.search(
-            rf"\blog_F_dev_init_{label}=|\bF_{label}_out\(iyear\)=[^;]{{0,99}}init"
-        )
-        if early and first_year > inputs.scalar("styr"):
-            question = f"is F zero before {first_year}? If the template back-fills it, add fill"
-            self.draft.ask(table, "fill", None, question, inputs.line(early))
+        if code == "L":
+            self._gutted(table, label)
+        self._fill(table, label, first_year)
+
+    def _gutted(self, table: str, label: str) -> None:
+        """The factor on whole weight, where landings are predicted in gutted weight."""
+        inputs = self.inputs
+        landed = " ".join(inputs.assignments.get(f"L_{label}_klb", []))
+        for variable in inputs.behind(*re.findall(r"\w*gut\w*", landed)):
+            for source in inputs.assignments.get(variable, []) if "gut" in variable else ():
+                for sign, name in re.findall(r"(/?)([\w.]+)", source):
+                    if (factor := inputs.value(name)) and 0.5 < factor < 2:
+                        inputs.taken.add(name)
+                        factor = 1 / factor if sign else factor
+                        self.draft.ask(table, "weight_factor", factor, "is it landed gutted?")
+                        self.draft.put("benchmarks", weight="recorded")
+                        return
+
+    def _fill(self, table: str, label: str, first_year: int) -> None:
+        """F in the years before a stream's data, where the template takes it from the first."""
+        code = self.inputs.function("get_mortality")
+        filled = [
+            year
+            for text, years in statements(self.inputs, code, self.selectivity.years)
+            if re.match(rf"F_{label}_out\(iyear\)=.*init", text)
+            for year in years
+            if year < first_year
+        ]
+        if filled:
+            fill = {"years": [min(filled), max(filled)], "from_years": [first_year, first_year + 2]}
+            question = "do these years take the geometric mean F of those?"
+            line = self.inputs.line(
+                self.inputs.search(rf"\bF_{label}_out\(iyear\)=[^;]{{0,99}}init")
+            )
+            self.draft.ask(table, "fill", [fill], question, line)
 
     def removals(self, rows: pd.DataFrame) -> None:
         """A stream for each fleet's landings, and for each F that discards have."""
@@ -76,7 +107,8 @@ class Sources:
         for fleet in [*(f for f in fleets if f not in joined + ignored), *bycatch]:
             table = f"discards.{fleet}"
             self._stream(table, "D", fleet, int(first["discards", fleet]))
-            rate = 1 if fleet in bycatch else self._release_mortality(fleet)
+            dead = fleet in bycatch or "released" not in inputs.items[f"obs_released_{fleet}"].name
+            rate = 1 if dead else self._release_mortality(fleet)
             question = "is this the share that dies, and are the releases in thousands of fish?"
             line = inputs.line(inputs.search(rf"obs_(?:{fleet}_D|D_{fleet})(?:\(.{{1,80}}\))?="))
             self.draft.ask(table, "release_mortality", rate, question, line)
@@ -113,14 +145,22 @@ class Sources:
         """Each index, with its catchability."""
         inputs, draft = self.inputs, self.draft
         for name in inputs.suffixes("obs_cpue_"):
-            table = self._survey(name)
+            predicted = " ".join(
+                source
+                for variable in (f"pred_{name}_cpue", f"pred_cpue_{name}")
+                for source in inputs.assignments.get(variable, [])
+            )
+            of_ssb = "SSB" in predicted
+            table = f"indices.{name}" if of_ssb else self._survey(name)
             clue = inputs.search(rf"\bN_{name}\(iyear\)=[^;]{{1,200}}")
             by_weight = clue and "wgt" in clue[0]
             question = 'is it in "fish" or in weight, and of mid-year abundance (timing = 0.5)?'
-            draft.ask(table, "units", "klb" if by_weight else "fish", question, inputs.line(clue))
+            units = "ssb" if of_ssb else "klb" if by_weight else "fish"
+            draft.ask(table, "units", units, question, inputs.line(clue))
+            shift = -math.log(fish_unit(inputs)) if units == "fish" else 0
             stream = draft.tables.get(self._stream_of(name) or "", {})
             draft.put(table, growth=stream.get("growth") if by_weight else None)
-            draft.put(table, log_q=self.parameters.get(f"set_log_q_cpue_{name}"))
+            draft.put(table, log_q=self.parameters.shifted(f"set_log_q_cpue_{name}", shift))
             self._weight(table, f"set_w_cpue_{name}")
             if f"set_w_cpue_{name}_mult" in inputs:
                 draft.put(table, multiplier=inputs.scalar(f"set_w_cpue_{name}_mult"))
@@ -170,6 +210,14 @@ class Sources:
         clue = inputs.search(rf"=lk_(\w{{1,30}})\(nsamp_(?:{code}_{name}|{name}_{code})\b")
         dispersion = f"set_log_dm_{code}_{name}"
         family = _FAMILIES.get(clue[1] if clue else "")
+        term = rf"\bfval\+=[^;]{{0,60}}\bf_(?:NAME_{code}|{code}_NAME)\b"
+        others_scored = inputs.search(term.replace("NAME", r"\w{1,60}"))
+        if others_scored and not inputs.search(term.replace("NAME", name)):
+            draft.ask(table, "multiplier", 0, "the objective seems to leave it out; remove it?")
+        sums = rows.drop(columns=["year", "n", "n_fish"], errors="ignore").sum(axis=1)
+        if (abs(sums[sums > 0] - 1) > 0.02).any():
+            question = "some rows do not sum to 1, and ADMB fits them as they are; is that meant?"
+            draft.ask(table, "row_sums", "as_given", question)
         if family is None:
             family = "dirichlet_multinomial" if dispersion in inputs else "robust"
             question = "is it fitted, and with this likelihood? The template gave no clue"
@@ -198,7 +246,9 @@ class Sources:
             line = inputs.line(
                 inputs.search(rf"pred_(?:{name}_agec|agec_{name})\w{{0,9}}\(iyear\)=")
             )
-            draft.ask(table, "old_ages", "fold", question, line)
+            predicted = rf"pred_(?:{name}_agec|agec_{name})\(iyear"
+            cut = inputs.search(predicted) and not inputs.search(rf"{predicted}[^;=]{{0,60}}\+=")
+            draft.ask(table, "old_ages", "drop" if cut else "fold", question, line)
         if code == "agec" and "ageing_error" in tables:
             draft.ask(table, "ageing_error", "ageing_error", "does the error matrix apply to it?")
 

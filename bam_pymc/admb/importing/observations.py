@@ -22,12 +22,21 @@ _AT_AGE = {
     "length_male": "meanlen_m",
     "length_landings": "meanlen_fishery",
 }
+_FILLERS = ("set", "obs", "tv", "yr", "year", "yearly", "annual", "age", "matrix", "vec")
+_WHOLE_NAMES = {
+    "m": "natural_mortality",
+    "prop_f": "proportion_female",
+    "fec": "fecundity",
+    "fecundity": "fecundity",
+}
 
 
 def tables(inputs: Inputs) -> dict[str, pd.DataFrame]:
     """Every table that the data file has numbers for, with the units that the template suggests."""
     units = {fleet: landings_units(inputs, fleet)[0] for fleet in inputs.suffixes("obs_L_")}
-    return named_tables(inputs, units, _usual_columns(inputs))
+    at_age, by_year = biology_columns(inputs)
+    yearly = {f"yearly_{column}": yearly_table(inputs, name) for column, name in by_year.items()}
+    return named_tables(inputs, units, at_age) | yearly
 
 
 def named_tables(
@@ -85,8 +94,16 @@ def landings_units(inputs: Inputs, fleet: str) -> tuple[str, int | None]:
         rf"{predicted}\(iyear\)=([^;]{{1,200}})"
     )
     clue = match[1] if match else ""
-    for pattern, units in (("klb", "klb"), (r"_mt\b", "mt"), ("knum|/1000", "kfish")):
+    for pattern, units in (
+        ("klb", "klb"),
+        (r"_kmt\b", "kmt"),
+        (r"_mt\b", "mt"),
+        ("knum|/1000", "kfish"),
+    ):
         if re.search(pattern, clue):
+            weighed = " ".join(inputs.assignments.get(f"L_{fleet}_mt", []))
+            if units == "mt" and re.search(r"\)(?:/1000|\*1000000|\*1e6)(?:\.0*)?$", weighed):
+                units = "kmt"
             return units, inputs.line(match)
     return "klb", None
 
@@ -131,15 +148,50 @@ def _index(inputs: Named, name: str) -> pd.DataFrame:
     return series.assign(index=name)[["year", "index", "value", "cv"]]
 
 
-def _usual_columns(inputs: Named) -> dict[str, str]:
-    columns = {}
-    for column, name in _AT_AGE.items():
+def biology_columns(inputs: Inputs) -> tuple[dict[str, str], dict[str, str]]:
+    """The input for each life-history column: those by age, and those by year and age."""
+    ages, years = inputs.array("agebins", None).size, inputs.scalar("endyr") - inputs.scalar("styr")
+    at_age, by_year = dict[str, str](), dict[str, str]()
+    usual = {name: column for column, name in _AT_AGE.items()}
+    for name, item in inputs.items.items():
+        column = usual.get(name) or _column_of(name)
         if column == "proportion_female" and "set_prop_f_a0" in inputs:
             continue  # a model with two sexes works the ratio out from that of recruits
-        optional = column not in ("natural_mortality", "female_maturity")
-        if not optional or (name in inputs and inputs.items[name].values.ndim):
-            columns[column] = name
-    return columns
+        if column and item.values.shape == (years + 1, ages):
+            by_year.setdefault(column, name)
+        elif name in usual and item.values.ndim:
+            at_age[usual[name]] = name
+        elif column and item.values.shape == (ages,) and not is_parameter_row(inputs, name):
+            at_age.setdefault(column, name)
+    if "female_maturity" not in at_age | by_year:
+        raise inputs.error("obs_maturity_f", "the template declares no maturity that import knows")
+    order = [*_AT_AGE, *at_age]
+    return {c: at_age[c] for c in sorted(at_age, key=order.index)}, by_year
+
+
+def is_parameter_row(inputs: Inputs, name: str) -> bool:
+    """Whether an input is a start, bounds, phase and prior, and not a value for each of 7 ages."""
+    item = inputs.items[name]
+    return item.values.shape == (7,) and not inputs.search(rf"vector {item.name}\(\w+,nages\w*\)")
+
+
+def _column_of(name: str) -> str | None:
+    """The life-history column that the words of an input's name suggest."""
+    words = [w for w in name.lower().split("_") if w and w not in _FILLERS]
+    kind, rest = words[0] if words else "", words[1:]
+    if kind in ("maturity", "mat") and rest in ([], ["f"], ["m"]):
+        return "male_maturity" if rest == ["m"] else "female_maturity"
+    if kind in ("wgt", "weight", "waa"):
+        return "_".join(["weight", *rest])
+    if kind in ("len", "meanlen", "length", "laa") and not {"cv", "sd"} & set(rest):
+        return "_".join(["length", *rest])
+    return _WHOLE_NAMES.get("_".join(words))
+
+
+def fish_unit(inputs: Inputs) -> float:
+    """How many fish the template counts as one, as the factor on its landings in 1000 mt shows."""
+    clue = inputs.search(r"\bL_\w{1,60}_mt\(iyear\)=elem_prod\([^;]{1,200}\)\*([0-9.e+]{1,20});")
+    return 1000 * (inputs.value(clue[1]) or 1e-3) if clue else 1.0
 
 
 def _headers(bins: np.ndarray) -> list[str]:

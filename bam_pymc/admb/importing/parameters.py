@@ -43,6 +43,22 @@ class Parameters:
             for variable, *rest in re.findall(added, inputs.code.replace("\n", ""))
         }
 
+    def shifted(self, name: str, by: float) -> Any:
+        """A parameter on the log scale, in another unit."""
+        parameter = self.get(name)
+        if not by or parameter is None:
+            return parameter
+        if not isinstance(parameter, dict):
+            return parameter + by
+        parameter["start"] += by
+        if "bounds" in parameter:
+            parameter["bounds"] = [bound + by for bound in parameter["bounds"]]
+        if (prior := parameter.get("prior", {})).get("dist") == "normal":
+            if "cv" in prior:
+                prior["variance"] = (prior.pop("cv") * prior["mean"]) ** 2
+            prior["mean"] += by
+        return parameter
+
     def get(self, name: str | None) -> Any:
         """An input as a number or a table, or None if the data file lacks it."""
         if name is None or name not in self.inputs:

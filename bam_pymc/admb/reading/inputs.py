@@ -13,6 +13,7 @@ from bam_pymc.admb.reading.text import read_text
 from bam_pymc.errors import InputError
 
 MAX_NAME = 100
+_ASSIGNMENT = re.compile(r"\b(\w{1,100}+)(?:\([^=;{}\n]{0,100}\))?[+*/]?=(?!=)([^;{}]{1,2000}+);")
 
 
 class Named:
@@ -82,6 +83,23 @@ class Inputs(Named):
             raise InputError(template, f"line {long[0].line}", cause)
         super().__init__(parse_dat(read_text(dat), declared, str(dat)), str(dat))
         self.code = re.sub(r"(?<!\w) | (?!\w)", "", re.sub(r"[^\S\n]+", " ", code))
+        self.assignments: dict[str, list[str]] = {}
+        for target, source in _ASSIGNMENT.findall(self.code):
+            self.assignments.setdefault(target, []).append(source.replace("\n", ""))
+
+    def behind(self, *variables: str) -> list[str]:
+        """Every name that some variables are worked out from, the nearest first."""
+        found, seen = list(variables), set(variables)
+        for variable in found:
+            for name in re.findall(r"[A-Za-z_]\w*", " ".join(self.assignments.get(variable, []))):
+                if name not in seen:
+                    seen.add(name)
+                    found.append(name)
+        return found
+
+    def inputs_behind(self, *variables: str) -> list[str]:
+        """The data file's objects that some variables are worked out from, the nearest first."""
+        return [self.key(name) for name in self.behind(*variables) if name in self.as_declared]
 
     def value(self, text: str) -> float | None:
         """The number that a piece of the template stands for, if it is a plain sum of inputs."""

@@ -4,6 +4,7 @@ import re
 
 _OLDER = {
     r"obs_(\w+)_(L|B|cpue|released)": r"obs_\2_\1",
+    r"obs_(\w+)_D": r"obs_released_\1",
     r"(?!obs_|set_)(\w+)_(L|D|B|cpue)_cv": r"obs_cv_\2_\1",
     r"(nyr|yrs|nsamp|nfish|obs|minSS)_(\w+)_((?:agec|lenc)(?:_pool)?|cpue)": r"\1_\3_\2",
     r"(styr|endyr)_(\w+)_(L|D|B|cpue|agec|lenc)(?<!styr_L)": r"\1_\3_\2",
@@ -16,12 +17,17 @@ _OLDER = {
     r"set_log_avg_F_(?![LD]_)(\w+)_D": r"set_log_avg_F_D_\1",
     r"set_log_avg_F_(?![LD]_)(\w+)": r"set_log_avg_F_L_\1",
     r"set_log_(rec|Nage)_dev": r"set_log_dev_\1",
+    r"set_log_(rec|Nage)_dev_vals": r"set_log_dev_vals_\1",
+    r"set_log_RWq_dev": "set_log_dev_RWq",
+    r"set_(Linf|K|t0|len_cv)(\w*)_val(\w*)": r"set_\1\2\3",
+    r"(nyr|yrs|nsamp|nfish)_(\w+)_((?:agec|lenc)_pool)([0-9])": r"\1_\3_\2\4",
     r"set_w_R": "set_w_rec",
     r"set_w_R_init": "set_w_rec_early",
     r"set_w_R_end": "set_w_rec_end",
     r"(maturity|prop)_([fm])_obs": r"obs_\1_\2",
     r"set_age_error_matrix": "age_error",
-    r"set_(fecpar_\w+)": r"\1",
+    r"(?:set_|batch)(fecpar_\w+)": r"\1",
+    r"(?:set_)?n_?batch(?:es)?": "fecpar_batches",
 }
 _STANDARD = re.compile(
     r"(?:obs|nyr|yrs|styr|endyr|nsamp|nfish)_(?:cv|L|D|cpue|released|agec|lenc)_"
@@ -36,12 +42,14 @@ _ROLES = {
     "szero": "logits.0",
 }
 GROWTH_KEYS = {"Linf": "linf", "K": "k", "t0": "t0", "len_cv": "cv"}
-GROWTH_CURVES = {"": "population", "L": "landings", "F": "female"}
+GROWTH_CURVES = {"": "population", "L": "landings", "F": "female", "f": "female"}
 """The usual suffixes of BAM's growth parameters."""
 
 
 def standard(name: str) -> str:
     """An input's name in the standard style: ``obs_HL_L`` becomes ``obs_L_HL``."""
+    if name.startswith("obs_D_"):
+        return name.replace("obs_D_", "obs_released_", 1)
     if not _STANDARD.match(name):
         for pattern, replacement in _OLDER.items():
             if match := re.fullmatch(pattern, name):
@@ -65,6 +73,8 @@ def selectivity_parameter(name: str) -> tuple[str, str] | None:
     if len(rest) < 2:
         return None
     role, curve = rest[0].lower(), "_".join(rest[1:])
+    if block := re.fullmatch(r"(\w+?)b(?:lock)?0*([0-9]+)", role):  # as in selpar_A50b01_rHB
+        role, curve = block[1], curve + block[2]
     if age := re.fullmatch(r"age([0-9]{1,3})(logit)?", role):
         return (curve, f"logits.{age[1]}") if age[2] or "logit" in words else None
     return next(((curve, key) for roles, key in _ROLES.items() if role in roles.split("|")), None)
