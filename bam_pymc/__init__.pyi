@@ -32,4 +32,5 @@ from .uncertainty.prior_influence import prior_sensitivity as prior_sensitivity
 from .uncertainty.sampling import sample as sample
 from .version import __version__ as __version__
 from .workflow.assessment import assess as assess
+from .workflow.exporting import export as export
 from .workflow.starter import init as init

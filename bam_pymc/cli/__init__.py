@@ -16,6 +16,7 @@ from bam_pymc.cli import (
     base_run,
     companions,
     diagnostics,
+    exporting,
     projections,
     reporting,
     starting,
@@ -33,7 +34,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 _GROUPS = (starting, base_run, uncertainty, reporting, projections, diagnostics, companions, admb)
-for module in _GROUPS:
+for module in (*_GROUPS, exporting):
     app.add_typer(module.app)
 
 

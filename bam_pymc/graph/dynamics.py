@@ -29,6 +29,7 @@ class Population:
     next_numbers: Tensor
     z: Tensor
     z_within_year: Tensor
+    initial_z: Tensor
     ssb: Tensor
     deviations: Tensor
     curve: SpawnerRecruit
@@ -77,7 +78,7 @@ def population(
     later = _recursion(context, life.sex_shares, curve, first, steps)
     numbers = pt.concatenate([first[None], later[:-1]])
     ssb = total(numbers * value)
-    return Population(numbers, later[-1], z, within, ssb, deviations, curve, correction)
+    return Population(numbers, later[-1], z, within, z_initial, ssb, deviations, curve, correction)
 
 
 def _initial_f(context: Context, curves: Curves, effort: Effort) -> Tensor:

@@ -60,6 +60,7 @@ def _population_quantities(
         "recruitment_deviation": stock.deviations,
         "numbers": stock.numbers,
         "z": stock.z,
+        "initial_z": stock.initial_z,
         "next_numbers": stock.next_numbers,
         "last_z": stock.z[-1],
         "m": today.m[0],

@@ -184,10 +184,10 @@ _CURVES = {
 }
 
 
-def curves(model: Model, draw: Mapping[str, np.ndarray]) -> xr.Dataset:
-    """Per-recruit and equilibrium curves for one draw, from F = 0 to ``max_f``."""
+def curves(model: Model, draw: Mapping[str, np.ndarray], f: np.ndarray | None = None) -> xr.Dataset:
+    """Per-recruit and equilibrium curves for one draw, at ``f`` or from F = 0 to ``max_f``."""
     settings = model.settings
-    f = settings.benchmarks.max_f * np.linspace(0, 1, 301) ** 2
+    f = settings.benchmarks.max_f * np.linspace(0, 1, 301) ** 2 if f is None else f
     with np.errstate(all="ignore"):
         amounts = _amounts(settings, Stock.from_draws(settings, draw), f)
     variables = {

@@ -8,9 +8,12 @@ from pathlib import Path
 
 import h5py
 
+from bam_pymc.results.result import Result
 from bam_pymc.results.study import SUFFIX
 
 PAGE, WORKBOOK, CHECKPOINT = "report.html", "results.xlsx", "mcb.checkpoint"
+EXPORT = "bam.rdat"
+_EXPORTED = "### Written by bam_pymc from the fit "
 _BESIDE = {
     "fit": ("fit.json", "time_series.csv", "parameters.csv", "benchmarks.csv"),
     "posterior": ("sample.json",),
@@ -43,6 +46,8 @@ def entries(folder: Path) -> list[Entry]:
         if name.endswith(SUFFIX) and not name.startswith("."):
             with suppress(*_UNREADABLE):
                 found.append(_study(folder / name, names))
+    with suppress(*_UNREADABLE):
+        found.append(_export(folder))
     for entry in found:
         entry.files &= names
     return found
@@ -79,6 +84,18 @@ def _study(path: Path, names: set[str]) -> Entry:
         files |= {n for n in names if n.startswith("residuals_pearson_") and n.endswith(".png")}
     made_with = facts.get("made_with", "")
     return Entry(path.name, kind, files, content["fingerprint"], made_with, rests_on)
+
+
+def export_header(base: Result) -> str:
+    """The first line of an export, which tells it from ADMB's own file and names its fit."""
+    return _EXPORTED + json.dumps([base.attrs["fingerprint"], base.attrs["made_with"]])
+
+
+def _export(folder: Path) -> Entry:
+    with (folder / EXPORT).open(encoding="ascii") as file:
+        before, _, stamps = file.readline(1000).partition(_EXPORTED)
+    fingerprint, made_with = json.loads("" if before else stamps)
+    return Entry(EXPORT, "fit", {EXPORT}, fingerprint, made_with)
 
 
 def report_files(folder: Path) -> set[str]:

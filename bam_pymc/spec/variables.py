@@ -32,6 +32,7 @@ QUANTITIES = {
     "recruitment_deviation": Quantity("Recruitment deviation", "log", _YEAR, False),
     "numbers": Quantity("January abundance", "fish", _YEAR + _AGE, False),
     "z": Quantity("Total mortality", "1/yr", _YEAR + _AGE, False),
+    "initial_z": Quantity("Total mortality of the initial equilibrium", "1/yr", _AGE, False),
     "f_at_age": Quantity("Fishing mortality at age", "1/yr", _YEAR + _AGE, False),
     "stream_f": Quantity("Fully selected F", "1/yr", _STREAM + _YEAR, False),
     "mean_log_f": Quantity("Mean log F", "log", _STREAM, False),

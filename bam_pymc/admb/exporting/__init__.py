@@ -1,0 +1,1 @@
+"""Writing a fit as a ``.rdat``, the R list that BAM's own tools read."""

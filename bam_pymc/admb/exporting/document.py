@@ -1,0 +1,76 @@
+"""A whole ``.rdat``."""
+
+from typing import Any
+
+import numpy as np
+
+from bam_pymc.admb.exporting import arrays, benchmarks, parameters, scalars, series
+from bam_pymc.admb.exporting.r_text import r_text
+from bam_pymc.admb.exporting.view import View
+from bam_pymc.model import Model
+from bam_pymc.results.inventory import export_header
+from bam_pymc.results.result import Result
+from bam_pymc.spec.variables import reference_name, units
+from bam_pymc.version import __version__
+
+_UNITS = {"klb": "1000 lb", "kfish": "1000 fish", "kmt": "1000 mt"}
+
+
+def rdat_text(model: Model, base: Result) -> str:
+    """A model's fit in the layout that BAM's templates write."""
+    with np.errstate(all="ignore"):
+        view = View(model, base)
+        content = {
+            "info": _info(view),
+            "parms": scalars.parms(view),
+            "spr.brps": scalars.existing(benchmarks.at_proxy(view)),
+            "parm.cons": parameters.constraints(view),
+            **parameters.deviations(view),
+            "like": scalars.likelihood(view),
+            **arrays.population(view),
+            **arrays.removals(view),
+            "size.age.fishery": arrays.sizes(view),
+            "sel.age": arrays.selectivities(view),
+            "comp.mats": arrays.compositions(view),
+            "t.series": series.time_series(view),
+            "LD.pr.tseries": series.removals(view),
+            "a.series": arrays.life_history(view),
+            **benchmarks.equilibria(view),
+            "age.error": arrays.ageing_error(view),
+        }
+    lines = [export_header(base), "### Read into R with x <- dget('bam.rdat')"]
+    if not base.converged:
+        lines.append("### NOT CONVERGED. Do not use these numbers; x$info$warnings says why.")
+    return "\n".join([*lines, r_text(content), ""])
+
+
+def _info(view: View) -> dict[str, Any]:
+    settings, base = view.settings, view.result
+    curve = scalars.CURVES[settings.recruitment.form]
+    basis = "as recorded" if settings.benchmarks.weight == "recorded" else "whole"
+    return {
+        "date": base.attrs["created"],
+        "title": settings.name + ("" if base.converged else " (NOT CONVERGED)"),
+        "species": "",
+        "model": f"Statistical Catch at Age (bam_pymc {__version__})",
+        "rec.model": curve if curve == "Mean" else f"{curve}-steep",
+        "reference": reference_name(settings),
+        "converged": "yes" if base.converged else "NO",
+        "warnings": " ".join(base.warnings),
+        "caveat": base.attrs["caveat"],
+        "units.length": "mm",
+        "units.weight": "lb",
+        "units.biomass": "metric tons",
+        "units.ssb": units("{ssb}", settings).replace("mt", "metric tons"),
+        "units.ypr": f"lb {basis}",
+        "units.landings": f"1000 lb {basis}",
+        "units.discards": "1000 dead fish",
+        "units.numbers": "number fish",
+        "units.naa": "number fish",
+        "units.rec": "number fish",
+        "series.units": {
+            view.names.series[name]: _UNITS.get(stream.units, stream.units)
+            for name, stream in view.layout.streams.items()
+        },
+        "series.names": {label: name for name, label in view.names.series.items()},
+    }
