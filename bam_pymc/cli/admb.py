@@ -87,6 +87,6 @@ def verify(
         study.save(out)
         HELD.close()
         typer.echo(f"\nResults are in {out}")
-    if not study.converged:
+    if not study.facts["verified"]:
         typer.echo(f"\nNOT VERIFIED. {study.problems[0]}", err=True)
         raise typer.Exit(NOT_CONVERGED)

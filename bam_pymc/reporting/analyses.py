@@ -41,7 +41,8 @@ _PARAMETERS = {
 
 def _alerts(part: Result | Study) -> list[Block]:
     if part.converged:
-        return [Text("\n".join(part.warnings), "caution")] if part.warnings else []
+        style = "problem" if isinstance(part, Study) and part.problems else "caution"
+        return [Text("\n".join(part.warnings), style)] if part.warnings else []
     return [Text("\n".join(["NOT CONVERGED.", *part.warnings]), "problem")]
 
 

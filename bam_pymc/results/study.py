@@ -64,7 +64,8 @@ class Study:
 
     @property
     def converged(self) -> bool:
-        return not self.problems
+        # A verification's problems are differences from ADMB, which a converged fit may have.
+        return bool(self.facts.get("fit_converged", not self.problems))
 
     @property
     def warnings(self) -> list[str]:
@@ -87,6 +88,8 @@ class Study:
             marked = (
                 table if self.converged or "converged" in table else table.assign(converged=False)
             )
+            if self.facts.get("verified") is False:
+                marked = marked.assign(verified=False)
             write_csv(marked, path.parent / f"{name}.csv")
         content = {f.name: getattr(self, f.name) for f in fields(Study)}
         if made_with := content.pop("_made_with"):
@@ -110,13 +113,16 @@ class Study:
             *self.lines,
             *filter(None, [self.caveat]),
         ]
-        tables = [self._printed(self.tables[name]) for name in self.shown]
+        decimals = self.facts.get("decimals", {})
+        tables = [self._printed(self.tables[name], decimals.get(name)) for name in self.shown]
         return Summary(
             f"{self.title}: {self.model_name}".rstrip(": "), lines, self.warnings, tables
         )
 
-    def _printed(self, table: pd.DataFrame) -> pd.DataFrame:
+    def _printed(self, table: pd.DataFrame, decimals: int | None = None) -> pd.DataFrame:
         shown = table.copy()
+        for name in table.select_dtypes(float) if decimals else ():
+            shown[name] = table[name].map(lambda v: "-" if pd.isna(v) else f"{v:.{decimals}f}")
         for (row, column), words in worded(table, self.facts).items():
             name = table.columns[column]
             if pd.api.types.is_float_dtype(shown[name]):

@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 from small_templates import OLDER_DAT, OLDER_TPL, STANDARD_DAT, STANDARD_TPL
 
 import bam_pymc as bam
+from bam_pymc.admb.reading.flow import statements
+from bam_pymc.admb.reading.inputs import Inputs
 from bam_pymc.cli import main
 
 
@@ -105,6 +107,47 @@ def test_the_older_naming_takes_bounds_and_priors_from_the_template(tmp_path):
     assert settings.compositions["ages_HL"].weight.start == 0.1
     assert settings.indices["FL_HL"].weight.start == 0.7
     assert [*settings.discards["trawl"].selectivity.values()] == ["trawl_B"]
+
+
+def test_a_placeholder_or_a_dropped_series_warns_until_it_is_dealt_with(tmp_path):
+    template = STANDARD_TPL.replace("moon_phase", "obs_tags")
+    _, model = imported(tmp_path, template)
+    doubts = " ".join(model.spec.doubts)
+    assert "obs_tags was not imported" in doubts
+    assert "indices.sTV has a placeholder" in doubts
+    curves = {f"{name}.selectivity": "cHL1" for name in ("indices.sTV", "discards.rGN")}
+    mended = model.set({"not_imported": [], **curves})
+    assert not re.search("not imported|placeholder", " ".join(mended.spec.doubts))
+
+
+@pytest.mark.parametrize(
+    ("code", "expected"),
+    [
+        ("if(iyear<=2002){a;}else{b;}c;", {"a": "12", "b": "345", "c": "12345"}),
+        ("if(iyear<2002)a;else if(iyear<endyr)b;else c;", {"a": "1", "b": "234", "c": "5"}),
+        ("for(iyear=(styr+1);iyear<endyr;iyear++){if(iyear>2002){a;}b;}", {"a": "34", "b": "234"}),
+        ("if((iyear>styr&&iyear<2003)||iyear==endyr){a;}", {"a": "25"}),
+        ("if(unknown>0){a;}else{b;}", {"a": "12345", "b": "12345"}),
+    ],
+)
+def test_loops_and_conditions_give_each_statement_its_years(code, expected, tmp_path):
+    imported(tmp_path)
+    inputs = Inputs(tmp_path / "bam.dat", tmp_path / "bam.tpl")
+    found = statements(inputs, code, range(2001, 2006))
+    assert {
+        text: "".join(str(y - 2000) for y in sorted(years)) for text, years in found
+    } == expected
+
+
+def test_a_curve_has_the_form_that_is_called_whatever_its_parameters_are_named(tmp_path):
+    call = "FUNCTION get_selectivity\n  sel_sTV=logistic(agebins,half,steepish);"
+    rows = "init_vector set_half(1,7); init_vector set_steepish(1,7); init_int styr;"
+    template = re.sub(r"init_int styr;", rows, STANDARD_TPL)
+    template = template.replace("FUNCTION get_selectivity", call)
+    _, model = imported(tmp_path, template, "2 1 3 1 0 0 1  4 1 9 1 0 0 1\n" + STANDARD_DAT)
+    curve = model.settings.selectivity["sTV"]
+    assert (curve.form, curve.a50.start, curve.slope.bounds) == ("logistic", 2, (1, 9))
+    assert set(model.spec.references.selectivity["indices.sTV"]) == {"sTV"}
 
 
 def test_an_edited_draft_is_never_overwritten(tmp_path):

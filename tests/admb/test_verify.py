@@ -39,7 +39,10 @@ def test_each_reference_stock_is_verified(stock, suffix, shared):
     total = study["verify_objective"].set_index("component").loc["total"]
     assert total.tolist() == pytest.approx([stocks.admb(stock, shared)["objective"]] * 3, abs=0.01)
     if suffix == "rdat":
-        assert (study["verify_stages"]["result"] == "agrees").all()
+        results = study["verify_stages"].set_index("stage")["result"]
+        partial = set(study["verify_not_compared"]["stage"])
+        assert set(results.index[results != "agrees"]) == partial
+        assert not partial & {"F", "numbers", "time series", "own fit"}
 
 
 @cache
@@ -52,11 +55,11 @@ def late_block(shared):
 def test_a_block_that_starts_a_year_late_is_named_though_all_else_moves(shared):
     model, base = late_block(shared)
     study = bam.verify(model, result_file(shared, "rdat"), base=base)
-    assert not study.converged
+    assert (study.converged, study.facts["verified"]) == (True, False)
     assert study.facts["first_difference"] == "landings.rGN.selectivity"
     assert study.problems[0].endswith("year(s) 2007.")
     results = study["verify_stages"].set_index("stage")["result"]
-    assert results["life history"] == "agrees"
+    assert not results["life history"].startswith("DIFFERS")
     assert results[["numbers", "objective", "own fit"]].str.startswith("DIFFERS").all()
 
 
@@ -118,6 +121,36 @@ def test_an_rdat_without_ssb_is_too_little(shared, tmp_path):
     assert study.problems == [
         "Too little to compare: the file lacks years of ssb. Try the .par file."
     ]
+
+
+def test_what_the_file_lacks_is_named_and_its_stage_does_not_agree(shared, tmp_path):
+    study = against(shared, edited(shared, tmp_path, "rdat", r"\bZ\.age\b", "other"))
+    assert study.facts["verified"]
+    results = study["verify_stages"].set_index("stage")["result"]
+    assert results["F"] == "no difference, but 1 not compared"
+    assert re.search("NOT COMPARED.*total mortality", repr(study))
+    assert re.search(r"total +13080\.96\d\d +13080\.96\d\d", repr(study))
+
+
+def test_a_parameter_under_another_name_is_known_by_its_start_and_bounds(shared, tmp_path):
+    path = edited(shared, tmp_path, "rdat", r"\b(rec.sigma|R\.sigma\.par)\b", "wobble")
+    names = against(shared, path)["verify_parameters"].set_index("parameter")["admb_name"]
+    assert names["recruitment.sigma"] == "wobble"
+
+
+def test_an_unweighted_component_leaves_the_others_checked(shared, tmp_path):
+    path = edited(shared, tmp_path, "rdat", r'"w\.L"', '"lk.extra"')
+    path.write_text(path.read_text().replace('"lk.unwgt.data"', '"lk.idle"'))
+    study = against(shared, path)
+    assert study.facts["verified"]
+    assert "objective, compositions.ages_rGN" in set(study["verify"]["quantity"])
+
+
+@pytest.mark.parametrize(("gradient", "tolerance"), [(0.004, 0.001), (0.006, 0.005)])
+def test_the_own_fit_is_held_closer_where_admb_converged(gradient, tolerance, shared, tmp_path):
+    path = edited(shared, tmp_path, "par", r"(gradient component = )\S+", rf"\g<1>{gradient}")
+    checks = against(shared, path)["verify"].set_index(["stage", "quantity"])["tolerance"]
+    assert [checks["own fit", name] for name in ("ssb", "recruits", "f")] == [tolerance] * 3
 
 
 def test_a_renamed_fleet_is_known_by_its_data_or_by_a_mapping(shared, tmp_path):

@@ -233,6 +233,9 @@ def initial(draft: Draft, inputs: Inputs, parameters: Parameters) -> None:
         for label in re.findall(r"F_init_(\w+)_prop", total)
         if [*map(inputs.value, inputs.assignments.get(f"F_init_{label}_prop", []))] != [0]
     ]
+    if not early and not shares and (one := re.fullmatch(r"(sel_\w+)(?:\(styr\))?\*\w+", total)):
+        # All of the initial F on one fleet's curve is that fleet's whole share.
+        shares = [n[4:] for n in inputs.behind(one[1]) if _stream(inputs, n[4:])][:1]
     streams = [_stream(inputs, label) for label in early or shares]
     if streams and all(streams) and not curves:
         draft.put("initial", streams=list(dict.fromkeys(streams)))

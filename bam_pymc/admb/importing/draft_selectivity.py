@@ -9,6 +9,7 @@ from bam_pymc.admb.importing.writer import Draft
 from bam_pymc.admb.reading.flow import Years, statements
 from bam_pymc.admb.reading.inputs import Inputs
 from bam_pymc.admb.reading.names import blocks_of, selectivity_parameter, standard
+from bam_pymc.admb.reading.text import number
 from bam_pymc.spec.plausibility import PLACEHOLDER
 
 _KEYS = {
@@ -17,6 +18,8 @@ _KEYS = {
     "logistic_exponential": ("a50", "slope", "descent_sigma", "peak_age"),
 }
 _FUNCTIONS = {"logistic_double": "double_logistic"} | {form: form for form in _KEYS}
+_PRESET = re.compile(r"\bsel_\w{1,100}\([0-9]{1,3}\)=[0-9.]{1,20};")
+_PAST_PEAK = re.compile(r"\b(sel_\w{1,100})\(iage\)==max\(\1\)\)\s*\{\s*(sel_\w{1,100})\(iage\)=1")
 _CALL = re.compile(r"(\w+)\(agebins,([\w,]+)\)")
 _ASSIGNMENT = re.compile(r"(?P<target>\w+)(?P<index>\([^=]*\))?=(?P<source>.+)")
 
@@ -29,7 +32,8 @@ class Selectivity:
         self.years = range(int(inputs.scalar("styr")), int(inputs.scalar("endyr")) + 1)
         self.line = inputs.line(inputs.search("FUNCTION get_selectivity"))
         self.parameters, self.ages = parameters, inputs.array("agebins", None)
-        code = inputs.function("get_selectivity")
+        code = "".join(_PRESET.findall(inputs.code.partition("FUNCTION get_selectivity")[0]))
+        code += inputs.function("get_selectivity")
         self.steps = [
             (step, years)
             for text, years in statements(inputs, code, self.years)
@@ -37,12 +41,31 @@ class Selectivity:
         ]
         self.owners: dict[str, str] = {}
         self.assigned: dict[str, dict[int, str]] = {}
-        self.by_element: set[str] = set()
+        self.by_element: dict[str, str] = {}
+        self.limited = {
+            step["target"]
+            for step, _ in self.steps
+            if re.fullmatch(r"\([0-9]+,nages\)", step["index"] or "")
+            and self._limit(step["source"])
+        }
         self.called = self._called()
         self._declared()
         self._tabulated()
+        flat = {copy: dome for dome, copy in _PAST_PEAK.findall(code)}
         for step, years in self.steps:
             self._trace(step["target"], step["index"] or "", step["source"], years)
+            if step["target"] in flat and step["source"].startswith(flat[step["target"]]):
+                self._flat_topped(step["target"])
+
+    def _flat_topped(self, variable: str) -> None:
+        """A copy of a dome that stays at its peak."""
+        table = f"selectivity.{_curve_name(variable)}"
+        if (
+            len(domes := set(self.assigned[variable].values())) == 1
+            and table not in self.draft.tables
+        ):
+            self.draft.put(table, form="mixture", of={domes.pop(): 1}, flat_after_peak=True)
+            self.assigned[variable] = dict.fromkeys(self.years, _curve_name(variable))
 
     def _parameter(self, name: str, place: str) -> Any:
         """An input as a parameter, or the name of the parameter that already stands for it."""
@@ -148,7 +171,7 @@ class Selectivity:
         given = {y: c for y, c in given.items() if c in curves and (y in years or not by_year)}
         known = self.assigned.setdefault(target, {})
         if element := re.fullmatch(r"\(([0-9]{1,3})(,nages)?\)", index):
-            if target in self.by_element or not (known or given):
+            if target in {*self.by_element, *self.limited} or not (known or given):
                 self._element(target, int(element[1]), source)
             if known:
                 return
@@ -158,15 +181,20 @@ class Selectivity:
         if last := tail or (held and re.search(r"iage|nages", index) and held):
             self._flatten(set(given.values()), self.inputs.value(last[1]))
 
+    def _limit(self, source: str) -> str | None:
+        """The size limit behind an expression, if there is one."""
+        behind = self.inputs.inputs_behind(source.partition("(")[0])
+        return next((name for name in behind if "lim" in name.lower()), None)
+
     def _element(self, target: str, position: int, source: str) -> None:
         """One age of a curve that is set age by age, or the ages under a size limit."""
         if not 1 <= position <= len(self.ages):
             return
         inputs, curve, age = self.inputs, _curve_name(target), int(self.ages[position - 1])
+        curve += "_by_age" if curve in self.draft.names("selectivity") else ""
+        curve = self.by_element.get(target, curve)
         table, variable = f"selectivity.{curve}", source.partition("(")[0]
-        if target not in self.by_element and table in self.draft.tables:
-            return
-        limit = next((n for n in inputs.inputs_behind(variable) if "lim" in n.lower()), None)
+        limit = self._limit(source)
         setting: dict[str, Any]
         if limit and target in self.by_element:
             setting = {"size_limit": inputs.scalar(limit)}
@@ -182,11 +210,16 @@ class Selectivity:
             self.draft.ask(table, "form", "at_age", question, self.line)
             if position > 1:
                 self.draft.put(table, **{f"values.{int(self.ages[0])}": 0})
-        self.by_element.add(target)
+        self.by_element[target] = curve
         if "size_limit" not in setting:
             self.draft.tables[table].pop(f"values.{age}", None)
             self.draft.tables[table].pop(f"logits.{age}", None)
         self.draft.put(table, **setting)
+        given = inputs.assignments.get(target, [])
+        looped = inputs.search(rf"\b{target}\((?:iage|\w+,)")
+        literal = not looped and all(number(text) is not None for text in given)
+        if literal and len(given) == position < len(self.ages):
+            self.draft.put(table, **{f"values.{age + 1}": 0})  # ADMB's vectors start at zero
         self.assigned[target].update(dict.fromkeys(self.years, curve))
 
     def _used_by(self, label: str) -> list[str]:
@@ -214,24 +247,28 @@ class Selectivity:
         )
         used = re.findall(r"\bsel_(\w+)", sampled) if index else used
         traced = next(filter(None, (self.assigned.get(f"sel_{n}") for n in [*used, *labels])), {})
-        one_age = re.match(r"N\w*\(iyear(?:,|\)\()([0-9]{1,3})\)", sampled)
+        predicted = self.inputs.assignments.get(f"pred_{labels[0]}_cpue", []) if index else []
+        counted = " ".join([sampled, *predicted])
+        ages = set(re.findall(r"\bN\w*\(iyear(?:,|\)\()([0-9]{1,3})\)", counted))
+        one_age = int(ages.pop()) if len(ages) == 1 and not used else 0
         named = [curve for label in labels for curve in blocks_of(label, curves)]
         value: Any
-        if traced:
-            years = sorted(traced)
-            starts = [y for i, y in enumerate(years) if i == 0 or traced[y] != traced[years[i - 1]]]
-            value = {year: traced[year] for year in starts} if starts[1:] else traced[starts[0]]
+        if traced and not one_age:
+            value = by_period(traced)
             question = "are these the curves and first years that the template assigns?"
-            if len(years) < len(self.years):
+            if len(traced) < len(self.years):
                 question += " Some years could not be traced"
-        elif one_age and 1 <= int(one_age[1]) < len(self.ages):
-            age = int(self.ages[int(one_age[1]) - 1])
+        elif 1 <= one_age < len(self.ages):
+            age = int(self.ages[one_age - 1])
             value, question = f"age_{age}", "does it count this one age?"
             steps = {int(self.ages[0]): 0} | {age: 1, age + 1: 0}
             self.draft.put(f"selectivity.{value}", form="at_age", values=steps)
         elif re.fullmatch(r"N\w*\(iyear\)", sampled):
             value, question = "all_ages", "does it count every age alike?"
             self.draft.put(f"selectivity.{value}", form="at_age", values={int(self.ages[0]): 1})
+        elif used and used[0].startswith("wgted_tot"):
+            value, question = "current_fishery", "does it take the recent fishery's selectivity?"
+            self.draft.put(f"selectivity.{value}", form=value)
         elif named:
             value, question = named[0], "proposed from its name alone; is it right in every year?"
             if named[1:]:
@@ -248,3 +285,10 @@ class Selectivity:
 def _curve_name(variable: str) -> str:
     """``rHB2`` for ``sel_rHB_block2``."""
     return re.sub(r"^sel_|_block|_vec$", "", variable) or variable
+
+
+def by_period(yearly: dict[int, str]) -> Any:
+    """One name, or the name from the first year of each period."""
+    years = sorted(yearly)
+    starts = [y for i, y in enumerate(years) if i == 0 or yearly[y] != yearly[years[i - 1]]]
+    return {year: yearly[year] for year in starts} if starts[1:] else yearly[starts[0]]

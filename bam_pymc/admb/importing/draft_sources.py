@@ -6,13 +6,15 @@ from typing import Any
 
 import pandas as pd
 
-from bam_pymc.admb.importing.draft_selectivity import Selectivity
+from bam_pymc.admb.importing.draft_selectivity import Selectivity, by_period
 from bam_pymc.admb.importing.observations import COMPOSITIONS, fish_unit, landings_units, pool_names
 from bam_pymc.admb.importing.parameters import Parameters
 from bam_pymc.admb.importing.writer import Draft
 from bam_pymc.admb.reading.flow import statements
 from bam_pymc.admb.reading.inputs import Inputs
+from bam_pymc.admb.reading.names import GROWTH_CURVES
 
+MAX_FUNCTIONS = 10
 _FAMILIES = {
     "dirichlet_multinomial": "dirichlet_multinomial",
     "robust_multinomial": "robust",
@@ -28,12 +30,18 @@ class Sources:
     ) -> None:
         self.draft, self.inputs = draft, inputs
         self.parameters, self.selectivity = parameters, selectivity
+        sizing = [f for f in inputs.code.split("FUNCTION")[1:] if re.search(r"wgt\w*\(iyear\)=", f)]
+        self.sizing = [
+            step
+            for code in sizing[:MAX_FUNCTIONS]
+            for step in statements(inputs, code.partition("\n")[2], selectivity.years)
+        ]
 
     def _weight(self, table: str, name: str) -> None:
         weight = self.inputs.scalar(name, 1)
         self.draft.put(table, **({"weight": weight} if weight else {"multiplier": 0}))
 
-    def _stream(self, table: str, code: str, fleet: str, first_year: int) -> None:
+    def _stream(self, table: str, code: str, fleet: str, span: list[int]) -> None:
         inputs, label = self.inputs, fleet if code == "L" else f"{fleet}_D"
         self.draft.put(table)
         self.selectivity.assign(table, label, f"{code}_{fleet}", f"{fleet}_B")
@@ -41,18 +49,27 @@ class Sources:
             curve = "landings" if code == "L" and "landings" in curves else "population"
             question = "which growth curve gives its weights and lengths, in which years?"
             line = inputs.line(inputs.search(rf"wgt_{label}_klb(?:\(iyear\))?="))
-            self.draft.ask(table, "growth", curve, question, line)
+            self.draft.ask(table, "growth", self._growth(label) or curve, question, line)
         self._weight(table, f"set_w_{code}")
         if start := inputs.first_of(f"set_log_avg_F_{code}_{fleet}", f"set_log_avg_F_L_{fleet}"):
             self.draft.put(table, log_f_start=min(max(inputs.scalar(start), -19), 2))
-        if code == "L":
-            self._gutted(table, label)
-        self._fill(table, label, first_year)
+        self._gutted(table, f"{code}_{fleet}_klb")
+        self._fill(table, label, span)
 
-    def _gutted(self, table: str, label: str) -> None:
-        """The factor on whole weight, where landings are predicted in gutted weight."""
+    def _growth(self, label: str) -> Any:
+        """The growth curve, or curves by first year, behind a stream's weights."""
+        inputs, curves = self.inputs, dict[int, str]()
+        for text, years in self.sizing:
+            if found := re.fullmatch(rf"\w*wgt_{label}_klb(?:\(iyear\))?=(\w+)", text):
+                names = [n for n in inputs.inputs_behind(found[1]) if n.startswith("set_Linf")]
+                for suffix in (name.removeprefix("set_Linf").lstrip("_") for name in names[:1]):
+                    curves |= dict.fromkeys(years, GROWTH_CURVES.get(suffix, suffix))
+        return by_period(curves) if curves else None
+
+    def _gutted(self, table: str, weighed: str) -> None:
+        """The factor on whole weight, where removals are predicted in gutted weight."""
         inputs = self.inputs
-        landed = " ".join(inputs.assignments.get(f"L_{label}_klb", []))
+        landed = " ".join(inputs.assignments.get(weighed, []))
         for variable in inputs.behind(*re.findall(r"\w*gut\w*", landed)):
             for source in inputs.assignments.get(variable, []) if "gut" in variable else ():
                 for sign, name in re.findall(r"(/?)([\w.]+)", source):
@@ -63,29 +80,34 @@ class Sources:
                         self.draft.put("benchmarks", weight="recorded")
                         return
 
-    def _fill(self, table: str, label: str, first_year: int) -> None:
-        """F in the years before a stream's data, where the template takes it from the first."""
-        code = self.inputs.function("get_mortality")
-        filled = [
-            year
-            for text, years in statements(self.inputs, code, self.selectivity.years)
-            if re.match(rf"F_{label}_out\(iyear\)=.*init", text)
-            for year in years
-            if year < first_year
-        ]
-        if filled:
-            fill = {"years": [min(filled), max(filled)], "from_years": [first_year, first_year + 2]}
+    def _fill(self, table: str, label: str, span: list[int]) -> None:
+        """F in years outside a stream's data, where the template takes a mean of other years."""
+        inputs, fills = self.inputs, []
+        either = f"{label}|L_{label}|{label}_L|D_{label.removesuffix('_D')}"
+        either = either.rpartition("|")[0] if table.startswith("landings.") else either
+        borrowed = rf"F_(?:{either})_out\(iyear\)=\w*exp\(log_avg_F\w+(?:\+(\w+))?\)"
+        for text, years in statements(
+            inputs, inputs.function("get_mortality"), self.selectivity.years
+        ):
+            if not (found := re.fullmatch(borrowed, text)):
+                continue
+            mean = " ".join(inputs.assignments.get(found[1], []))
+            window = re.match(r"(?:sum|mean)\(\w+\(([^,]+),(.+?)\)\)(?:/|$)", mean)
+            ends = [inputs.value(end) for end in window.groups()] if window else [None]
+            for side in ([y for y in years if y < span[0]], [y for y in years if y > span[1]]):
+                if side:
+                    others = span if None in ends else ends
+                    fills.append({"years": [min(side), max(side)], "from_years": others})
+        if fills:
             question = "do these years take the geometric mean F of those?"
-            line = self.inputs.line(
-                self.inputs.search(rf"\bF_{label}_out\(iyear\)=[^;]{{0,99}}init")
-            )
-            self.draft.ask(table, "fill", [fill], question, line)
+            self.draft.ask(table, "fill", fills, question, inputs.line(inputs.search(borrowed)))
 
     def removals(self, rows: pd.DataFrame) -> None:
         """A stream for each fleet's landings, and for each F that discards have."""
-        inputs, first = self.inputs, rows.groupby(["kind", "fleet"], sort=False)["year"].min()
+        inputs, grouped = self.inputs, rows.groupby(["kind", "fleet"], sort=False)["year"]
+        spans = {key: [int(years.min()), int(years.max())] for key, years in grouped}
         for fleet in inputs.suffixes("obs_L_"):
-            self._stream(f"landings.{fleet}", "L", fleet, int(first["landings", fleet]))
+            self._stream(f"landings.{fleet}", "L", fleet, spans["landings", fleet])
             units, line = landings_units(inputs, fleet)
             found = "" if line else " The template gave no clue"
             question = f"removals.csv gives its landings in {units}; is that right?{found}"
@@ -95,7 +117,7 @@ class Sources:
         spare = [name for name in with_f if name not in fleets]
         joined = [fleet for fleet in fleets if fleet not in with_f] if len(spare) == 1 else []
         if joined:
-            self._stream(f"discards.{spare[0]}", "D", spare[0], int(first["discards", joined[0]]))
+            self._stream(f"discards.{spare[0]}", "D", spare[0], spans["discards", joined[0]])
             sources = {fleet: self._release_mortality(fleet) for fleet in joined}
             question = "does it add these fleets' releases, at these mortalities in all years?"
             self.draft.ask(f"discards.{spare[0]}", "sources", sources, question)
@@ -106,7 +128,7 @@ class Sources:
         bycatch = inputs.suffixes("obs_B_")
         for fleet in [*(f for f in fleets if f not in joined + ignored), *bycatch]:
             table = f"discards.{fleet}"
-            self._stream(table, "D", fleet, int(first["discards", fleet]))
+            self._stream(table, "D", fleet, spans["discards", fleet])
             dead = fleet in bycatch or "released" not in inputs.items[f"obs_released_{fleet}"].name
             rate = 1 if dead else self._release_mortality(fleet)
             question = "is this the share that dies, and are the releases in thousands of fish?"
@@ -119,6 +141,10 @@ class Sources:
         rates = inputs.suffixes("set_Dmort_")
         names = sorted(name for name in rates if re.fullmatch(rf"{gear}(?:[0-9]|_\w+)?", name))
         names = names or [name for name in rates if gear.endswith(name)]
+        released = inputs.items[f"obs_released_{fleet}"].name
+        if not names and (factor := inputs.search(rf"\b(\w{{1,100}})\*{released}\b")):
+            behind = [n.removeprefix("set_Dmort_") for n in inputs.inputs_behind(factor[1])]
+            names = [name for name in behind if name in rates][:1]
         if not names:
             return inputs.scalar("set_Dmort", 1)
         periods = {int(inputs.scalar("styr")): inputs.scalar(f"set_Dmort_{names[0]}")}
@@ -157,6 +183,7 @@ class Sources:
             question = 'is it in "fish" or in weight, and of mid-year abundance (timing = 0.5)?'
             units = "ssb" if of_ssb else "klb" if by_weight else "fish"
             draft.ask(table, "units", units, question, inputs.line(clue))
+            draft.put(table, timing=None if of_ssb else self._timing(name, predicted))
             shift = -math.log(fish_unit(inputs)) if units == "fish" else 0
             stream = draft.tables.get(self._stream_of(name) or "", {})
             draft.put(table, growth=stream.get("growth") if by_weight else None)
@@ -171,6 +198,15 @@ class Sources:
                 draft.ask(table, "fitted", False, "the objective seems to leave this index out")
             else:
                 self._catchability(table, name)
+
+    def _timing(self, name: str, predicted: str) -> float | None:
+        """The fraction of the year at which an index counts fish, if not the middle."""
+        for variable in (f"N_{name}", f"N_{name}_cpue", f"N_cpue_{name}"):
+            for source in self.inputs.assignments.get(variable, []):
+                if part := re.search(r"exp\(-.*Z.*\)\*([\w.]+)\)", source):
+                    fraction = self.inputs.value(part[1])
+                    return fraction if fraction is not None and 0 <= fraction <= 1 else None
+        return 0 if re.search(r"\bN(?:_[FM])?\(iyear", predicted) else None
 
     def _catchability(self, table: str, name: str) -> None:
         inputs = self.inputs

@@ -62,6 +62,11 @@ def plain(name: str) -> str:
     return re.sub(r"[\W_]", "", name).lower()
 
 
+def words_of(name: str) -> list[str]:
+    """A name's words in order of the alphabet, less those that authors add or omit at will."""
+    return sorted(set(re.split(r"[\W_]+", name.lower())) - {"", "val", "par", "set", "out", "cpue"})
+
+
 def selectivity_parameter(name: str) -> tuple[str, str] | None:
     """The curve and our key for a name such as ``selpar_A50_rGN1``, if it is of that kind."""
     words = [word for word in re.split(r"[._]", name.removeprefix("set_")) if word != "keep"]

@@ -9,6 +9,7 @@ from bam_pymc.admb.reading.text import MAX_OBJECTS, number, shown
 from bam_pymc.errors import InputError
 
 _OBJECTIVE = re.compile(r"Objective function value *+= *+(\S++)")
+_GRADIENT = re.compile(r"gradient component *+= *+(\S++)")
 _NAME = re.compile(r"#\s*+([\w\[\]]++)\s*+:")
 
 
@@ -18,6 +19,7 @@ class ParFile:
 
     objective: float
     values: dict[str, np.ndarray]
+    gradient: float | None = None
 
 
 def parse_par(text: str, source: str) -> ParFile:
@@ -46,4 +48,6 @@ def parse_par(text: str, source: str) -> ParFile:
         raise InputError(source, shown(empty[0]), "it has no value; is the file cut short?")
     if not values:
         raise InputError(source, "", "the file lists no parameter")
-    return ParFile(objective, {name: np.array(found) for name, found in values.items()})
+    gradient = _GRADIENT.search(text[:1000])
+    arrays = {name: np.array(found) for name, found in values.items()}
+    return ParFile(objective, arrays, number(gradient[1]) if gradient else None)

@@ -25,6 +25,10 @@ class Run:
         Parameters, fixed or not, and any other single numbers, under ADMB's names.
     phases
         Each parameter's phase, where a ``.rdat`` gives it.
+    rows
+        Each parameter's start and bounds, where a ``.rdat`` gives them.
+    gradient
+        ADMB's largest gradient component, if the file has it.
     vectors
         The deviations of a ``.par``.
     """
@@ -33,6 +37,8 @@ class Run:
         self.source = str(path)
         self.scalars: dict[str, float] = {}
         self.phases: dict[str, float] = {}
+        self.rows: dict[str, np.ndarray] = {}
+        self.gradient: float | None = None
         self.vectors: dict[str, np.ndarray] = {}
         self.content: dict[str, Any] = {}
         self._sections: dict[str, dict[str, Any]] = {}
@@ -48,7 +54,7 @@ class Run:
         self.is_par = suffix == ".par" or "Objective function value" in text[:200]
         if self.is_par:
             par = parse_par(read_text(path), self.source)
-            self.objective = par.objective
+            self.objective, self.gradient = par.objective, par.gradient
             self.vectors = {plain(name): values for name, values in par.values.items()}
             self.scalars = {name: float(v[0]) for name, v in par.values.items() if v.size == 1}
         elif suffix == ".rdat" or "list(" in text[:2000]:
@@ -61,6 +67,7 @@ class Run:
         for section in ("spr.brps", "parms", "sel.parms", "parm.cons"):
             for name, value in self.section(section).items():
                 if isinstance(value, np.ndarray) and value.shape == (8,):
+                    self.rows[name] = value[:3]
                     self.phases[name], value = float(value[3]), float(value[7])
                 if isinstance(value, float) and math.isfinite(value):
                     self.scalars.pop(name, None)
@@ -70,6 +77,8 @@ class Run:
             cause = "there is no finite lk.total to compare with; try the .par file"
             raise InputError(self.source, "like", cause)
         self.objective = objective
+        if isinstance(gradient := self.find("like", ["gradient.max"]), float):
+            self.gradient = gradient
 
     def section(self, name: str) -> dict[str, Any]:
         """One of the ``.rdat``'s lists, or nothing. "" is the file's top level."""

@@ -23,6 +23,8 @@ STAGES = (
 """In causal order: a difference at one stage brings differences at the later ones."""
 RELATIVE = 1e-3
 ABSOLUTE_OBJECTIVE = 0.01
+OBJECTIVE_DECIMALS = 4
+ABSENT = "the file does not have it"
 
 
 class Check(NamedTuple):
@@ -40,13 +42,22 @@ class Check(NamedTuple):
     note: str = ""
 
     def __str__(self) -> str:
-        numbers = f"ADMB has {self.admb:.7g} and this model {self.ours:.7g}"
+        digits = f".{OBJECTIVE_DECIMALS}f" if self.quantity.startswith("objective") else ".7g"
+        numbers = f"ADMB has {self.admb:{digits}} and this model {self.ours:{digits}}"
         parts = [" ".join(filter(None, [self.where, numbers])) if self.values else "", self.note]
         return f"{self.quantity}: " + "; ".join(filter(None, parts))
 
 
 class Checks(list[Check]):
-    """Comparisons, which sort into causal order."""
+    """Comparisons, which sort into causal order. ``skipped`` lists those that were not made."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.skipped: list[tuple[str, str, str]] = []
+
+    def skip(self, stage: str, quantity: str, reason: str = ABSENT) -> None:
+        """Record that something was not compared."""
+        self.skipped.append((stage, quantity, reason))
 
     def fault(self, stage: str, quantity: str, note: str) -> None:
         """Record a difference that is not one of numbers."""
@@ -65,6 +76,7 @@ class Checks(list[Check]):
         """Compare where ADMB has values: relative to ``scale``, or else to those values."""
         admb, ours = np.broadcast_arrays(np.asarray(admb, float), np.asarray(ours, float))
         if not (known := ~np.isnan(admb)).any():
+            self.skip(stage, quantity)
             return
         with np.errstate(all="ignore"):
             # The floor keeps a value that is next to nothing from counting as a large difference.

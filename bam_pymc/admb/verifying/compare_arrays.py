@@ -1,11 +1,12 @@
 """Comparisons of a ``.rdat``'s arrays with the model's, both at ADMB's estimates."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bam_pymc.admb.verifying.checks import Checks
+from bam_pymc.admb.verifying.checks import Checks, runs
 from bam_pymc.admb.verifying.matching import Match
 from bam_pymc.model import Model
 from bam_pymc.results.result import Result
@@ -67,12 +68,16 @@ class Arrays:
         if (theirs := self.run.column("a.series", names)) is not None:
             axes = [("age", self.ages)]
             self.checks.compare("life history", quantity, theirs.reindex(self.ages), ours, axes)
+        else:
+            self.checks.skip("life history", quantity)
 
     def _by_year(self, stage: str, quantity: str, names: list[str], ours: Any, **how: Any) -> None:
         if (theirs := self.run.column("t.series", names)) is not None:
             years = how.pop("years", self.years)
             theirs = theirs.reindex(years, fill_value=how.pop("absent", np.nan))
             self.checks.compare(stage, quantity, theirs, ours, [("year", years)], **how)
+        else:
+            self.checks.skip(stage, quantity)
 
     def _matrix(self, section: str, names: list[str]) -> np.ndarray | None:
         return _by_year_and_age(self.model, self.run.matrix(section, names))
@@ -82,7 +87,9 @@ class Arrays:
     ) -> None:
         """Compare by year and age, in the years that are ``used``."""
         used = how.pop("used", np.ones(len(self.years), bool))
-        if theirs is not None and used.any():
+        if theirs is None and used.any():
+            self.checks.skip(stage, quantity)
+        elif theirs is not None and used.any():
             axes = [("year", self.years[used]), ("age", self.ages)]
             self.checks.compare(stage, quantity, theirs[used], ours[used], axes, **how)
 
@@ -118,14 +125,22 @@ class Arrays:
                 by_curve = ours["yearly_weight"].isel(sex=0)
                 named = enumerate(self.model.spec.references.growth[name])
                 weights = np.array([by_curve.sel(growth_curve=c).values[i] for i, c in named])
-            gutted = self.labels.spell(name, "gutwgt.{tagged}.lb", "gutwgt.{tagged}.klb")
-            for units in ("lb", "klb") if not self.run.key("size.age.fishery", gutted) else ():
-                names = self.labels.spell(
-                    name, f"wholewgt.{{tagged}}.{units}", f"wgt.{{tagged}}.{units}"
-                )
-                theirs, used = self._matrix("size.age.fishery", names), self._used(name)
-                quantity = f"weight at age of {name} ({name}.growth)"
-                self._grid("life history", quantity, theirs, weights * PER_TONNE[units], used=used)
+            self._stream_weights(name, weights)
+        if self._differs():
+            self.checks.skip("life history", "what follows from it", "an earlier quantity differs")
+
+    def _stream_weights(self, name: str, weights: np.ndarray) -> None:
+        """A stream's weights at age: gutted if the file has those, and otherwise whole."""
+        quantity, theirs = f"weight at age of {name} ({name}.growth)", None
+        for stem, units in product(("gutwgt", "wholewgt", "wgt"), ("lb", "klb")):
+            names = self.labels.spell(name, f"{stem}.{{tagged}}.{units}")
+            if (theirs := self._matrix("size.age.fishery", names)) is not None:
+                weights = weights * PER_TONNE[units]
+                if stem == "gutwgt":
+                    quantity = f"gutted weight at age of {name} ({name}.growth, weight_factor)"
+                    weights = weights * self._weight_factor(name)
+                break
+        self._grid("life history", quantity, theirs, weights, used=self._used(name))
 
     def _weight_factor(self, name: str) -> float:
         """A stream's recorded weight over whole weight."""
@@ -148,6 +163,10 @@ class Arrays:
         return np.isin(self.years, years)
 
     def _selectivity(self, name: str) -> None:
+        if self.labels.shares_a_stream_label(name):
+            reason = "the file's curve of that name is a fleet's, so only predictions are compared"
+            self.checks.skip("selectivity", f"{name}.selectivity", reason)
+            return
         curves = self.ours["selectivity_curves"].sel(
             curve=self.model.spec.references.selectivity[name]
         )
@@ -201,6 +220,15 @@ class Arrays:
         ):
             names = self.labels.spell(name, f"{{kind}}.{{label}}.{code}")
             self._by_year(stage, f"{stage} of {name}", names, ours * dead, years=years)
+        theirs = self.run.column("t.series", self.labels.spell(name, "{kind}.{label}.ob"))
+        self._left_out(name, theirs, years)
+
+    def _left_out(self, name: str, theirs: pd.Series | None, years: Any) -> None:
+        """Note the years in which ADMB has a positive value, and the model has no row."""
+        if theirs is not None and (extra := np.setdiff1d(theirs.index[theirs > 0], years)).size:
+            for stage in ("observations", "predictions"):
+                reason = "ADMB has these rows, and the model does not"
+                self.checks.skip(stage, f"{stage} of {name} in {runs(extra)}", reason)
 
     def _composition(self, name: str) -> None:
         rows = self.model.spec.layout.compositions[name]
@@ -211,3 +239,10 @@ class Arrays:
                 ours = self.fitted[f"{variable_name(name)}.{key}"].values
                 axes = [("year", rows.years), (rows.kind[:-1], rows.bins)]
                 self.checks.compare(stage, f"{stage} of {name}", theirs, ours, axes, 2e-4, 1.0)
+            else:
+                self.checks.skip(stage, f"{stage} of {name}")
+        sizes = self.run.column("t.series", self.labels.spell(name, "{kind}.{label}.n"))
+        listed = self.run.matrix("comp.mats", self.labels.spell(name, "{kind}.{label}.ob"))
+        if sizes is None and listed is not None:
+            sizes = pd.Series(1.0, listed.index)
+        self._left_out(name, sizes, rows.years)

@@ -50,6 +50,9 @@ def settings(checks: Checks, match: Match) -> None:
     for name, parameter in model.spec.references.parameters.items():
         label = variable_name(name)
         if label not in match.values:
+            if not parameter.fixed:
+                stage = "selectivity" if name.startswith("selectivity.") else "settings"
+                checks.skip(stage, name, "no value was found for it, so the best match stands in")
             continue
         theirs, phase = float(match.values[label]), run.phases.get(match.origin[label])
         low, high = parameter.limits

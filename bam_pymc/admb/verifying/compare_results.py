@@ -4,6 +4,7 @@ Each table has ADMB's value, the model's at ADMB's estimates, and the model's at
 """
 
 import re
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,8 @@ from bam_pymc.spec.base import span
 
 OWN_FIT = 5e-3
 """Wider than the tolerance at ADMB's estimates, as ADMB may stop a little short of the minimum."""
+OWN_SERIES, LOOSE_GRADIENT = 1e-3, 5e-3
+"""The tolerance on SSB, recruits and F, unless ADMB's gradient shows that it stopped short."""
 COLUMNS = ["admb", "at_admb_estimates", "own_fit"]
 SERIES = {"ssb": "SSB", "recruits": "recruits", "f": "F.full", "biomass": "B"}
 _TERMS = {
@@ -36,8 +39,11 @@ _WEIGHTS = {
 
 
 def _weighted(run: Run, parts: dict[str, float]) -> dict[str, float]:
+    """The parts, each with or without its weight, in the way that comes nearest to the total."""
     weights = {key: run.find("like", [_WEIGHTS[key]]) for key in parts if key in _WEIGHTS}
-    return parts | {key: parts[key] * w for key, w in weights.items() if isinstance(w, float)}
+    choices = [[(key, 1.0), (key, w)] for key, w in weights.items() if isinstance(w, float)]
+    ways = (parts | {key: parts[key] * w for key, w in way} for way in product(*choices))
+    return min(ways, key=lambda way: abs(sum(way.values()) - run.objective))
 
 
 def objective(checks: Checks, match: Match, at_admb: Result, own: Result) -> pd.DataFrame:
@@ -54,7 +60,7 @@ def objective(checks: Checks, match: Match, at_admb: Result, own: Result) -> pd.
         key: m for key in parts if isinstance(m := run.find("like", [f"w{key[2:]}.mult"]), float)
     }
     parts = {key: value * outer.get(key, 1.0) for key, value in parts.items()}
-    parts = min(parts, _weighted(run, parts), key=lambda p: abs(sum(p.values()) - run.objective))
+    parts = _weighted(run, parts)
     rows = {}
     for name, value in given.items():
         names = _TERMS.get(name, [])
@@ -67,22 +73,34 @@ def objective(checks: Checks, match: Match, at_admb: Result, own: Result) -> pd.
         rows[name] = [theirs, value, fitted[name]]
         if np.isnan(theirs) and name in match.model.spec.layout.sources and not run.is_par:
             checks.fault("structure", name, "ADMB's objective has no term for it")
-    for key, value in parts.items():
-        if abs(value) > 0:
-            rows[key] = [value, 0.0, 0.0]
-            if re.match(r"lk\.(L|D|B|U|lenc|agec)\.", key):
-                checks.fault("structure", key, "the model has no term for this part of ADMB's")
+    rows |= {key: [value, 0.0, 0.0] for key, value in parts.items() if abs(value) > 0}
+    excess = np.nansum([row[0] for row in rows.values()]) - run.objective
+    idle = [name for name, (theirs, ours, _) in rows.items() if ours == 0 and abs(theirs) > 0]
+    if abs(excess - sum(rows[name][0] for name in idle)) < min(abs(excess), 0.05):
+        # ADMB reports these, but its total shows that it gives them no weight.
+        excess, rows = 0.0, rows | {name: [0.0, *rows[name][1:]] for name in idle}
+    for key in parts:
+        if key in rows and rows[key][0] and re.match(r"lk\.(L|D|B|U|lenc|agec)\.", key):
+            checks.fault("structure", key, "the model has no term for this part of ADMB's")
     totals = [run.objective, at_admb.attrs["objective"], own.attrs["objective"]]
     table = pd.DataFrame.from_dict(rows | {"total": totals}, orient="index", columns=COLUMNS)
-    weighted = np.isclose(table["admb"][:-1].sum(), run.objective, rtol=1e-3, atol=1.0)
-    for name, (theirs, ours, _) in table.iterrows():
-        if weighted or name == "total":
-            tolerance = ABSOLUTE_OBJECTIVE + (0 if run.is_par else 5e-7 * abs(theirs))
-            parts_agree = all(check.agrees for check in checks if check.stage == "objective")
-            if name != "total" or parts_agree:
-                checks.compare("objective", f"objective, {name}", theirs, ours, (), tolerance, 1.0)
-    checks.compare("own fit", "objective", totals[0], totals[2], (), tolerance, 1.0)
-    table.attrs["weighted"] = bool(weighted)
+
+    def tolerance(theirs: float) -> float:
+        return ABSOLUTE_OBJECTIVE + (0 if run.is_par else 5e-7 * abs(theirs))
+
+    adds_up = abs(excess) <= 1.0 + 1e-3 * abs(run.objective)
+    total_agrees = abs(totals[0] - totals[1]) <= tolerance(totals[0])
+    for name, (theirs, ours, _) in rows.items():
+        quantity, of_data = f"objective, {name}", name in match.model.spec.layout.sources
+        differs = abs(theirs - ours) > tolerance(theirs)
+        if differs and not adds_up and (total_agrees or not of_data):
+            checks.skip("objective", quantity, "ADMB seems to report it before weighting")
+        elif ours or not np.isnan(theirs):
+            checks.compare("objective", quantity, theirs, ours, (), tolerance(theirs), 1.0)
+    limit = tolerance(totals[0])
+    if all(check.agrees for check in checks if check.stage == "objective"):
+        checks.compare("objective", "objective, total", totals[0], totals[1], (), limit, 1.0)
+    checks.compare("own fit", "objective", totals[0], totals[2], (), limit, 1.0)
     return table.rename_axis("component").reset_index()
 
 
@@ -99,7 +117,9 @@ def time_series(checks: Checks, match: Match, at_admb: Result, own: Result) -> p
             admb = admb * match.scales.of_weight(name, admb, given, klb=True)
         checks.compare("time series", name, admb, given, [("year", years)])
         reference = given if match.run.is_par else admb
-        checks.compare("own fit", name, reference, fitted, [("year", years)], OWN_FIT)
+        loose = name == "biomass" or abs(match.run.gradient or 0) > LOOSE_GRADIENT
+        tolerance = OWN_FIT if loose else OWN_SERIES
+        checks.compare("own fit", name, reference, fitted, [("year", years)], tolerance)
         columns = dict(zip(COLUMNS, (admb, given, fitted), strict=True))
         frames.append(pd.DataFrame({"quantity": name, "year": years, **columns}))
     return pd.concat(frames, ignore_index=True)

@@ -12,6 +12,7 @@ from bam_pymc.admb.reading.names import (
     blocks_of,
     plain,
     selectivity_parameter,
+    words_of,
 )
 from bam_pymc.admb.reading.run import Run
 from bam_pymc.admb.verifying.labels import Labels
@@ -66,6 +67,7 @@ class Match:
         self.pairs = self._pair_curves()
         for name in model.spec.references.parameters:
             self._scalar(name)
+        self._other_names()
         self._vectors()
 
     def _check_names(self) -> None:
@@ -115,11 +117,33 @@ class Match:
             if (key := self.run.scalar_key(natural)) and self.run.scalars[key] > 0:
                 value = math.log(self.run.scalars[key])
         if key and value is not None:
-            value += self._powers_of_fish(name) * math.log(self.scales.fish)
-            self.values[variable_name(name)], self.origin[variable_name(name)] = (
-                np.array(value),
-                key,
-            )
+            self._take(name, key, value)
+
+    def _other_names(self) -> None:
+        """Estimates that the file has under the same words, or with the same start and bounds."""
+        run, claims = self.run, dict[str, list[str]]()
+        free = [key for key in run.scalars if key not in self.origin.values()]
+        for name, parameter in self.model.spec.references.parameters.items():
+            if parameter.fixed or variable_name(name) in self.values:
+                continue
+            spelt = [words_of(spelling) for spelling in self._spellings(name)]
+            row = [parameter.start, *parameter.limits]
+            keys = [key for key in free if words_of(key) in spelt] or [
+                key
+                for key in free
+                if run.phases.get(key, 0) > 0
+                and np.allclose(run.rows[key], row, rtol=1e-6, atol=0)
+                and name.startswith("selectivity.") == ("sel" in key.lower())
+            ]
+            for key in keys if len({run.scalars[key] for key in keys}) == 1 else ():
+                claims.setdefault(key, []).append(name)
+        for key, (name, *rivals) in claims.items():
+            if not rivals:
+                self._take(name, key, run.scalars[key])
+
+    def _take(self, name: str, key: str, value: float) -> None:
+        value += self._powers_of_fish(name) * math.log(self.scales.fish)
+        self.values[variable_name(name)], self.origin[variable_name(name)] = np.array(value), key
 
     def _powers_of_fish(self, name: str) -> int:
         """How a parameter on the log scale moves with the unit in which fish are counted."""

@@ -8,8 +8,8 @@ import pandas as pd
 
 from bam_pymc.admb.reading.run import Run
 from bam_pymc.admb.verifying import compare_parameters, compare_results
-from bam_pymc.admb.verifying.checks import STAGES, Checks
-from bam_pymc.admb.verifying.compare_arrays import Arrays, selectivity_of
+from bam_pymc.admb.verifying.checks import OBJECTIVE_DECIMALS, STAGES, Checks
+from bam_pymc.admb.verifying.compare_arrays import Arrays
 from bam_pymc.admb.verifying.completion import complete
 from bam_pymc.admb.verifying.matching import Match
 from bam_pymc.estimation.fitting import evaluate, fit
@@ -49,11 +49,13 @@ def compare_with_run(
                 (compare_results.benchmarks, Checks() if other_benchmarks else checks),
             )
         }
-    cautions = _cautions(match, tables)
+    cautions = _cautions(match, checks)
     if other_benchmarks:
+        checks.skip("benchmarks", "all benchmarks", other_benchmarks)
         cautions.insert(0, f"The benchmarks are shown but NOT compared. {other_benchmarks}")
     tables |= {"verify": checks.table(), "verify_parameters": _parameters(match, own)}
-    tables["verify_stages"] = _stages(tables["verify"])
+    skipped = pd.DataFrame(checks.skipped, columns=["stage", "quantity", "reason"])
+    tables |= {"verify_stages": _stages(tables["verify"], skipped), "verify_not_compared": skipped}
 
     differences = [check for check in checks.ordered() if not check.agrees]
     problems = [f"First difference, in {c.stage}. {c}." for c in differences[:1]]
@@ -64,6 +66,11 @@ def compare_with_run(
             "The two agree at ADMB's estimates but end at different minima. Compare their bounds "
             "and what each estimates, and ADMB's gradient."
         )
+    if differences and match.unmatched and differences[0].stage not in ("structure", "own fit"):
+        problems.append(
+            f"No value of ADMB's was found for {_listed(match.unmatched)}, so the difference may "
+            "come from what stands in. If ADMB has them under other names, map those with --name."
+        )
     problems += _too_little(match, checks)
     if not own.converged:
         problems.append(f"The model's own fit has not converged. {own.warnings[0]}")
@@ -73,6 +80,8 @@ def compare_with_run(
         if problems
         else f"VERIFIED against {name}: all {len(checks)} comparisons agree."
     )
+    if checks.skipped:
+        verdict += f" {len(checks.skipped)} more could not be made."
     return Study.of(
         model,
         "verify",
@@ -84,6 +93,8 @@ def compare_with_run(
         cautions=cautions,
         facts={
             "verified": not problems,
+            "fit_converged": bool(own.converged),
+            "decimals": {"verify_objective": OBJECTIVE_DECIMALS},
             "first_difference": differences[0].quantity if differences else None,
             "admb_file": name,
         },
@@ -110,30 +121,30 @@ def _too_little(match: Match, checks: Checks) -> list[str]:
     return problems
 
 
-def _cautions(match: Match, tables: dict[str, pd.DataFrame]) -> list[str]:
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if names[8:] else "")
+
+
+def _cautions(match: Match, checks: Checks) -> list[str]:
     cautions = [str(match.scales)] if match.scales.found else []
     if match.unmatched:
-        listed = ", ".join(match.unmatched[:8]) + (", ..." if match.unmatched[8:] else "")
-        cautions.append(f"The file has no value for {listed}, so the best match stands in.")
+        cautions.append(
+            f"No value of ADMB's was found for {_listed(match.unmatched)}, so the best match "
+            "stands in."
+        )
     if match.run.is_par:
         return [
             *cautions,
             "A .par holds no time series or benchmarks, so the settings that leave the objective "
             "alone, such as [benchmarks], are not verified. The .rdat covers them.",
         ]
-    if not tables["verify_objective"].attrs["weighted"]:
-        cautions.append(
-            "ADMB's components do not add up to its total, so only the total is judged."
-        )
-    if unseen := [n for n in match.model.settings.samplers if selectivity_of(match, n, 0) is None]:
-        cautions.append(
-            f"The file has no selectivity of their own for {', '.join(unseen)}, so those are "
-            "judged only by their predictions."
-        )
-    benchmarks = tables["verify_benchmarks"]
-    if absent := [*benchmarks.loc[benchmarks["admb"].isna(), "benchmark"]]:
-        cautions.append(f"Not in the file, and so not verified: {', '.join(absent)}.")
-    return cautions
+    reasons: dict[str, dict[str, None]] = {}
+    for _, quantity, reason in checks.skipped:
+        if quantity not in match.model.spec.references.parameters:
+            reasons.setdefault(reason, {})[quantity] = None
+    return cautions + [
+        f"NOT COMPARED, as {reason}: {_listed([*names])}." for reason, names in reasons.items()
+    ]
 
 
 def _parameters(match: Match, own: Result) -> pd.DataFrame:
@@ -150,11 +161,13 @@ def _parameters(match: Match, own: Result) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["parameter", "admb_name", "admb", "own_fit"])
 
 
-def _stages(checks: pd.DataFrame) -> pd.DataFrame:
+def _stages(checks: pd.DataFrame, skipped: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for stage in STAGES:
         made = checks[checks["stage"] == stage]
         differing = made.loc[~made["agrees"].astype(bool), "quantity"]
-        result = f"DIFFERS: {differing.iloc[0]}" if len(differing) else "agrees"
+        left = (skipped["stage"] == stage).sum()
+        result = f"no difference, but {left} not compared" if left else "agrees"
+        result = f"DIFFERS: {differing.iloc[0]}" if len(differing) else result
         rows.append((stage, int(made["values"].sum()), result if len(made) else "not compared"))
     return pd.DataFrame(rows, columns=["stage", "values", "result"])
