@@ -72,7 +72,9 @@ def removals(view: View) -> dict[str, Any]:
 def _users(view: View, array: Any) -> dict[str, str]:
     """A label for each stream and index. An index that matches a stream of its name needs none."""
     found: dict[str, str] = {}
-    for name in view.settings.samplers:
+    for name, sampler in view.settings.samplers.items():
+        if not sampler.selectivity:  # an index of the spawning stock
+            continue
         tag = view.names.tag[name]
         if tag not in found:
             found[tag] = name
@@ -82,15 +84,11 @@ def _users(view: View, array: Any) -> dict[str, str]:
 
 
 def sizes(view: View) -> dict[str, Matrix]:
-    """Each fleet's lengths and weights."""
+    """The lengths and weights of the fish that each stream and index sees."""
     lengths, weights, others = {}, {}, {}
     for tag, name in _users(view, lambda name: view.size("weight", name)).items():
         sampler, pounds = view.settings.samplers[name], view.size("weight", name) * PER_TONNE["lb"]
         seen = view["numbers"] * view.selectivity(name) if view.sexes else None
-        if name not in view.layout.streams:
-            if sampler.units in PER_TONNE:
-                others[f"wholewgt.{tag}.lb"] = view.per_fish(pounds, seen)
-            continue
         lengths[f"len.{tag}.mm"] = view.per_fish(view.size("length", name), seen)
         weights[f"{'mean' if view.sexes else 'whole'}wgt.{tag}.lb"] = view.per_fish(pounds, seen)
         others |= {f"wholewgt.{tag}{end}.lb": pounds[:, sex] for end, sex in view.sexes.items()}
@@ -109,17 +107,11 @@ def selectivities(view: View) -> dict[str, Any]:
         f"sel.v.wgted.{code}": pd.Series(view.today(values), view.ages)
         for code, values in parts.items()
     }
-
-    def selectivity(name: str) -> np.ndarray:
-        if view.settings.samplers[name].selectivity:
-            return view.selectivity(name)
-        return np.empty(0)  # an index of the spawning stock
-
-    for tag, name in _users(view, selectivity).items():
-        if (values := selectivity(name)).size:
-            found[f"sel.m.{tag}"] = view.matrix(view.per_fish(values))
-            for suffix, sex in view.sexes.items():
-                found[f"sel.m.{tag}{suffix}"] = view.matrix(values[:, sex])
+    for tag, name in _users(view, view.selectivity).items():
+        values = view.selectivity(name)
+        found[f"sel.m.{tag}"] = view.matrix(view.per_fish(values))
+        for suffix, sex in view.sexes.items():
+            found[f"sel.m.{tag}{suffix}"] = view.matrix(values[:, sex])
     return found
 
 
@@ -145,6 +137,14 @@ def ageing_error(view: View) -> dict[str, Matrix]:
     if all(np.array_equal(matrix, first) for matrix in found.values()):
         found = {"error.mat": first}
     return {name: Matrix(pd.DataFrame(v, view.ages, view.ages)) for name, v in found.items()}
+
+
+def _maturity(view: View) -> np.ndarray | None:
+    """The model's, or the table's if the model is given its spawning output and needs none."""
+    used, table = view.column("female_maturity"), view.spec.tables["life_history"]
+    if used is not None or "female_maturity" not in table:
+        return used
+    return table.set_index("age")["female_maturity"].reindex(view.ages).to_numpy(float)
 
 
 def life_history(view: View) -> pd.DataFrame:
@@ -174,9 +174,10 @@ def life_history(view: View) -> pd.DataFrame:
     first_z = view.per_fish(view["initial_z"], view["numbers"][0])
     columns = found | {
         "prop.female": np.broadcast_to(0.5 if female is None else female, len(view.ages)),
-        "mat.female": view.column("female_maturity"),
+        "mat.female": _maturity(view),
         "mat.male": view.column("male_maturity"),
-        "reprod": view.today(view["spawning_output"]),
+        # BAM's two-sex "reprod" is per female. R's tools need it per fish, and `$reprod` finds this.
+        "reprod.mean" if view.sexes else "reprod": view.today(view["spawning_output"]),
         "M": view["m"],
         "F.initial": first_z - view.by_year("yearly_m", view["m"])[0],
         "Z.initial": first_z,
@@ -186,6 +187,6 @@ def life_history(view: View) -> pd.DataFrame:
     for suffix, sex in view.sexes.items():
         columns[("females", "males")[sex]] = view["length_at_age"][row, sex]
         columns[f"wgt.mt{suffix}"] = view["weight"][sex]
-        columns[f"reprod{suffix}"] = view["spawning_output"][sex]
+        columns[f"output{suffix}"] = view["spawning_output"][sex]
     known = {n: v for n, v in columns.items() if v is not None and np.isfinite(v).any()}
     return pd.DataFrame({"age": view.ages, **known}, view.ages)

@@ -13,7 +13,7 @@ from bam_pymc.results.result import Result
 from bam_pymc.spec.variables import reference_name, units
 from bam_pymc.version import __version__
 
-_UNITS = {"klb": "1000 lb", "kfish": "1000 fish", "kmt": "1000 mt"}
+_UNITS = {"klb": "1000 lb", "kmt": "1000 mt", "kfish": "1000 {}fish", "fish": "{}fish"}
 
 
 def rdat_text(model: Model, base: Result) -> str:
@@ -63,14 +63,18 @@ def _info(view: View) -> dict[str, Any]:
         "units.biomass": "metric tons",
         "units.ssb": units("{ssb}", settings).replace("mt", "metric tons"),
         "units.ypr": f"lb {basis}",
-        "units.landings": f"1000 lb {basis}",
-        "units.discards": "1000 dead fish",
+        "units.landings": _series_units(view, "L", ""),
+        "units.discards": _series_units(view, "D", "dead "),
         "units.numbers": "number fish",
         "units.naa": "number fish",
         "units.rec": "number fish",
-        "series.units": {
-            view.names.series[name]: _UNITS.get(stream.units, stream.units)
-            for name, stream in view.layout.streams.items()
-        },
         "series.names": {label: name for name, label in view.names.series.items()},
     }
+
+
+def _series_units(view: View, code: str, dead: str) -> list[str]:
+    """Those of each series in turn, or one if they agree. FishGraph takes either."""
+    streams = [*view.layout.streams.values()]
+    given = [streams[row].units for row in view.kinds.get(code, [])]
+    words = [_UNITS.get(unit, unit).format(dead) for unit in given]
+    return words if len(set(words)) > 1 else words[:1] or ["NA"]
