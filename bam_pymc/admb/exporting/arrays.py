@@ -176,7 +176,7 @@ def life_history(view: View) -> pd.DataFrame:
         "prop.female": np.broadcast_to(0.5 if female is None else female, len(view.ages)),
         "mat.female": _maturity(view),
         "mat.male": view.column("male_maturity"),
-        # BAM's two-sex "reprod" is per female. R's tools need it per fish, and `$reprod` finds this.
+        # BAM's two-sex "reprod" is per female. R's tools need it per fish; `$reprod` finds this.
         "reprod.mean" if view.sexes else "reprod": view.today(view["spawning_output"]),
         "M": view["m"],
         "F.initial": first_z - view.by_year("yearly_m", view["m"])[0],
