@@ -53,7 +53,7 @@ def at_msy(view: View) -> dict[str, Any]:
         "Fend.Fmsy": view["f"][-1] / view["fmsy"],
         "Fend.Fmsy.mean": view["f_current"] / view["fmsy"],
         "SSBend.SSBmsy": view["ssb_current"] / view["ssbmsy"],
-        "SSBend.MSST": view["ssb_status"],
+        "SSBend.MSST": np.nan if reference_label(view) else view["ssb_status"],
     }
     if "D" in view.kinds:
         found |= {"Dmsy.klb": state["discards_weight"] * _to_klb(view), "Dmsy.knum": view["dmsy"]}

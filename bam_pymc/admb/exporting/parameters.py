@@ -125,7 +125,7 @@ def deviations(view: View) -> dict[str, pd.DataFrame]:
         "parm.tvec.cons": pd.DataFrame(
             {name: limits.get(name) or _wide(values) for name, values in yearly.items()}, [1, 2, 3]
         ),
-        "parm.avec": pd.DataFrame({"age": view.ages, "log.Nage.dev": [np.nan, *older]}, view.ages),
+        "parm.avec": pd.DataFrame({"age": view.ages, "log.Nage.dev": [0.0, *older]}, view.ages),
         "parm.avec.cons": pd.DataFrame({"log.Nage.dev": _wide(older, estimated)}, [1, 2, 3]),
     }
 

@@ -62,8 +62,8 @@ def _recruitment(view: View) -> dict[str, Any]:
     return {
         "B0": view["biomass_unfished"],
         "Bstyr.B0": view["biomass"][0] / view["biomass_unfished"],
-        "SSB0": view["ssb_unfished"],
-        "SSBstyr.SSB0": view["ssb"][0] / view["ssb_unfished"],
+        "SSB0": view["r0"] * view["phi0"],  # BAM corrects B0 for bias, but not this
+        "SSBstyr.SSB0": view["ssb"][0] / (view["r0"] * view["phi0"]),
         "Rstyr.R0": view["recruits"][0] / view["r0"],
         f"{curve}.biascorr": view["bias_correction"],
         f"{curve}.Phi0": view["phi0"],

@@ -60,11 +60,10 @@ def _stock(view: View) -> Columns:
         "logR.dev": np.append(view["recruitment_deviation"], 0.0),
         "SSB": ssb,
         "SSB.SSBmsy": view["ssb"] / view["ssbmsy"],
-        "SSB.msst": view["ssb_over_msst"],
     }
     if proxy := reference_label(view):
         columns[f"SSB.SSB{proxy}"] = view["ssb_over_ref"]
-        columns[f"SSB.msst{proxy}"] = view["ssb_over_msst"]
+    columns[f"SSB.msst{proxy}"] = view["ssb_over_msst"]
     columns |= {
         "B": total(biomass),
         "B.B0": total(biomass) / view["biomass_unfished"],
@@ -122,7 +121,7 @@ def _stream(view: View, row: int, name: str) -> Columns:
 def _sample_sizes(view: View, name: str) -> Columns:
     n, label = view.spec.inputs[f"{name}.n"], view.names.series[name]
     effective, concentration = view.fitted(name, "size"), view.fitted(name, "concentration")
-    if concentration is not None:
+    if concentration is not None and np.isfinite(concentration).all():
         effective = n * (1 + concentration) / np.maximum(n + concentration, 1e-300)
     columns = {
         f"{label}.n": n,
