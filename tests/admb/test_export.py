@@ -53,8 +53,11 @@ def test_the_values_are_admbs(stock, least, shared):
     files = parse_rdat(text, "ours"), read(shared / "reference" / stock / "bam.rdat")
     ours, admb = (dict(leaves(content)) for content in files)
     assert files[1].keys() - files[0].keys() <= {"sdnr", "projection"}
-    differing, names = [], (ours.keys() & admb.keys()) - {"$like$gradient.max"}
-    for name in names:
+    differing, names = [], (ours.keys() & admb.keys())
+    idle = {"$like$gradient.max"}
+    if stock == stocks.COBIA:  # this index counts fish, so the model gives it no growth of its own
+        idle |= {"$size.age.fishery$len.rHB.mm", "$size.age.fishery$wholewgt.rHB.lb"}
+    for name in names - idle:
         mine, theirs = ours[name], admb[name]
         if name.startswith(("$eq.series", "$pr.series")):
             theirs = theirs[::5]  # ADMB's grid of F is five times as fine
