@@ -84,12 +84,14 @@ def changing(tiny):
     return model.set({"yearly.columns": ["natural_mortality", "kg"], "growth.population": growth})
 
 
-@pytest.mark.parametrize("name", ["ricker", "two_sexes", "odd", "yearly"])
+@pytest.mark.parametrize("name", ["ricker", "two_sexes", "odd", "yearly", "ssb_index"])
 def test_any_model_verifies_against_its_export_and_adds_up_in_r(name, tmp_path):
     if name == "odd":
         model = bam.load(odd_stock.write(tmp_path))
     elif name == "yearly":
         model = changing(small_models.load("tiny", tmp_path))
+    elif name == "ssb_index":
+        model = small_models.load("tiny", tmp_path).set({"indices.survey": {"units": "ssb"}})
     else:
         model = small_models.load(name, tmp_path)
     base = bam.export(model, tmp_path)

@@ -72,9 +72,7 @@ def removals(view: View) -> dict[str, Any]:
 def _users(view: View, array: Any) -> dict[str, str]:
     """A label for each stream and index. An index that matches a stream of its name needs none."""
     found: dict[str, str] = {}
-    for name, sampler in view.settings.samplers.items():
-        if not sampler.selectivity:  # an index of the spawning stock
-            continue
+    for name in view.settings.samplers:
         tag = view.names.tag[name]
         if tag not in found:
             found[tag] = name

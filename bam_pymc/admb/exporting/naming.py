@@ -45,10 +45,11 @@ class Names:
     def __init__(self, spec: Specification) -> None:
         settings = spec.settings
         self.curves, self.growth = distinct(settings.selectivity), distinct(settings.growth)
-        fleets = distinct(name.partition(".")[2] for name in settings.samplers)
+        sources = [*settings.streams, *(f"indices.{name}" for name in settings.indices)]
+        fleets = distinct(name.partition(".")[2] for name in sources)
         self.series: dict[str, str] = {}
         self.tag: dict[str, str] = {}
-        for name in settings.samplers:
+        for name in sources:
             kind, _, fleet = name.partition(".")
             label = fleets[fleet]
             if kind == "indices":  # an index of a fleet's discards is spelt as they are

@@ -85,7 +85,7 @@ def likelihood(view: View) -> pd.Series:
     terms = view.result["optimum"]["components"].to_series().to_dict()
     found, weights = {"lk.total": attrs["objective"]}, {}
     for name in view.layout.sources:
-        source = settings.samplers.get(name) or settings.compositions[name.partition(".")[2]]
+        source = view.source(name)
         label, multiplier = names.coded(name, "lenc", "agec"), view.value(source.multiplier)
         found[f"lk.{label}"] = terms.pop(name) / (multiplier or 1.0)
         weights[f"w.{names.coded(name, 'lc', 'ac')}"] = view.value(source.weight)

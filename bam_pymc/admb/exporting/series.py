@@ -88,7 +88,7 @@ def random_walk(view: View, name: str) -> pd.Series:
 
 def _index(view: View, name: str) -> Columns:
     label, tag = view.names.series[name], view.names.tag[name]
-    cv, weight = view.spec.inputs[f"{name}.cv"], view.value(view.settings.samplers[name].weight)
+    cv, weight = view.spec.inputs[f"{name}.cv"], view.value(view.source(name).weight)
     columns = {
         f"{label}.ob": view.fitted(name, "observed"),
         f"{label}.pr": view.fitted(name, "predicted"),

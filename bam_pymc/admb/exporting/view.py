@@ -11,6 +11,7 @@ from bam_pymc.model import Model
 from bam_pymc.reference_points.stock import Stock
 from bam_pymc.results.result import Result
 from bam_pymc.spec.base import span
+from bam_pymc.spec.observations import Source
 from bam_pymc.spec.parameters import Parameter
 from bam_pymc.spec.variables import variable_name
 
@@ -41,6 +42,11 @@ class View:
 
     def has(self, name: str) -> bool:
         return variable_name(name) in self.estimates
+
+    def source(self, name: str) -> Source:
+        """The settings of a stream, index or composition."""
+        section, _, short = name.partition(".")
+        return getattr(self.settings, section)[short]
 
     def fitted(self, source: str, key: str) -> Any:
         """One of a data source's outputs, or None."""
