@@ -1,5 +1,5 @@
 from . import figures as figures
-from .admb.importing.assembly import import_admb as import_admb
+from .admb.conversion import import_admb as import_admb
 from .catch_curve_analysis.cohorts import catch_curves as catch_curves
 from .diagnostics import aspm as aspm
 from .diagnostics import jitter as jitter

@@ -27,11 +27,21 @@ def import_admb(
         Path, typer.Option("--template", metavar="TPL", help="Its template. It is read, never run.")
     ],
     out: Out,
+    results: Annotated[
+        Path | None,
+        typer.Option(
+            "--results", metavar="RDAT", help="Its .rdat, to settle and verify the model from."
+        ),
+    ] = None,
 ) -> None:
-    """Turn a BAM data file into tables and a draft model file."""
-    from bam_pymc.admb.importing import assembly
+    """Turn a BAM assessment into tables and a model file. Exit status 3 if it does not verify."""
+    from bam_pymc.admb import conversion
 
-    typer.echo(repr(assembly.import_admb(dat, template, out)))
+    study = conversion.import_admb(dat, template, out, results)
+    typer.echo(repr(study))
+    if not study.converged:
+        typer.echo(f"\nNOT VERIFIED. {study.problems[0]}", err=True)
+        raise typer.Exit(NOT_CONVERGED)
 
 
 @app.command()

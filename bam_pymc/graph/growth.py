@@ -6,19 +6,10 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
+from bam_pymc.equations.lengths import admb_cdf
 from bam_pymc.graph.context import Context, Tensor, by_sex
 from bam_pymc.spec.references import lengths_vary, lineage
 from bam_pymc.units import PER_TONNE
-
-
-def _admb_cdf(z: Tensor) -> Tensor:
-    """The normal CDF by Abramowitz and Stegun's polynomial 26.2.17, as ADMB computes it."""
-    t = 1 / (1 + 0.2316419 * pt.abs(z))
-    series = 0.0
-    for coefficient in (1.330274429, -1.821255978, 1.781477937, -0.356563782, 0.319381530):
-        series = (series + coefficient) * t
-    tail = 0.39894228 * pt.exp(-0.5 * z * z) * series
-    return pt.switch(z >= 0, 1 - tail, tail)
 
 
 class Sizes:
@@ -132,7 +123,7 @@ class Sizes:
     def _cdf(self, name: str, mean: Tensor, lengths: np.ndarray) -> Tensor:
         z = self._standardised(name, mean, lengths)
         if self.settings.length_key.normal_cdf == "admb":
-            return _admb_cdf(z)
+            return admb_cdf(z, pt)
         return 0.5 * pt.erfc(-z / np.sqrt(2))
 
     def _one_key(self, name: str, periods: tuple[int, ...] = ()) -> Tensor:

@@ -27,28 +27,14 @@ _NEEDLESS = re.compile(
 """Sizes, grids, and the starts and bounds of deviations, none of which the fit here needs."""
 
 
-def import_admb(dat: str | Path, template: str | Path, out: str | Path) -> Study:
-    """Turn a BAM data file into ``out/tables`` and a draft model file, ``out/model.toml``.
+def model_name(folder: Path) -> str:
+    """An imported model is named for its folder."""
+    return re.sub(r"[^\w .-]", "_", folder.resolve().name, flags=re.ASCII)
 
-    The template is read as text and never run. A file that exists with other content is never
-    overwritten.
 
-    Parameters
-    ----------
-    dat, template
-        ADMB's ``.dat`` file, and the ``.tpl`` file whose DATA_SECTION names its numbers.
-    out
-        The folder to write to.
-
-    Returns
-    -------
-    Study
-        Its table ``confirm`` lists the settings that only the template's code can settle, each
-        marked CONFIRM in the draft; ``unused`` lists the inputs that the draft has no place for.
-        ``facts["model"]`` is the path of the draft.
-    """
-    inputs, path = Inputs(dat, template), Path(out) / "model.toml"
-    draft = _frame(inputs, Path(out).resolve().name)
+def draft_model(inputs: Inputs, folder: Path) -> Study:
+    """Write the tables, and a draft that rests on the data file and clues in the template."""
+    path, draft = folder / "model.toml", _frame(inputs, model_name(folder))
     tables = observations.tables(inputs)
     _fill(draft, inputs, tables)
     unused = {
@@ -95,7 +81,6 @@ def _frame(inputs: Inputs, name: str) -> Draft:
     if len(inputs.suffixes("obs_")) + len(inputs.suffixes("set_selpar_")) / 4 > MAX_SERIES:
         raise inputs.error("", f"past the limit of {MAX_SERIES} series and curves")
     draft = Draft()
-    name = re.sub(r"[^\w .-]", "_", name, flags=re.ASCII)
     draft.put("", format=FORMAT, name=name, data="tables", years=years, ages=[ages[0], ages[-1]])
     draft.put("", caveat="Imported draft: its settings are not yet confirmed.")
     return draft

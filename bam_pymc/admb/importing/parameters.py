@@ -5,7 +5,7 @@ from typing import Any
 
 from bam_pymc.admb.reading.inputs import Inputs
 
-_FAMILIES: dict[float, tuple[str, str]] = {
+PRIOR_FAMILIES: dict[float, tuple[str, str]] = {
     2: ("lognormal", "mode"),
     3: ("normal", "mean"),
     4: ("beta", "mean"),
@@ -67,7 +67,7 @@ class Parameters:
         limits, prior = self.bounds.get(item.name), self.priors.get(item.name)
         if item.values.ndim:
             limits, declared = item.values[1:4].tolist(), item.values[4:].tolist()
-            if prior is None and self.priors and declared[2] in _FAMILIES:
+            if prior is None and self.priors and declared[2] in PRIOR_FAMILIES:
                 self.idle_priors.append(item.name)
             elif prior is None or None in prior:
                 prior = declared
@@ -81,13 +81,13 @@ class Parameters:
             parameter["bounds"] = [low, high]
         if not estimated:
             parameter["fixed"] = True
-        if prior and None not in prior and prior[2] in _FAMILIES:
-            parameter["prior"] = _prior(*(value or 0.0 for value in prior))
+        if prior and None not in prior and prior[2] in PRIOR_FAMILIES:
+            parameter["prior"] = as_prior(*(value or 0.0 for value in prior))
         return start if parameter.keys() == {"start", "fixed"} else parameter
 
 
-def _prior(centre: float, spread: float, kind: float) -> dict[str, Any]:
+def as_prior(centre: float, spread: float, kind: float) -> dict[str, Any]:
     """BAM's spread is a variance, or a CV if negative. Its lognormal peaks at the given centre."""
-    family, location = _FAMILIES[kind]
+    family, location = PRIOR_FAMILIES[kind]
     measure = "cv" if spread < 0 and centre != 0 else "variance"
     return {"dist": family, location: centre, measure: abs(spread)}

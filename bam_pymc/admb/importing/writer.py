@@ -5,7 +5,7 @@ import textwrap
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-MARK = "CONFIRM"
+MARK, SETTLED = "CONFIRM", "SETTLED"
 
 
 class Question(NamedTuple):
@@ -25,6 +25,7 @@ class Draft:
 
     tables: dict[str, dict[str, Any]] = field(default_factory=dict)
     questions: dict[tuple[str, str], Question] = field(default_factory=dict)
+    evidence: dict[str, str] = field(default_factory=dict)
 
     def put(self, table: str, **settings: Any) -> None:
         """Set keys, leaving out those that are None."""
@@ -36,6 +37,10 @@ class Draft:
         self.put(table, **{key: value})
         self.questions[table, key] = Question(f"{table}.{key}".strip("."), text, line)
 
+    def settled(self, table: str, evidence: str) -> None:
+        """Record which of ADMB's results a table reproduces."""
+        self.evidence[table] = evidence
+
     def names(self, section: str) -> list[str]:
         """The names of the tables under a section."""
         return [t.removeprefix(f"{section}.") for t in self.tables if t.startswith(f"{section}.")]
@@ -45,6 +50,8 @@ class Draft:
         lines = []
         for table, settings in self.tables.items():
             lines += ["", f"[{table}]"] if table else []
+            if table in self.evidence:
+                lines += comment(f"{SETTLED} from {self.evidence[table]}.")
             asked = [key for owner, key in self.questions if owner == table]
             for key in dict.fromkeys([*settings, *asked]):
                 if key in asked:

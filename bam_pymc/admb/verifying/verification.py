@@ -25,13 +25,14 @@ LEAST_MATCHED = 0.9
 
 def compare_with_run(
     model: Model,
-    admb_file: str | Path,
+    admb_file: str | Path | Run,
     base: Result | None,
     names: Mapping[str, str] | None,
     other_benchmarks: str = "",
 ) -> Study:
     """``other_benchmarks`` says why the file's benchmarks are not its template's, if so."""
-    match = Match(model, Run(admb_file), names or {})
+    run = admb_file if isinstance(admb_file, Run) else Run(admb_file)
+    match = Match(model, run, names or {})
     own = fit(model) if base is None else base
     require_fit(own, model)
     objective, checks = Objective(model), Checks()
@@ -74,7 +75,7 @@ def compare_with_run(
     problems += _too_little(match, checks)
     if not own.converged:
         problems.append(f"The model's own fit has not converged. {own.warnings[0]}")
-    name = Path(admb_file).name
+    name = Path(run.source).name
     verdict = (
         f"NOT VERIFIED against {name}: {len(differences)} of {len(checks)} comparisons differ."
         if problems

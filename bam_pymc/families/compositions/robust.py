@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from bam_pymc.families.compositions.base import LOG_2PI, CompositionFamily, Spread, Tensor
 
 
@@ -11,7 +13,7 @@ class Robust(CompositionFamily):
     def density(
         self, pt: Any, observed: Tensor, predicted: Tensor, spread: Spread
     ) -> tuple[Tensor, Tensor]:
-        n, bins = spread["size"], observed.shape[-1].astype("float64")
+        n, bins = spread["size"], np.float64(1) * observed.shape[-1]
         variance = observed * (1 - observed) + 0.1 / bins
         closeness = pt.exp((observed - predicted) ** 2 * (-0.5 * n[..., None] / variance))
         term = 0.5 * pt.log(variance).sum(axis=-1) - pt.log(self.epsilon + closeness).sum(axis=-1)
