@@ -83,7 +83,8 @@ def _users(view: View, array: Any) -> dict[str, str]:
 
 def sizes(view: View) -> dict[str, Matrix]:
     """The lengths and weights of the fish that each stream and index sees."""
-    lengths, weights, others = {}, {}, {}
+    lengths, weights = {}, {}
+    others: dict[str, np.ndarray] = {}
     for tag, name in _users(view, lambda name: view.size("weight", name)).items():
         sampler, pounds = view.settings.samplers[name], view.size("weight", name) * PER_TONNE["lb"]
         seen = view["numbers"] * view.selectivity(name) if view.sexes else None
