@@ -13,9 +13,9 @@ _PRESENTATION = {"cli", "figures", "reporting"}
 
 def _hash(wanted: Callable[[set[str]], bool], *libraries: str) -> str:
     digest = hashlib.sha256(" ".join(map(version, ("bam-pymc", *libraries))).encode())
-    names = (path.relative_to(PACKAGE) for path in PACKAGE.rglob("[!.]*.[pch]*"))
+    names = (path.relative_to(PACKAGE) for path in PACKAGE.rglob("[!.]*.py"))
     for name in sorted(names, key=Path.as_posix):
-        if name.suffix in (".py", ".c", ".h") and wanted({*name.parts}):
+        if wanted({*name.parts}):
             digest.update(name.as_posix().encode() + (PACKAGE / name).read_bytes())
     return digest.hexdigest()
 

@@ -36,7 +36,7 @@ Changes = Annotated[
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="Folder for the results.")]
 Backend = Annotated[
     str | None,
-    typer.Option("--backend", metavar="NAME", help="auto (the default), c, jax or numba."),
+    typer.Option("--backend", metavar="NAME", help="auto (the default), llvm, jax or numba."),
 ]
 Seed = Annotated[int, typer.Option("--seed", min=0, max=2**31, help="Seed for the random numbers.")]
 WorkerCount = Annotated[

@@ -1,12 +1,6 @@
-"""Keeps compiled C programs on disk.
-
-An entry is an `.npz` file that holds the whole image with its checksum, and an `.so` file that is
-a copy of its library for the loader. The copy is compared with the image before it is loaded.
-"""
+"""Keeps compiled programs on disk, each as an `.npz` file of its image and a checksum."""
 
 import hashlib
-import os
-import tempfile
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -18,11 +12,10 @@ from typing import Any
 import numpy as np
 from filelock import FileLock
 
-from bam_pymc.engine.compiler import find_compiler, fingerprint, working_options
-from bam_pymc.engine.contract import Graph, UnsupportedError
+from bam_pymc.engine.contract import Graph
+from bam_pymc.engine.machine_code import host
 from bam_pymc.engine.native import Image, NativeProgram, build_image
-from bam_pymc.storage import write_scratch
-from bam_pymc.user_cache import cache_root
+from bam_pymc.user_cache import cache_root, store
 
 MAX_ENTRIES = 200
 
@@ -33,18 +26,8 @@ def cache_folder() -> Path:
 
 @cache
 def _engine_digest() -> str:
-    files = sorted(p for p in Path(__file__).parent.iterdir() if p.suffix in (".py", ".c", ".h"))
+    files = sorted(Path(__file__).parent.glob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
-
-
-def _replace(path: Path, content: bytes) -> None:
-    """Write a file atomically. The caller holds the entry's lock."""
-    draft = path.with_name(f"{path.name}.{os.getpid()}.tmp")
-    try:
-        draft.write_bytes(content)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _read(entry: Path) -> Image | None:
@@ -66,7 +49,7 @@ def _write(entry: Path, image: Image) -> None:
     archive = BytesIO()
     arrays: dict[str, Any] = image | {"digest": np.array(_digest(image))}
     np.savez(archive, **arrays)
-    _replace(entry, archive.getvalue())
+    store(entry, archive.getvalue())
 
 
 def _prune(folder: Path) -> None:
@@ -75,25 +58,6 @@ def _prune(folder: Path) -> None:
         for entry in entries[MAX_ENTRIES:]:
             for path in folder.glob(f"{entry.stem}.*"):
                 path.unlink(missing_ok=True)
-
-
-def _load_temporarily(image: Image) -> NativeProgram:
-    with tempfile.TemporaryDirectory(prefix="bam-pymc-", ignore_cleanup_errors=True) as folder:
-        path = Path(folder) / f"{_digest(image)[:32]}.so"
-        write_scratch(path, image["library"].tobytes())
-        return NativeProgram(image, path)
-
-
-def _load(entry: Path, image: Image) -> NativeProgram:
-    # The loader reuses any library that it has opened by the same name, so the name has its hash.
-    content = image["library"].tobytes()
-    path = entry.with_suffix(f".{hashlib.sha256(content).hexdigest()[:16]}.so")
-    try:
-        if not path.exists() or path.read_bytes() != content:
-            _replace(path, content)
-        return NativeProgram(image, path)
-    except (OSError, UnsupportedError):  # The folder is read-only or forbids execution.
-        return _load_temporarily(image)
 
 
 def _warn_unwritable(folder: Path, error: OSError) -> None:
@@ -106,15 +70,9 @@ def _warn_unwritable(folder: Path, error: OSError) -> None:
 
 def native_program(key: str | None, build: Callable[[], Graph]) -> NativeProgram:
     """The program for a key, from the disk if it is there. Processes that race compile it once."""
-    command = find_compiler()
-
-    def compiled() -> Image:
-        working_options(command)  # A broken compiler should fail before the graph is built.
-        return build_image(build())
-
     if key is None:
-        return _load_temporarily(compiled())
-    identity = repr((key, _engine_digest(), fingerprint(command)))
+        return NativeProgram(build_image(build()))
+    identity = repr((key, _engine_digest(), host()))
     folder = cache_folder()
     entry = folder / f"{hashlib.sha256(identity.encode()).hexdigest()[:32]}.npz"
     with ExitStack() as stack:
@@ -124,10 +82,10 @@ def native_program(key: str | None, build: Callable[[], Graph]) -> NativeProgram
         except OSError as error:
             if (image := _read(entry)) is None:
                 _warn_unwritable(folder, error)
-            return _load_temporarily(image or compiled())
+            return NativeProgram(image or build_image(build()))
         image = _read(entry)
         fresh = image is None
-        image = image or compiled()
+        image = image or build_image(build())
         try:
             if fresh:
                 _write(entry, image)
@@ -137,4 +95,4 @@ def native_program(key: str | None, build: Callable[[], Graph]) -> NativeProgram
         except OSError as error:
             if fresh:
                 _warn_unwritable(folder, error)
-        return _load(entry, image)
+        return NativeProgram(image)

@@ -14,7 +14,7 @@ Shape = tuple[int, ...]
 
 
 class UnsupportedError(Exception):
-    """The C backend cannot serve this graph or this machine."""
+    """The engine's own backend cannot serve this graph."""
 
 
 @dataclass

@@ -9,11 +9,10 @@ from functools import cache
 from importlib.util import find_spec
 
 from bam_pymc.engine.cache import native_program
-from bam_pymc.engine.compiler import find_compiler
 from bam_pymc.engine.contract import Graph, Program, UnsupportedError
 from bam_pymc.errors import InputError, suggest
 
-BACKENDS = ("auto", "c", "jax", "numba")
+BACKENDS = ("auto", "llvm", "c", "jax", "numba")
 MAX_PROGRAMS = 32
 
 _programs: OrderedDict[tuple[str, str], Program] = OrderedDict()
@@ -28,12 +27,7 @@ def chosen_backend(backend: str | None = None) -> str:
         raise InputError(source, "", f"'{name}' is not a backend. {suggest(name, BACKENDS)}")
     if name in ("jax", "numba") and find_spec(name) is None:
         raise InputError(source, "", f"'{name}' is not installed. Run: pip install {name}")
-    if name == "c":
-        try:
-            find_compiler()
-        except UnsupportedError as error:
-            raise InputError(source, "", f"'c' is unavailable: {error}") from error
-    return name
+    return "llvm" if name == "c" else name
 
 
 def load_program(
@@ -57,12 +51,12 @@ def load_program(
 
 def _compile(key: str | None, build: Callable[[], Graph], name: str) -> Program:
     build = cache(build)  # A fallback reuses the graph.
-    if name in ("auto", "c"):
+    if name in ("auto", "llvm"):
         try:
             return native_program(key, build)
         except UnsupportedError as error:
-            if name == "c":
-                raise InputError("backend", "", f"'c' is unavailable: {error}") from error
+            if name == "llvm":
+                raise InputError("backend", "", f"'llvm' is unavailable: {error}") from error
             name = "jax" if find_spec("jax") else "numba"
             warnings.warn(
                 f"Using the slower {name} backend, because {error}. "

@@ -1,13 +1,13 @@
-"""Turns the address arrays of a statement into a nest of C loops."""
+"""Turns the address arrays of a statement into a nest of loops."""
 
 from dataclasses import dataclass
 from math import prod
 
 import numpy as np
 
+from bam_pymc.engine.nests import Operand
+from bam_pymc.engine.product import MAX_DEPTH
 from bam_pymc.engine.tape import Statement, stride
-
-MAX_DEPTH = 512  # of a matrix product; `product` keeps a panel of this length on the stack
 
 
 class Tables:
@@ -40,24 +40,19 @@ class Access:
     def __post_init__(self) -> None:
         self.strides = [stride(self.addresses, axis) for axis in range(1, self.addresses.ndim)]
 
-    def repeats(self, axis: int) -> bool:
-        """Whether an index table names an address twice along an axis."""
-        if self.strides[axis] is not None:
-            return False
-        return bool((np.diff(np.sort(self.addresses, axis + 1), axis=axis + 1) == 0).any())
-
-    def locate(self, tables: Tables) -> tuple[str, list[np.ndarray]]:
-        """The C index of an element, and by call the base address and any table's offset."""
-        terms = [f"{step} * i{axis}" for axis, step in enumerate(self.strides) if step]
+    def locate(self, tables: Tables, order: list[int]) -> tuple[Operand, list[np.ndarray]]:
+        """How it moves along the axes in an order; and by call, its address and any table's."""
         irregular = self.addresses[(..., *(slice(None) if s is None else 0 for s in self.strides))]
         rows = irregular.reshape(len(irregular), -1)
-        base = rows.min(axis=1)
-        if None not in self.strides:
-            return " + ".join(terms) or "0", [base]
+        columns = [rows.min(axis=1)]
         axes = [axis for axis, step in enumerate(self.strides) if step is None]
-        entry = " + ".join(f"{prod(irregular.shape[k + 2 :])} * i{a}" for k, a in enumerate(axes))
-        offsets = np.array([tables.add(row) for row in rows - base[:, None]])
-        return " + ".join([*terms, f"t{self.name}[{entry}]"]), [base, offsets]
+        if axes:
+            columns.append(np.array([tables.add(row) for row in rows - columns[0][:, None]]))
+        steps = {axis: prod(irregular.shape[k + 2 :]) for k, axis in enumerate(axes)}
+        strides = tuple(self.strides[axis] or 0 for axis in order)
+        return Operand(
+            self.name, self.space, strides, tuple(steps.get(a, 0) for a in order)
+        ), columns
 
 
 def collapse(accesses: list[Access]) -> list[int]:
@@ -73,18 +68,20 @@ def collapse(accesses: list[Access]) -> list[int]:
         else:
             shape.append(n)
             merged.append(steps)
+    if not shape:
+        shape, merged = [1], [[0] * len(accesses)]
     for position, access in enumerate(accesses):
         access.addresses = access.addresses.reshape(len(access.addresses), *shape)
         access.strides = [steps[position] for steps in merged]
     return shape
 
 
-def loop_order(accesses: list[Access], shape: list[int]) -> list[int]:
+def loop_order(accesses: list[Access], shape: list[int], width: int) -> list[int]:
     """The axes from outermost to innermost, which is the one that should vectorise best."""
 
     def cost(axis: int) -> float:
         n = shape[axis]
-        passes = n // 8 + (n % 8).bit_count()
+        passes = n // width + (n % width).bit_count()
         row = 2.0
         for access in accesses:
             if access.strides[axis] == 0:

@@ -1,29 +1,27 @@
-"""The C backend: builds a program's image, and runs it through ctypes."""
+"""The engine's own backend: builds a program's image, and runs it through ctypes."""
 
 import ctypes
 import json
-import os
-from ctypes import c_double, c_int64, c_void_p
-from pathlib import Path
 
 import numpy as np
 
-from bam_pymc.engine.compiler import compile_library
-from bam_pymc.engine.contract import Evaluator, Graph, Program, UnsupportedError
+from bam_pymc.engine.contract import Evaluator, Graph, Program
+from bam_pymc.engine.driver import ENTRY_POINTS, STAGES, Machine
 from bam_pymc.engine.kernels import Emitter
+from bam_pymc.engine.machine_code import Library, compile_module, host
+from bam_pymc.engine.product import SCRATCH
 from bam_pymc.engine.schedule import schedule
 
-# A whole program as plain arrays: the library's bytes, its run-time data and a JSON description.
+# A whole program as plain arrays: its machine code, its run-time data and a JSON description.
 Image = dict[str, np.ndarray]
-CODE = ("tables", "prepare", "forward", "report", "backward")
 
 
 def build_image(graph: Graph) -> Image:
     from bam_pymc.engine.translate import record
 
     plan = schedule(record(graph))
-    emitter = Emitter()
-    image = {name: emitter.forward(getattr(plan, name)) for name in CODE[1:4]}
+    emitter = Emitter(host().width)
+    image = {name: emitter.forward(getattr(plan, name)) for name in STAGES[:3]}
     image["backward"] = emitter.backward(plan.backward)
     description = {
         "size": graph.x.type.shape[0],
@@ -34,34 +32,26 @@ def build_image(graph: Graph) -> Image:
         "inputs": {n: (int(a.flat[0]) if a.size else 0, a.shape) for n, a in plan.inputs.items()},
         "outputs": {n: (emitter.tables.add(a), a.shape) for n, a in plan.outputs.items()},
     }
-    units = max(1, min(os.cpu_count() or 1, 4, len(emitter.kernels) // 20))
     return image | {
         "tables": emitter.tables.array(),
         "constants": plan.constants,
         "description": np.array(json.dumps(description)),
-        "library": np.frombuffer(compile_library(emitter.sources(units)), dtype=np.uint8),
+        "library": np.frombuffer(compile_module(emitter.source()), dtype=np.uint8),
     }
 
 
-class _Machine(ctypes.Structure):
-    _fields_ = (
-        *((name, c_void_p) for name in ("w", "g", *CODE)),
-        *((name, c_int64) for name in ("size", "active", "scalar")),
-    )
-
-
 def _aligned_zeros(length: int) -> np.ndarray:
-    """Alignment decides how vector loops split, so fixing it makes results repeat exactly."""
+    """Zeros that start on a cache line."""
     raw = np.zeros(length + 8)
     return raw[-raw.ctypes.data % 64 // 8 :][:length]
 
 
 class NativeProgram(Program):
-    """An image, with its library loaded from `path`."""
+    """An image, with its code loaded."""
 
-    backend = "c"
+    backend = "llvm"
 
-    def __init__(self, image: Image, path: Path) -> None:
+    def __init__(self, image: Image) -> None:
         about = json.loads(str(image["description"]))
         self.size, self.scalar = about["size"], about["scalar"]
         self.input_shapes = {name: tuple(shape) for name, (_, shape) in about["inputs"].items()}
@@ -72,18 +62,9 @@ class NativeProgram(Program):
             about[name] for name in ("active", "length", "scalar_at")
         )
         self.constants = image["constants"]
-        self.code = [np.ascontiguousarray(image[name], dtype=np.int32) for name in CODE]
-        try:
-            self.library = ctypes.CDLL(str(path.absolute()))
-        except OSError as error:
-            raise UnsupportedError(f"the compiled library did not load: {error}") from error
-        for name, result, arguments in (
-            ("prepare", None, ()),
-            ("differentiate", c_double, ()),
-            ("outputs", None, (c_int64, c_void_p, c_int64, c_void_p)),
-        ):
-            function = getattr(self.library, name)
-            function.restype, function.argtypes = result, (c_void_p, *arguments)
+        self.code = [np.ascontiguousarray(image[n], dtype=np.int32) for n in ("tables", *STAGES)]
+        self.library = Library(image["library"].tobytes())
+        self.entries = {n: kind(self.library.address(n)) for n, kind in ENTRY_POINTS.items()}
 
     def _bind(self, values: list[np.ndarray]) -> Evaluator:
         return NativeEvaluator(self, values)
@@ -94,17 +75,17 @@ class NativeEvaluator(Evaluator):
 
     def __init__(self, program: NativeProgram, values: list[np.ndarray]) -> None:
         super().__init__(program)
-        w, g = _aligned_zeros(program.length), _aligned_zeros(program.length)
+        w, g = _aligned_zeros(program.length), _aligned_zeros(SCRATCH + program.length)[SCRATCH:]
         w[program.active : program.active + program.constants.size] = program.constants
         for start, value in zip(program.input_starts, values, strict=True):
             w[start : start + value.size] = value.ravel()
         # These views also keep the workspaces alive.
         self._x, self._gradient = w[: program.size], g[: program.size]
         pointers = (array.ctypes.data for array in (w, g, *program.code))
-        self._machine = _Machine(*pointers, program.size, program.active, program.scalar_at)
-        self._handle = c_void_p(ctypes.addressof(self._machine))
-        self._differentiate = program.library.differentiate
-        program.library.prepare(self._handle)
+        self._machine = Machine(*pointers, program.size, program.active, program.scalar_at)
+        self._handle = ctypes.c_void_p(ctypes.addressof(self._machine))
+        self._differentiate = program.entries["differentiate"]
+        program.entries["prepare"](self._handle)
 
     def value_and_gradient(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         self._need_scalar()
@@ -117,6 +98,6 @@ class NativeEvaluator(Evaluator):
             [(tables[name], a.size // max(rows, 1), a.ctypes.data) for name, a in results.items()],
             dtype=np.uint64,
         )
-        self.program.library.outputs(
+        self.program.entries["outputs"](
             self._handle, rows, points.ctypes.data, len(requests), requests.ctypes.data
         )

@@ -1,4 +1,4 @@
-"""PyTensor's own JAX and Numba backends: the fallback, and the independent check of the C one."""
+"""PyTensor's own JAX and Numba backends: the fallback, and the independent check of ours."""
 
 import threading
 from abc import abstractmethod

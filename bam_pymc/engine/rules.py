@@ -1,87 +1,123 @@
-"""The scalar operations: their C, and the C of their adjoints."""
+"""The scalar operations, and their adjoints."""
 
+import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
+
+from bam_pymc.engine import elementary as fn
+from bam_pymc.engine import special
+from bam_pymc.engine.lanes import Lanes, clip, intrinsic, larger, only, pick, sign, times
+
+Formula = Callable[..., Lanes]
 
 
 class Rule(NamedTuple):
-    """Templates over the arguments `{0}`, `{1}`, ..., the result `{z}` and its adjoint `{g}`.
+    """``value`` takes the arguments. An adjoint takes the result's adjoint, the result, and them.
 
-    `adjoints` has one entry per argument, empty or absent where no derivative flows. A `costly`
+    `adjoints` has one entry per argument, None or absent where no derivative flows. A `costly`
     operation gets a statement to itself, so that the backward pass reuses its stored result.
     """
 
-    value: str
-    adjoints: tuple[str, ...] = ()
+    value: Formula
+    adjoints: tuple[Formula | None, ...] = ()
     costly: bool = False
 
 
-def _smooth(value: str, *slopes: str, costly: bool = True) -> Rule:
-    return Rule(value, tuple(f"times({{g}}, {slope})" for slope in slopes), costly)
+def _smooth(value: Formula, *slopes: Formula, costly: bool = True) -> Rule:
+    """Each slope takes the result, and then the arguments."""
+
+    def adjoint(slope: Formula, g: Lanes, *known: Lanes) -> Lanes:
+        return times(g, slope(*known))
+
+    return Rule(value, tuple(partial(adjoint, slope) for slope in slopes), costly)
 
 
-def _choice(value: str, *conditions: str) -> Rule:
-    return Rule(value, tuple(when and f"only({when}, {{g}})" for when in conditions))
+def _choice(value: Formula, *conditions: Formula | None) -> Rule:
+    def adjoint(when: Formula, g: Lanes, _: Lanes, *arguments: Lanes) -> Lanes:
+        return only(when(*arguments), g)
+
+    return Rule(value, tuple(when and partial(adjoint, when) for when in conditions))
 
 
-def _test(condition: str) -> Rule:
-    return Rule(f"only({condition}, 1.0)")
+def _test(condition: Formula) -> Rule:
+    return Rule(lambda *arguments: only(condition(*arguments), 1.0))
 
+
+def _same(g: Lanes, *_: Lanes) -> Lanes:
+    return g
+
+
+def _negated(g: Lanes, *_: Lanes) -> Lanes:
+    return -g
+
+
+_cheap = partial(_smooth, costly=False)
 
 # Keyed by the name of PyTensor's scalar Op class, where there is one.
 RULES: dict[str, Rule] = {
-    "Identity": Rule("{0}", ("{g}",)),
-    "Detach": Rule("{0}"),
-    "Add": Rule("{0} + {1}", ("{g}", "{g}")),
-    "Sub": Rule("{0} - {1}", ("{g}", "-{g}")),
-    "Neg": Rule("-{0}", ("-{g}",)),
-    "Mul": _smooth("{0} * {1}", "{1}", "{0}", costly=False),
-    "MulUnlessZero": _smooth("times({0}, {1})", "{1}", "{0}", costly=False),
-    "TrueDiv": _smooth("{0} / {1}", "1 / {1}", "-{0} * (1 / {1}) * (1 / {1})", costly=False),
-    "Reciprocal": _smooth("1 / {0}", "-{z} * {z}", costly=False),
-    "Sqr": _smooth("{0} * {0}", "2 * {0}", costly=False),
-    "Abs": _smooth("fabs({0})", "sign({0})", costly=False),
-    "Sqrt": _smooth("sqrt({0})", "0.5 / {z}"),
+    "Identity": Rule(_same, (_same,)),
+    "Detach": Rule(_same),
+    "Add": Rule(Lanes.__add__, (_same, _same)),
+    "Sub": Rule(Lanes.__sub__, (_same, _negated)),
+    "Neg": Rule(_negated, (_negated,)),
+    "Mul": _cheap(Lanes.__mul__, lambda z, x, y: y, lambda z, x, y: x),
+    "MulUnlessZero": _cheap(times, lambda z, x, y: y, lambda z, x, y: x),
+    "TrueDiv": _cheap(
+        Lanes.__truediv__, lambda z, x, y: 1 / y, lambda z, x, y: -x * (1 / y) * (1 / y)
+    ),
+    "Reciprocal": _cheap(lambda x: 1 / x, lambda z, x: -z * z),
+    "Sqr": _cheap(lambda x: x * x, lambda z, x: 2 * x),
+    "Abs": _cheap(abs, lambda z, x: sign(x)),
+    "Sqrt": _smooth(partial(intrinsic, "sqrt"), lambda z, x: 0.5 / z),
     "Pow": _smooth(
-        "pow({0}, {1})", "times({1}, pow({0}, {1} - 1))", "only({0} != 0, {z} * log({0}))"
+        fn.power,
+        lambda z, x, y: times(y, fn.power(x, y - 1)),
+        lambda z, x, y: only(x.differs(0), z * fn.log(x)),
     ),
-    "Exp": _smooth("exp({0})", "{z}"),
-    "Expm1": _smooth("expm1({0})", "exp({0})"),
-    "Log": _smooth("log({0})", "1 / {0}"),
-    "Log1p": _smooth("log1p({0})", "1 / (1 + {0})"),
-    "Log1mexp": _smooth("log1mexp({0})", "-1 / fabs(expm1(-{0}))"),
-    "Sigmoid": _smooth("sigmoid({0})", "{z} * (1 - {z})"),
-    "Softplus": _smooth("softplus({0})", "sigmoid({0})"),
-    "Sin": _smooth("sin({0})", "cos({0})"),
-    "Cos": _smooth("cos({0})", "-sin({0})"),
-    "ArcSin": _smooth("asin({0})", "1 / sqrt(1 - {0} * {0})"),
-    "Tanh": _smooth("tanh({0})", "1 - {z} * {z}"),
-    "Erf": _smooth("erf({0})", "erf_slope({0})"),
-    "Erfc": _smooth("erfc({0})", "-erf_slope({0})"),
-    "Erfcx": _smooth("erfcx({0})", "erfcx_slope({0}, {z})"),
-    "GammaLn": _smooth("log_gamma({0})", "digamma({0})"),
-    "Maximum": _choice("larger({0}, {1})", "{0} >= {1}", "!({0} >= {1})"),
-    "Minimum": _choice("-larger(-{0}, -{1})", "{0} <= {1}", "!({0} <= {1})"),
+    "Exp": _smooth(fn.exp, lambda z, x: z),
+    "Expm1": _smooth(fn.expm1, lambda z, x: fn.exp(x)),
+    "Log": _smooth(fn.log, lambda z, x: 1 / x),
+    "Log1p": _smooth(fn.log1p, lambda z, x: 1 / (1 + x)),
+    "Log1mexp": _smooth(fn.log1mexp, lambda z, x: -1 / abs(fn.expm1(-x))),
+    "Sigmoid": _smooth(fn.sigmoid, lambda z, x: z * (1 - z)),
+    "Softplus": _smooth(fn.softplus, lambda z, x: fn.sigmoid(x)),
+    "Sin": _smooth(fn.sin, lambda z, x: fn.cos(x)),
+    "Cos": _smooth(fn.cos, lambda z, x: -fn.sin(x)),
+    "ArcSin": _smooth(fn.arcsin, lambda z, x: 1 / intrinsic("sqrt", 1 - x * x)),
+    "Tanh": _smooth(fn.tanh, lambda z, x: 1 - z * z),
+    "Erf": _smooth(special.erf, lambda z, x: special.erf_slope(x)),
+    "Erfc": _smooth(special.erfc, lambda z, x: -special.erf_slope(x)),
+    "Erfcx": _smooth(special.erfcx, lambda z, x: special.erfcx_slope(x, z)),
+    "GammaLn": _smooth(special.log_gamma, lambda z, x: special.digamma(x)),
+    "Maximum": _choice(larger, Lanes.__ge__, lambda x, y: ~(x >= y)),
+    "Minimum": _choice(lambda x, y: -larger(-x, -y), Lanes.__le__, lambda x, y: ~(x <= y)),
     "Clip": _choice(
-        "pick({0} < {1}, {1}, pick({0} > {2}, {2}, {0}))",
-        "!({0} < {1}) & !({0} > {2})",
-        "{0} < {1}",
-        "!({0} < {1}) & ({0} > {2})",
+        clip,
+        lambda x, low, high: ~(x < low) & ~(x > high),
+        lambda x, low, high: x < low,
+        lambda x, low, high: ~(x < low) & (x > high),
     ),
-    "Switch": _choice("pick({0} != 0, {1}, {2})", "", "{0} != 0", "{0} == 0"),
-    "Sign": Rule("sign({0})"),
-    "Floor": Rule("floor({0})"),
-    "Ceil": Rule("ceil({0})"),
-    "Trunc": Rule("trunc({0})"),
-    "LT": _test("{0} < {1}"),
-    "LE": _test("{0} <= {1}"),
-    "GT": _test("{0} > {1}"),
-    "GE": _test("{0} >= {1}"),
-    "EQ": _test("{0} == {1}"),
-    "NEQ": _test("{0} != {1}"),
-    "IsNan": _test("{0} != {0}"),
-    "IsInf": _test("fabs({0}) == INFINITY"),
-    "AND": Rule("{0} * {1}"),
-    "OR": _test("{0} + {1} != 0"),
-    "XOR": _test("{0} != {1}"),
-    "Invert": _test("{0} == 0"),
+    "Switch": _choice(
+        lambda test, x, y: pick(test.differs(0), x, y),
+        None,
+        lambda test, x, y: test.differs(0),
+        lambda test, x, y: test.equals(0),
+    ),
+    "Sign": Rule(sign),
+    "Floor": Rule(partial(intrinsic, "floor")),
+    "Ceil": Rule(partial(intrinsic, "ceil")),
+    "Trunc": Rule(partial(intrinsic, "trunc")),
+    "LT": _test(Lanes.__lt__),
+    "LE": _test(Lanes.__le__),
+    "GT": _test(Lanes.__gt__),
+    "GE": _test(Lanes.__ge__),
+    "EQ": _test(Lanes.equals),
+    "NEQ": _test(Lanes.differs),
+    "IsNan": _test(lambda x: x.differs(x)),
+    "IsInf": _test(lambda x: abs(x).equals(math.inf)),
+    "AND": Rule(Lanes.__mul__),
+    "OR": _test(lambda x, y: (x + y).differs(0)),
+    "XOR": _test(Lanes.differs),
+    "Invert": _test(lambda x: x.equals(0)),
 }

@@ -47,12 +47,6 @@ def write_file(path: str | Path, content: str | bytes) -> None:
         )
 
 
-def write_scratch(path: Path, content: bytes) -> None:
-    """Write a temporary file at once, even inside :func:`together`."""
-    with _naming(path):
-        path.write_bytes(content)
-
-
 @contextmanager
 def _naming(path: Path, verb: str = "written") -> Iterator[None]:
     try:

@@ -1,4 +1,4 @@
-"""The C backend against PyTensor's Python linker, finite differences and SciPy."""
+"""The engine against PyTensor's Python linker, finite differences and SciPy."""
 
 import numpy as np
 import pymc as pm
@@ -145,6 +145,7 @@ def differences(bound, point, step=1e-6):
     return np.array([function(point + s)[0] - function(point - s)[0] for s in shifts]) / (2 * step)
 
 
+@pytest.mark.usefixtures("target")
 @pytest.mark.parametrize("family", FAMILIES)
 def test_values_and_gradients_match_pytensor(family):
     rng = np.random.default_rng(1)
@@ -256,9 +257,9 @@ def test_the_source_does_not_grow_with_the_length_of_a_scan():
         x = pt.dvector("x", shape=(years,))
         states = scan(lambda r, s: pt.tanh(s * r), sequences=[x], outputs_info=[pt.ones(3)])
         plan = schedule(record(Graph(x, {}, {"f": states.cumsum(0).sum()}, "f")))
-        emitter = Emitter()
+        emitter = Emitter(4)
         emitter.forward(plan.forward)
         emitter.backward(plan.backward)
-        return len(emitter.kernels), emitter.sources(1)[0].count("\n")
+        return len(emitter.kernels), emitter.source().count("\n")
 
-    assert kernels(50) == kernels(500)
+    assert kernels(50) == kernels(450)  # which leave the same part of a vector over

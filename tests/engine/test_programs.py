@@ -4,7 +4,6 @@ import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pytensor
@@ -127,7 +126,7 @@ def test_a_key_is_cached_in_the_process_and_on_disk(folder):
     load_program(None, small)
     assert not folder.exists()
     first = load_program("key", small)
-    assert first.backend == "c"
+    assert first.backend == "llvm"
     assert load_program("key", never) is first
     script = (
         "import sys, numpy\n"
@@ -154,16 +153,22 @@ def test_racing_loaders_compile_once():
     assert built == [1]
 
 
-@pytest.mark.parametrize(("pattern", "rebuild"), [("*.npz", small), ("*.so", never)])
-def test_a_damaged_entry_is_repaired(folder, pattern, rebuild):
+def test_a_damaged_entry_is_repaired(folder):
     cache.native_program("key", small)
-    (path,) = folder.glob(pattern)
+    (path,) = folder.glob("*.npz")
     content = path.read_bytes()
-    path.unlink()
     path.write_bytes(content[: len(content) // 2])
-    check(cache.native_program("key", rebuild))
+    check(cache.native_program("key", small))
     assert path.stat().st_size == len(content)
     check(cache.native_program("key", never))
+
+
+def test_another_processor_never_gets_this_ones_code(folder, monkeypatch):
+    cache.native_program("key", small)
+    other = cache.host()._replace(features="")
+    monkeypatch.setattr(cache, "host", lambda: other)
+    cache.native_program("key", small)
+    assert len(list(folder.glob("*.npz"))) == 2
 
 
 def test_an_unwritable_cache_is_bypassed(folder):
@@ -193,30 +198,24 @@ def test_an_unsupported_operation_falls_back():
         load_program("key", lambda: small(pt.arctan), "c")
 
 
-@pytest.mark.parametrize("compiler", ["no-such-compiler", "false"])
-def test_a_missing_or_broken_compiler_falls_back(monkeypatch, compiler):
-    monkeypatch.setenv("CC", compiler)
-    with pytest.raises(InputError, match="C compiler"):
-        load_program(None, never, "c")
-    with pytest.warns(UserWarning, match="jax backend.*C compiler"):
-        check(load_program(None, small))
+def test_no_compiler_is_needed(monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    monkeypatch.setenv("CC", "no-such-compiler")
+    program = load_program(None, small, "c")
+    assert program.backend == "llvm"
+    check(program)
+
+
+def test_numba_is_the_fallback_without_jax(monkeypatch):
     monkeypatch.setattr(loading, "find_spec", lambda name: None)
     with pytest.warns(UserWarning, match="numba backend"):
-        assert load_program(None, small).backend == "numba"
-
-
-def test_a_compiler_without_vector_maths_gives_the_same_answers(monkeypatch, tmp_path):
-    wrapper = Path(tmp_path, "plain-cc")
-    wrapper.write_text('#!/bin/sh\ncase "$*" in *-march*) exit 1;; esac\nexec cc "$@"\n')
-    wrapper.chmod(0o755)
-    monkeypatch.setenv("CC", str(wrapper))
-    check(load_program(None, small, "c"))
+        assert load_program(None, lambda: small(pt.arctan)).backend == "numba"
 
 
 def test_the_backend_is_read_from_the_environment(monkeypatch):
     assert chosen_backend() == "auto"
     monkeypatch.setenv("BAM_PYMC_BACKEND", "jax")
-    assert (chosen_backend(), chosen_backend("c")) == ("jax", "c")
+    assert (chosen_backend(), chosen_backend("c")) == ("jax", "llvm")
     monkeypatch.setattr(loading, "find_spec", lambda name: None)
     with pytest.raises(InputError, match="not installed"):
         chosen_backend()

@@ -15,7 +15,6 @@ import small_models
 import bam_pymc as bam
 from bam_pymc import code_identity
 from bam_pymc.cli import main
-from bam_pymc.engine import compiler
 from bam_pymc.reporting.contents import collect
 from bam_pymc.results import stamps
 from bam_pymc.storage import locked, locking
@@ -137,7 +136,7 @@ def test_a_fit_is_reused_only_by_the_code_that_made_it(model, out, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "name", ["reference_points/benchmarks.py", "estimation/optimiser.py", "engine/loops.c", None]
+    "name", ["reference_points/benchmarks.py", "estimation/optimiser.py", "engine/loops.py", None]
 )
 def test_the_codes_hash_covers_each_part_and_the_version(tmp_path, monkeypatch, name):
     monkeypatch.setattr(code_identity, "PACKAGE", tmp_path)
@@ -202,11 +201,6 @@ def test_output_in_cp1252_escapes_what_it_lacks(model, tmp_path, monkeypatch, co
     assert status(command, model, "--set", 'name="Größe ≥ 3"', "--out", tmp_path) == 0
     stream.flush()
     assert "Größe \\u2265 3" in stream.buffer.getvalue().decode("cp1252")
-
-
-def test_a_failed_write_while_compiling_names_the_file():
-    with size_limit(20_000), pytest.raises(bam.InputError, match=r"unit0\.c: cannot be written"):
-        compiler._build(("cc",), ((), ()), [" " * 30_000])
 
 
 def test_init_leaves_a_workbook_that_is_already_there(tmp_path, capsys):

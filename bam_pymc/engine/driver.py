@@ -1,0 +1,95 @@
+"""Writes a program's entry points, which run its lists of kernel calls."""
+
+import ctypes
+from ctypes import c_double, c_int64, c_void_p
+
+from bam_pymc.engine.ir import Function, Index
+
+STAGES = ("prepare", "forward", "report", "backward")
+"""Each is a list of calls, [kernel, number of arguments, arguments...], ended by -1."""
+_POINTERS, _COUNTS = ("w", "g", "tables", *STAGES), ("size", "active", "scalar")
+ENTRY_POINTS = {
+    "prepare": ctypes.CFUNCTYPE(None, c_void_p),
+    "differentiate": ctypes.CFUNCTYPE(c_double, c_void_p),
+    "outputs": ctypes.CFUNCTYPE(None, c_void_p, c_int64, c_void_p, c_int64, c_void_p),
+}
+
+
+class Machine(ctypes.Structure):
+    """``w`` starts with the ``size`` values of x. The backward pass uses ``active`` of ``g``."""
+
+    _fields_ = (*((n, c_void_p) for n in _POINTERS), *((n, c_int64) for n in _COUNTS))
+
+
+def _field(f: Function, name: str) -> str:
+    place = f.at("%m", (*_POINTERS, *_COUNTS).index(name), "i64")
+    return f.load(place, "ptr" if name in _POINTERS else "i64")
+
+
+def _run(f: Function, stage: str) -> None:
+    f.do(f"call void @run(ptr %m, ptr {_field(f, stage)})")
+
+
+def _positive(f: Function, count: Index) -> str:
+    return f.pure(f"icmp sgt i64 {count}, 0")
+
+
+def _runner(width: int) -> str:
+    f = Function(width)
+    w, g, tables = (_field(f, name) for name in _POINTERS[:3])
+    position = f.variable("ptr", "%calls")
+    f.do("br label %next\nnext:")
+    call = f.load(position, "ptr")
+    number = f.entry(call, 0)
+    with f.when(f.pure(f"icmp sge i64 {number}, 0")):
+        kernel, arguments = f.load(f.at("@kernels", number, "ptr"), "ptr"), f.at(call, 2, "i32")
+        f.store(position, f.at(arguments, f.entry(call, 1), "i32"), "ptr")
+        f.do(f"call void {kernel}(ptr {w}, ptr {g}, ptr {arguments}, ptr {tables})")
+        f.do("br label %next\nunreached:")
+    return f.text("internal void @run(ptr %m, ptr %calls)")
+
+
+def _differentiate(width: int) -> str:
+    f = Function(width)
+    _run(f, "forward")
+    g, scalar = _field(f, "g"), _field(f, "scalar")
+    with f.loop(_field(f, "active"), 8) as i:  # it is a whole number of cache lines
+        f.store(f.at(g, i), "zeroinitializer", "<8 x double>")
+    f.store(f.at(g, scalar), "1.0")
+    _run(f, "backward")
+    value = f.load(f.at(_field(f, "w"), scalar))
+    return f.text("double @differentiate(ptr %m)", f"double {value}")
+
+
+def _outputs(width: int) -> str:
+    """Each of the ``count`` requests is [table of addresses, its length, destination]."""
+    f = Function(width)
+    w, tables, size = (_field(f, name) for name in ("w", "tables", "size"))
+    with f.when(_positive(f, "%rows")), f.when(_positive(f, "%count")), f.loop("%rows") as row:
+        with f.when(_positive(f, size)), f.loop(size) as i:
+            f.store(f.at(w, i), f.load(f.at("%points", f.index((row, size), i))))
+        _run(f, "forward")
+        _run(f, "report")
+        with f.loop("%count") as request:
+            table, length, target = (
+                f.load(f.at("%requests", f.index((request, 3), k), "i64"), kind)
+                for k, kind in enumerate(("i64", "i64", "ptr"))
+            )
+            with f.when(_positive(f, length)), f.loop(length) as i:
+                value = f.load(f.at(w, f.entry(tables, f.index(table, i))))
+                f.store(f.at(target, f.index((row, length), i)), value)
+    return f.text("void @outputs(ptr %m, i64 %rows, ptr %points, i64 %count, ptr %requests)")
+
+
+def driver(kernels: list[str], width: int) -> list[str]:
+    """The entry points, and the table of the kernels with these names."""
+    prepare = Function(width)
+    _run(prepare, "prepare")
+    listed = ", ".join([*(f"ptr @{name}" for name in kernels), "ptr null"])
+    return [
+        f"@kernels = internal constant [{len(kernels) + 1} x ptr] [{listed}]\n",
+        _runner(width),
+        prepare.text("void @prepare(ptr %m)"),
+        _differentiate(width),
+        _outputs(width),
+    ]
