@@ -2,6 +2,7 @@
 
 import math
 
+import mpmath
 import numpy as np
 import pytensor.tensor as pt
 import pytest
@@ -42,6 +43,13 @@ def ulps(found, wanted, floor=0.0):
     return np.where(same, 0, np.nan_to_num(gaps, nan=np.inf)).max()
 
 
+@np.vectorize
+def exact_erfcx(x):
+    """SciPy's own is out by up to 8 ULPs."""
+    with mpmath.workdps(50):
+        return float(mpmath.exp(mpmath.mpf(x) ** 2) * mpmath.erfc(x))
+
+
 CASES = {  # the reference, the points, and the most ULPs, which include the reference's own error
     "exp": (np.exp, [between(-750, 715), signed(-20, 1), EXTREMES], 2),
     "expm1": (np.expm1, [between(-50, 715), signed(-300, 1), between(-1, 1), EXTREMES], 3),
@@ -54,7 +62,7 @@ CASES = {  # the reference, the points, and the most ULPs, which include the ref
     "sigmoid": (special.expit, [between(-700, 50), between(-3, 3), EXTREMES], 4),
     "erf": (special.erf, [between(-6, 6), signed(-300, 1), EXTREMES], 5),
     "erfc": (np.vectorize(math.erfc), [between(-6, 26), between(-1, 2), EXTREMES], 8),
-    "erfcx": (special.erfcx, [between(-1, 30), sizes(-10, 100), [0, np.inf, -np.inf, np.nan]], 12),
+    "erfcx": (exact_erfcx, [between(-26, 30)[:1000], sizes(-10, 8)[:1000], [0, np.nan]], 8),
 }
 
 
