@@ -157,7 +157,7 @@ class Function:
 
 def module(functions: list[str], width: int) -> str:
     """Some functions, with the routines and intrinsics that they call."""
-    vector, texts, done = f"<{width} x double>", list(functions), set()
+    vector, texts, done = f"<{width} x double>", list(functions), set[str]()
     for text in texts:  # it grows as routines are found
         for name in sorted(set(re.findall(r"@vector\.(\w+)", text)) - done):
             done.add(name)
