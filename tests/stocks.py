@@ -22,6 +22,7 @@ SEA_BASS = "black_sea_bass_sedar56"
 STOCKS = (COBIA, TRIGGERFISH, MACKEREL, SNAPPER, SEA_BASS)
 EXAMPLE = "red_snapper_sedar24"
 EXAMPLE_DATA = shipped_folder() / "data" / EXAMPLE
+PUBLISHED = Path(__file__).with_name("sedar24")
 SOURCED = tuple(shipped_models("sources"))
 REAL = tuple(name for name in shipped_models() if name in SOURCED)
 """Every real assessment. `STOCKS` are the five whose reference folders also hold tables."""

@@ -11,11 +11,15 @@ app = typer.Typer()
 
 
 @app.command()
-def stocks() -> None:
-    """List the shipped models, and whether their data are here yet. Needs no network."""
+def stocks(
+    download: Annotated[
+        bool, typer.Option("--download", help="First download every stock's data and results.")
+    ] = False,
+) -> None:
+    """List the shipped models, and whether their data are here yet."""
     from bam_pymc.sources import listing
 
-    table = listing.stocks()
+    table = listing.stocks(download=download)
     rows = [[*table.columns], *table.to_numpy()]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:

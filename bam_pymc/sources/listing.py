@@ -3,13 +3,18 @@
 import pandas as pd
 
 from bam_pymc.sources.catalogue import source_of
-from bam_pymc.sources.download import is_here
+from bam_pymc.sources.download import fetch, is_here
 from bam_pymc.spec import document
 from bam_pymc.spec.shipped import shipped_models
 
 
-def stocks() -> pd.DataFrame:
-    """The shipped models, and whether their data are on this computer. It needs no network.
+def stocks(*, download: bool = False) -> pd.DataFrame:
+    """The shipped models, and whether their data are on this computer.
+
+    Parameters
+    ----------
+    download
+        First download every assessment's data and results. Without it, no network is needed.
 
     Returns
     -------
@@ -21,6 +26,8 @@ def stocks() -> pd.DataFrame:
     for name, path in shipped_models().items():
         if source := source_of(name):
             species, assessment, years = source.species, source.assessment, source.years
+            if download:
+                fetch(source, source.files.dat, source.files.template, source.files.results)
             here = is_here(source, source.files.dat) and is_here(source, source.files.template)
             data = "downloaded" if here else "not yet"
         else:

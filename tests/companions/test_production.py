@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import stocks
 from scipy import integrate, stats
 
 import bam_pymc as bam
@@ -58,8 +59,8 @@ def simulated(model, sd, f=None):
 
 
 @pytest.fixture(scope="module")
-def published(shared):
-    return pd.read_csv(shared / "sedar24" / "expected_aspic_trajectory.csv")
+def published():
+    return pd.read_csv(stocks.PUBLISHED / "expected_aspic_trajectory.csv")
 
 
 @pytest.fixture(scope="module")

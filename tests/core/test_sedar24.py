@@ -20,10 +20,10 @@ def run():
 
 
 @pytest.fixture(scope="module")
-def printed(shared):
+def printed():
     """A published table as text, so that its printed digits are known."""
     return lambda name: pd.read_csv(
-        shared / "sedar24" / f"expected_{name}.csv", dtype=str, index_col=0
+        stocks.PUBLISHED / f"expected_{name}.csv", dtype=str, index_col=0
     )
 
 

@@ -59,8 +59,8 @@ def test_a_set_runs_with_nuts(exact, here):
     assert table.loc[("steep", "steepness"), ["lower", "upper"]].tolist() == [0.9, 0.9]
 
 
-def test_the_shipped_set_has_the_reports_runs(shared):
-    published = pd.read_csv(shared / "sedar24" / "expected_sensitivity.csv", index_col="run")
+def test_the_shipped_set_has_the_reports_runs():
+    published = pd.read_csv(stocks.PUBLISHED / "expected_sensitivity.csv", index_col="run")
     models = {run.name: run.model for run in variants(stocks.load(stocks.EXAMPLE), None, None)}
     assert set(published.index) - set(models) == {"Base", "S14", "S21", "S22", "S23", "S24"}
     for name in set(models) & set(published.index) - {"S8"}:

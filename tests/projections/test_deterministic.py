@@ -33,8 +33,8 @@ def shipped_fit(name, request):
 
 
 @pytest.mark.parametrize("number", range(2, 11))
-def test_the_published_tables_are_reproduced(shared, number):
-    table = pd.read_csv(shared / "sedar24" / "expected_projections.csv")
+def test_the_published_tables_are_reproduced(number):
+    table = pd.read_csv(stocks.PUBLISHED / "expected_projections.csv")
     printed = table[table["scenario"] == number]
     name = printed["label"].iloc[0]
     # Each printed Frebuild came from the report's own replicates, so it is taken as given.
