@@ -158,7 +158,7 @@ def provenance(contents: Contents) -> list[Topic]:
         {
             "File": name,
             "Holds": study.title,
-            "Converged": study.converged,
+            "Converged": study.fits_converged,
             "Seed": cell(study.facts.get("seed")),
         }
         for name, study in contents.studies.items()

@@ -56,7 +56,7 @@ def sheets(contents: Contents) -> Iterator[Sheet]:
             yield Sheet("residuals_summary", contents.residuals.title, summary)
     for study in contents.studies.values():
         for name, frame in study.tables.items():
-            yield Sheet(name, study.title, _marked(frame, study.converged))
+            yield Sheet(name, study.title, _marked(frame, study.fits_converged))
     if results:
         for name, frame in results[0].model.tables.frames.items():
             yield Sheet(f"Input {name}", f"The input table {name}", frame)

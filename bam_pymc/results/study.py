@@ -64,8 +64,13 @@ class Study:
 
     @property
     def converged(self) -> bool:
-        # A verification's problems are differences from ADMB, which a converged fit may have.
-        return bool(self.facts.get("fit_converged", not self.problems))
+        """Whether it has no problems. A verification that finds a difference has one."""
+        return not self.problems
+
+    @property
+    def fits_converged(self) -> bool:
+        """Whether its own numbers can be trusted, even if they differ from ADMB's."""
+        return bool(self.facts.get("fit_converged", self.converged))
 
     @property
     def warnings(self) -> list[str]:
@@ -86,7 +91,9 @@ class Study:
     def _write(self, path: Path) -> None:
         for name, table in self.tables.items():
             marked = (
-                table if self.converged or "converged" in table else table.assign(converged=False)
+                table
+                if self.fits_converged or "converged" in table
+                else table.assign(converged=False)
             )
             if self.facts.get("verified") is False:
                 marked = marked.assign(verified=False)

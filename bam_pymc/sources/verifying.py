@@ -39,7 +39,7 @@ def verify(
     Returns
     -------
     Study
-        ``facts["verified"]`` is the verdict; ``converged`` says only whether the model's fit did.
+        ``facts["verified"]`` is the verdict; ``converged`` is true only with it.
         The table ``verify_not_compared`` lists what could not be compared, and why.
         ``facts["first_difference"]`` names the quantity to look at. The table ``verify`` lists
         every comparison in causal order, and ``verify_objective``, ``verify_time_series``,

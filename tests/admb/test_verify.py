@@ -55,7 +55,7 @@ def late_block(shared):
 def test_a_block_that_starts_a_year_late_is_named_though_all_else_moves(shared):
     model, base = late_block(shared)
     study = bam.verify(model, result_file(shared, "rdat"), base=base)
-    assert (study.converged, study.facts["verified"]) == (True, False)
+    assert (study.fits_converged, study.converged, study.facts["verified"]) == (True, False, False)
     assert study.facts["first_difference"] == "landings.rGN.selectivity"
     assert study.problems[0].endswith("year(s) 2007.")
     results = study["verify_stages"].set_index("stage")["result"]

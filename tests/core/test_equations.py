@@ -144,7 +144,7 @@ def test_the_same_model_file_on_revised_tables(shared, name, tmp_path):
     assert result.converged
     assert abs(result.attrs["objective"] - base.attrs["objective"]) > 1
 
-    document = tomllib.loads(model._text)
+    document = tomllib.loads(model.spec.text)
     values = {
         unknown.name: result["estimate"][unknown.name].values for unknown in unknowns(model.spec)
     }

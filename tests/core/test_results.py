@@ -50,6 +50,7 @@ def test_flags(tiny):
     """A bound that excludes the optimum, and a parameter that only a vague prior informs."""
     vague = {"start": 0.5, "bounds": [0, 1], "prior": {"dist": "normal", "mean": 0.5, "sd": 5}}
     changes = {"selectivity.trawl.a50": {"start": 3, "bounds": [2.8, 3.5]}, "extra.vague": vague}
+    changes["intended"] = ["initial.f"]
     result = bam.fit(tiny.set(changes))
     table = result.parameters()
     assert result.converged
