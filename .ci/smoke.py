@@ -10,10 +10,11 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import chdir, closing, suppress
+from contextlib import chdir, closing
 from pathlib import Path
 
 COMMAND = [sys.executable, "-m", "bam_pymc"]
+TRIALS = 1500
 MODEL = "my stock/model.toml"
 
 
@@ -28,22 +29,19 @@ def run(*arguments: str | Path, status: tuple[int, ...] = (0,)) -> str:
 
 
 def recorded(checkpoint: Path) -> int:
-    with suppress(sqlite3.Error):
-        if checkpoint.exists():
-            with closing(sqlite3.connect(checkpoint)) as database:
-                return database.execute("SELECT count(*) FROM results").fetchone()[0]
-    return 0
+    with closing(sqlite3.connect(checkpoint)) as database:
+        return database.execute("SELECT count(*) FROM results").fetchone()[0]
 
 
 def kill_and_resume(*mcb: str) -> None:
     quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
     checkpoint = Path("killed/mcb.checkpoint")
     with subprocess.Popen([*COMMAND, *mcb, "--out", "killed"], **quiet) as process:  # type: ignore
-        while not recorded(checkpoint):
+        while not (checkpoint.exists() and checkpoint.stat().st_size > 100_000):
             assert process.poll() is None, "the run ended before it could be killed"
             time.sleep(0.05)
         process.kill()
-    assert not Path("killed/mcb.nc").exists()
+    assert 0 < recorded(checkpoint) < TRIALS
     print(f"Killed after {recorded(checkpoint)} trials")
     run(*mcb, "--out", "killed")
     whole, resumed = (Path(out, "mcb_trials.csv").read_bytes() for out in ("out", "killed"))
@@ -62,7 +60,7 @@ def main(cobia: Path | None) -> None:
     run("fit", MODEL, "--out", "out")
     fit = json.loads(Path("out/fit.json").read_bytes())
     assert fit["backend"] == "llvm" and abs(fit["benchmarks"]["f_status"] - 0.5192) < 1e-3, fit
-    mcb = ("mcb", MODEL, "--trials", "2000", "--workers", "2")
+    mcb = ("mcb", MODEL, "--trials", str(TRIALS), "--workers", "2")
     run(*mcb, "--out", "out")
     kill_and_resume(*mcb)
     short = ("--draws", "100", "--tune", "100", "--chains", "2", "--workers", "2")

@@ -40,7 +40,7 @@ _PARAMETERS = {
 
 
 def _alerts(part: Result | Study) -> list[Block]:
-    if part.converged:
+    if part.fits_converged if isinstance(part, Study) else part.converged:
         style = "problem" if isinstance(part, Study) and part.problems else "caution"
         return [Text("\n".join(part.warnings), style)] if part.warnings else []
     return [Text("\n".join(["NOT CONVERGED.", *part.warnings]), "problem")]
