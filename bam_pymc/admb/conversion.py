@@ -52,7 +52,7 @@ def import_admb(
         Its table ``confirm`` lists the settings that are left to the user, each marked CONFIRM in
         the model file; ``unused`` lists the inputs that have no place there. ``facts["model"]`` is
         the model file's path. With ``results``, it also has the facts and tables of
-        :func:`verify`, and ``converged`` is true only if the model is verified.
+        :func:`verify`, and ``facts["verified"]`` is the verdict.
     """
     inputs, folder = Inputs(dat, template), Path(out)
     if results is None:
@@ -60,20 +60,21 @@ def import_admb(
     with progress_bar("Import", len(stages.STAGES) + 2, progress) as advance:
         run = _run_of(inputs, results)
         advance()
-        if run.key("", ["N.age"]) is None:
-            return _only_verified(inputs, run, folder)
-        state = stages.settle(run, inputs, model_name(folder), advance)
+        try:
+            state = stages.settle(run, inputs, model_name(folder), advance)
+        except InputError as error:
+            return _only_verified(inputs, run, folder, error)
         try:
             trial = proof.prove(state)
         except InputError as error:
-            _write(state.draft, state, folder, f"Imported, but NOT a valid model: {error.cause}")
+            _write(state.draft, state, folder, f"This is NOT yet a valid model: {error.cause}")
             cause = (
                 f"{error.cause.rstrip('.')}. The draft and tables are written; mend this by hand"
             )
             raise InputError(folder / "model.toml", error.place, cause) from None
         advance()
     verdict = trial.study
-    path = _write(trial.draft, state, folder, "" if verdict.converged else verdict.problems[0])
+    path = _write(trial.draft, state, folder, "" if trial.verified else verdict.problems[0])
     questions = list(trial.draft.questions.values())
     lines = [f"Wrote {path} and {len(state.tables)} tables.", *verdict.lines]
     lines += ["The results cannot settle these:"] * bool(questions)
@@ -97,12 +98,12 @@ def import_admb(
     )
 
 
-def _only_verified(inputs: Inputs, run: Run, folder: Path) -> Study:
+def _only_verified(inputs: Inputs, run: Run, folder: Path, error: InputError) -> Study:
     """The draft from the template's clues, compared with a run that cannot be settled from."""
     draft = draft_model(inputs, folder)
     model = Model(read_specification(folder / "model.toml", None, {}))
     verdict = compare_with_run(model, run, None, None)
-    why = "Only a run with one N.age, for both sexes together, can settle a model. This is a draft."
+    why = f"Nothing could be settled, so this is a draft from the template's clues. {error}"
     return replace(
         draft,
         tables=draft.tables | verdict.tables,

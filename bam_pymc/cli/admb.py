@@ -39,7 +39,7 @@ def import_admb(
 
     study = conversion.import_admb(dat, template, out, results)
     typer.echo(repr(study))
-    if not study.converged:
+    if results and not study.facts["verified"]:
         typer.echo(f"\nNOT VERIFIED. {study.problems[0]}", err=True)
         raise typer.Exit(NOT_CONVERGED)
 

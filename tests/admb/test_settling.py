@@ -209,10 +209,8 @@ def test_a_settled_model_verifies_and_says_what_settled_it(assessment, tmp_path,
 
 
 def test_results_that_no_setting_gives_leave_a_draft_that_says_so(assessment, tmp_path, capsys):
-    text, run = (assessment / "bam.rdat").read_text(), Run(assessment / "bam.rdat")
-    head, _, tail = text.partition("lk.total")
-    wrong = f"{head}lk.total{tail[: tail.index('=')]}= {run.objective + 7}{tail[tail.index(',') :]}"
-    (tmp_path / "bam.rdat").write_text(wrong)
+    text, total = (assessment / "bam.rdat").read_text(), Run(assessment / "bam.rdat").objective
+    (tmp_path / "bam.rdat").write_text(text.replace(f"{total:.15g}", f"{total + 7:.15g}"))
     assert imported(assessment, tmp_path / "bam.rdat", tmp_path / "out") == 3
     assert "First difference, in objective" in capsys.readouterr().err
     assert "does NOT reproduce" in bam.load(tmp_path / "out" / "model.toml").settings.caveat

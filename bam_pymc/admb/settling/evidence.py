@@ -39,7 +39,9 @@ class Evidence:
             raise InputError(run.source, "", "its years or ages cannot be those of a model")
         self.years, self.ages = np.arange(int(first), int(last) + 1), ages
         self.shape = (len(self.years), len(ages))
-        self.sexes = [""] if run.key("", ["N.age"]) else [".F", ".M"]
+        if not run.key("", ["N.age"]):
+            raise InputError(run.source, "N.age", "it is missing, as in a run with two sexes")
+        self.sexes = [""]
         numbers, z = (np.array([self._needed(f"{k}{s}.age") for s in self.sexes]) for k in "NZ")
         biomass = self.grid("", "B.age")
         self.fish = 1.0

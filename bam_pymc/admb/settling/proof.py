@@ -37,6 +37,10 @@ class Trial(NamedTuple):
     study: Study
 
     @property
+    def verified(self) -> bool:
+        return bool(self.study.facts["verified"])
+
+    @property
     def stage(self) -> str:
         """That of the first difference, or nothing."""
         checks = self.study["verify"]
@@ -45,7 +49,7 @@ class Trial(NamedTuple):
     @property
     def rank(self) -> tuple[bool, int, int]:
         differing = int((~self.study["verify"]["agrees"].astype(bool)).sum())
-        return self.study.converged, [*STAGES, ""].index(self.stage), -differing
+        return self.verified, [*STAGES, ""].index(self.stage), -differing
 
 
 def files(draft_text: str, state: State, folder: Path) -> dict[Path, str]:
@@ -68,11 +72,11 @@ def prove(state: State) -> Trial:
     shown = _SHOWN.findall(" ".join(load(state.draft, state).spec.doubts))
     state.draft.put("", intended=shown or None)
     best, tried = _trial(state.draft, state), set()
-    while not best.study.converged and best.stage not in tried:
+    while not best.verified and best.stage not in tried:
         tried.add(stage := best.stage)
         for draft in _variants(best.draft, state, stage):
             best = max(best, _trial(draft, state), key=lambda trial: trial.rank)
-            if best.stage != stage or best.study.converged:
+            if best.stage != stage or best.verified:
                 break
     return best
 

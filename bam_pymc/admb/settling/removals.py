@@ -68,6 +68,9 @@ def _stream(state: State, code: str, kind: str, label: str) -> None:
     if len(best) == 1:
         raise InputError(evidence.run.source, f"{code}.{label}.pr", "it has no F or selectivity")
     miss, f, curve, sizes, share, unit = best
+    first, last = np.flatnonzero(np.isfinite(observed))[[0, -1]]
+    closed = np.isnan(observed) & (f == 0) & np.isin(range(len(f)), range(first, last))
+    observed = np.where(closed, 0.0, observed)
     stream = Sampler(table, tagged, evidence.curves[curve], sizes, f > 0, None, f, share)
     state.streams.append(stream)
     state.put(table, selectivity="", growth=state.growth_of(sizes, stream.used))

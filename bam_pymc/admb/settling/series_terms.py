@@ -74,7 +74,7 @@ def _choices(state: State, series: Series) -> Iterator[tuple[np.ndarray, float]]
         if ((values := evidence.or_zeros(f"cv.{name}"))[fitted] > 0).all():
             printed.append(np.where(fitted, values, np.nan))
     for values in printed:
-        for cv in (values * weight, values):
+        for cv in (values * weight, values, values * np.sqrt(weight)):
             if weight:
                 yield next((own for own in listed if close(own, cv, 2 * PRINTED)), cv), weight
         for own in listed:
@@ -101,7 +101,7 @@ def _best(state: State, series: Series, choices: list, cv_as_sd: bool, epsilon: 
         variance = cv[fitted] ** 2 / weight if cv_as_sd else np.log1p((cv[fitted] / weight) ** 2)
         ours = (residuals**2 / (2 * variance)).sum()
         noise = (PRINTED * (np.abs(residuals) + PRINTED) / variance).sum() + PRINTED * ours
-        for shown in (1.0, multiplier, 1 / weight if cv_as_sd else 1.0):
+        for shown in (1.0, multiplier):
             miss = abs(ours * shown - (evidence.term(name) or 0.0)) / noise
             if max(miss, 1.0) < max(best.miss, 1.0):
                 best = _Reading(miss, cv, weight, multiplier, name)

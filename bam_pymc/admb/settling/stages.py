@@ -24,6 +24,7 @@ from bam_pymc.admb.settling import (
 )
 from bam_pymc.admb.settling.evidence import Evidence
 from bam_pymc.admb.settling.state import State
+from bam_pymc.errors import InputError
 from bam_pymc.spec.settings import FORMAT
 
 STAGES = (
@@ -56,7 +57,16 @@ def settle(
         years, ages = evidence.years[[0, -1]].tolist(), evidence.ages[[0, -1]].tolist()
         state.put("", format=FORMAT, name=name, data="tables", years=years, ages=ages)
         for stage in STAGES:
-            stage.settle(state)
+            try:
+                stage.settle(state)
+            except (ArithmeticError, LookupError, TypeError, ValueError) as error:
+                if isinstance(error, InputError):
+                    raise
+                what = stage.__name__.rpartition(".")[2].replace("_", " ")
+                cause = (
+                    f"its arrays are not laid out as BAM's are ({type(error).__name__}: {error})"
+                )
+                raise InputError(run.source, what, cause) from error
             advance()
     if evidence.fish != 1:
         text = f"the run's weights are in grams; does it count fish in units of {evidence.fish:g}?"

@@ -122,7 +122,9 @@ class State:
                     self.put(f"growth.{size.parent.name}", cv=size.parent.spread)
             self.put(table, **size.keys)
             for name, values in size.columns.items():
-                self.column(name, values, self.vector_beside(values))
+                # BAM's benchmarks take a fishery's weights from the last year.
+                whole = size is self.population
+                self.column(name, values, self.vector_beside(values) if whole else None)
         if spread is None:
             return size.name
         name, own = size.name, self.draft.tables[table].get("cv")

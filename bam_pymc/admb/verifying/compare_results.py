@@ -71,8 +71,16 @@ def objective(checks: Checks, match: Match, at_admb: Result, own: Result) -> pd.
             names = match.labels.spell(index, "lk.U.RW.{label}", "lk.U.{label}.RWq")
         theirs = parts.pop(run.key("like", names) or "", np.nan)
         rows[name] = [theirs, value, fitted[name]]
-        if np.isnan(theirs) and name in match.model.spec.layout.sources and not run.is_par:
-            checks.fault("structure", name, "ADMB's objective has no term for it")
+    for name in match.model.spec.layout.sources if not run.is_par else ():
+        if name in rows and np.isnan(rows[name][0]):
+            # A run may label one source in two ways. A spare part of its kind and size is its own.
+            kinds = tuple(match.labels.spell(name, "lk.{kind}."))
+            misses = {k: abs(v - rows[name][1]) for k, v in parts.items() if k.startswith(kinds)}
+            spare = min(misses, key=misses.__getitem__, default=None)
+            if spare and misses[spare] <= ABSOLUTE_OBJECTIVE + 5e-7 * abs(parts[spare]):
+                rows[name][0] = parts.pop(spare)
+            else:
+                checks.fault("structure", name, "ADMB's objective has no term for it")
     rows |= {key: [value, 0.0, 0.0] for key, value in parts.items() if abs(value) > 0}
     excess = np.nansum([row[0] for row in rows.values()]) - run.objective
     idle = [name for name, (theirs, ours, _) in rows.items() if ours == 0 and abs(theirs) > 0]
