@@ -65,9 +65,8 @@ def _proxy(state: State, name: str) -> None:
     if name[1:].isdigit():
         spr = int(name[1:]) / 100
     else:
-        f, ratios = (run.find("pr.series", [column]) for column in ("F.spr", "SPR"))
-        exact = run.section("pr.series").get("SPR", ratios)
-        spr = round(float(np.interp(run.scalar(name) or 0.0, f, exact)), 2)
+        f, ratios = (run.section("pr.series")[column] for column in ("F.spr", "SPR"))
+        spr = round(float(np.interp(run.scalar(name) or 0.0, f, ratios)), 2)
     state.put(TABLE, spr=spr)
     if (recruits := run.scalar(f"R.{name}")) is None:
         return

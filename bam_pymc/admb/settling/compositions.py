@@ -143,6 +143,7 @@ def _readings(state: State, kind: str, label: str, bins: np.ndarray) -> Iterator
         sample = sample / sample.sum(axis=-1, keepdims=True)
         curves = [size for size in state.sizes if size.lengths is not None and not size.parent]
         growths = [sampler.growth, *([size] * len(sample) for size in curves)]
+        growths += [stream.growth for stream in state.streams if len(set(stream.growth)) > 1]
         for spread, sizes in itertools.product(
             [None, *state.estimates.named("cv(?!t|id)")], growths
         ):

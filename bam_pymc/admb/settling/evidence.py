@@ -21,6 +21,8 @@ HEAVIEST_FISH = 5.0
 class Evidence:
     """Arrays are by the model's years, and then by its ages. NaN is what the run does not give.
 
+    Numbers, Z and selectivity have a first axis for their one sex, as the model's arrays do.
+
     Attributes
     ----------
     given
@@ -41,8 +43,7 @@ class Evidence:
         self.shape = (len(self.years), len(ages))
         if not run.key("", ["N.age"]):
             raise InputError(run.source, "N.age", "it is missing, as in a run with two sexes")
-        self.sexes = [""]
-        numbers, z = (np.array([self._needed(f"{k}{s}.age") for s in self.sexes]) for k in "NZ")
+        numbers, z = (self._needed(name)[None] for name in ("N.age", "Z.age"))
         biomass = self.grid("", "B.age")
         self.fish = 1.0
         if biomass is not None and np.nanmax(biomass / numbers.sum(axis=0)) > HEAVIEST_FISH:
@@ -99,11 +100,8 @@ class Evidence:
         """The run's selectivities by label, each by sex, year and age."""
         found = {}
         for label, name in self.labels(r"sel\.[mv]\.(?!wgted)(.+)", "sel.age").items():
-            if name.endswith(self.sexes[0]):
-                stem = name.removesuffix(self.sexes[0])
-                grids = [self.grid("sel.age", stem + sex) for sex in self.sexes]
-                if all(grid is not None for grid in grids):
-                    found[label.removesuffix(self.sexes[0])] = np.nan_to_num(np.array(grids))
+            if (grid := self.grid("sel.age", name)) is not None:
+                found[label] = np.nan_to_num(grid)[None]
         return found
 
     def arrays(self, *shape: int) -> dict[str, np.ndarray]:

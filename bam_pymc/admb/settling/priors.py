@@ -9,9 +9,10 @@ from scipy import stats
 
 from bam_pymc.admb.importing.parameters import PRIOR_FAMILIES, as_prior
 from bam_pymc.admb.settling.estimates import Known
-from bam_pymc.admb.settling.likeness import identifier
+from bam_pymc.admb.settling.likeness import identifier, rounded
 from bam_pymc.admb.settling.state import State
 from bam_pymc.families.priors import FAMILIES
+from bam_pymc.families.priors.base import variance_of
 
 TOLERANCE = 2e-4
 _ARGUMENT = r"([^,;]{1,100})"
@@ -41,7 +42,7 @@ def settle(state: State) -> None:
         if chosen or target:
             text = "no set of them gives the run's component, so these are the template's"
             state.draft.ask("", "priors", None, text)
-    for prior in chosen:
+    for prior in _merged(chosen):
         known = prior.known
         if known and known.place and "prior" not in known.entry:
             shifted = {"mean": prior.keys["mean"] + known.shift} if known.shift else {}
@@ -54,6 +55,27 @@ def settle(state: State) -> None:
             entry = {"start": prior.value, "fixed": True, "prior": prior.keys}
             state.draft.put("extra", **{name: entry})
             state.draft.settled("extra", "the priors' component; these only add a constant to it")
+
+
+def _merged(priors: list[_Prior]) -> list[_Prior]:
+    """Two normal priors on one parameter multiply to a narrower one, and a constant."""
+    found: list[_Prior] = []
+    for prior in priors:
+        twin = next((p for p in found if p.known and p.known is prior.known), None)
+        if twin is None or not twin.keys["dist"] == prior.keys["dist"] == "normal":
+            found.append(prior)
+            continue
+        (m1, v1), (m2, v2) = ((p.keys["mean"], variance_of(p.keys)) for p in (twin, prior))
+        mean, variance = (m1 * v2 + m2 * v1) / (v1 + v2), v1 * v2 / (v1 + v2)
+        keys = {
+            "dist": "normal",
+            "mean": rounded(mean, 1e-12),
+            "variance": rounded(variance, 1e-12),
+        }
+        found[found.index(twin)] = twin._replace(keys=keys)
+        rest = {"dist": "normal", "mean": m2, "variance": rounded(v1 + v2, 1e-12)}
+        found.append(_Prior(f"{prior.name}_repeated", None, m1, rest, 0.0))
+    return found
 
 
 def _prior(name: str, known: Known | None, value: float, row: Any) -> _Prior | None:
@@ -89,9 +111,6 @@ def _in_template(state: State) -> list[_Prior]:
             row = list(known.row[4:])
         if known and np.isnan(known.value):  # nothing else bears on it, so it is at the peak
             value = row[0]
-        if known and any(prior.known is known for prior in found):
-            value = float(known.row[0])
-            known = None
         if value is not None and None not in row:
             found += filter(None, [_prior(variable, known, value, row)])
     return found

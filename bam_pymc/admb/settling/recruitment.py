@@ -16,7 +16,7 @@ TABLE = "recruitment"
 def phi(state: State, z: np.ndarray, output: np.ndarray) -> np.ndarray:
     """Spawning output per recruit."""
     each = per_recruit(z, z.shape[-1]) * spawning_value(z, output, state.spawning_time)
-    return state.recruit_share * each.sum(axis=-1)
+    return each.sum(axis=-1)
 
 
 def settle(state: State) -> None:

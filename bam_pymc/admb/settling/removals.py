@@ -45,10 +45,13 @@ def _stream(state: State, code: str, kind: str, label: str) -> None:
     observed, predicted = (evidence.by_year(f"{code}.{label}.{end}") for end in ("ob", "pr"))
     if observed is None or predicted is None or not (observed > 0).any():
         return
-    table, tagged = f"{kind}.{identifier(fleet)}", fleet if code == "L" else f"{fleet}.D"
+    tagged = fleet if code == "L" else f"{fleet}.D"
     predicted = np.where(observed > 0, predicted, np.nan)
-    own = _own_weights(state, tagged)
-    choices = [own] if own else []
+    grids = evidence.labels(r"((?:gut|whole)?wgt\..+)\.(?:lb|klb|mt|kg)", "size.age.fishery")
+    labels = {name: plain(stem.partition(".")[2]) for stem, name in grids.items()}
+    own = [name for name in labels if labels[name] == plain(tagged)]
+    names = sorted(own, key=lambda name: not name.startswith("gut")) or by_name(labels, tagged)
+    choices = [found for name in names if (found := _curves_of(state, name))]
     choices += [([s] * len(observed), 1.0) for s in state.sizes if s.weights is not None]
     columns = by_name(evidence.labels(r"F\.(?!full|Fmsy|F\d\d)(.+)"), tagged)
     best: tuple = (np.inf,)
@@ -62,12 +65,15 @@ def _stream(state: State, code: str, kind: str, label: str) -> None:
                 amounts | {u: tonnes * each for u, each in _UNITS.items()}
             ).items():
                 if (miss := max(gap(amount, predicted), CLOSE)) < best[0]:
-                    best = (miss, f, curve, sizes, share, unit)
+                    best = (miss, column, f, curve, sizes, share, unit)
         if best[0] <= CLOSE:
             break
     if len(best) == 1:
         raise InputError(evidence.run.source, f"{code}.{label}.pr", "it has no F or selectivity")
-    miss, f, curve, sizes, share, unit = best
+    miss, column, f, curve, sizes, share, unit = best
+    if plain(column) != plain(tagged):  # a stream goes by the label of its F
+        fleet = re.sub(r"^D\.|\.[BD]$", "", column)
+    table = f"{kind}.{identifier(fleet)}"
     first, last = np.flatnonzero(np.isfinite(observed))[[0, -1]]
     closed = np.isnan(observed) & (f == 0) & np.isin(range(len(f)), range(first, last))
     observed = np.where(closed, 0.0, observed)
@@ -97,16 +103,13 @@ def weights(sizes: list[Size]) -> np.ndarray:
     return np.array([np.asarray(size.weights)[row] for row, size in enumerate(sizes)])
 
 
-def _own_weights(state: State, tagged: str) -> tuple[list[Size], float] | None:
-    """Each year's curve, and the share of whole weight, from the stream's own weights at age."""
-    evidence = state.evidence
-    for units in ("lb", "klb", "mt", "kg"):
-        names = [f"{stem}.{tagged}.{units}" for stem in ("gutwgt", "wholewgt", "wgt")]
-        if (grid := evidence.grid("size.age.fishery", *names)) is not None:
-            break
-    else:
+def _curves_of(state: State, printed: str) -> tuple[list[Size], float] | None:
+    """Each year's curve, and the share of whole weight, from one of the run's weights at age."""
+    evidence, (_, *label, units) = state.evidence, printed.split(".")
+    if (grid := evidence.grid("size.age.fishery", printed)) is None:
         return None
-    tonnes, sizes = grid / PER_TONNE[units], [s for s in state.sizes if s.weights is not None]
+    tonnes, column = grid / PER_TONNE[units.lower()], identifier(f"weight {label}").lower()
+    sizes = [size for size in state.sizes if size.weights is not None]
     filled = np.flatnonzero((tonnes > 0).all(axis=1))
     if not filled.size:
         return None
@@ -121,9 +124,9 @@ def _own_weights(state: State, tagged: str) -> tuple[list[Size], float] | None:
         same = (s for s in sizes if close(np.asarray(s.weights)[row] * share, tonnes[row]))
         if (size := next(same, None)) is None:
             if len(np.unique(tonnes[filled], axis=0)) > 6:
-                size = growth.as_column(f"weight_{plain(tagged)}", tonnes[nearest] / share)
+                size = growth.as_column(column, tonnes[nearest] / share)
             else:
-                name = f"weight_{plain(tagged)}_{evidence.years[row]}"
+                name = f"{column}_{evidence.years[row]}"
                 size = growth.as_column(name, np.broadcast_to(tonnes[row] / share, tonnes.shape))
             sizes.append(size)
             state.sizes.append(size)

@@ -92,15 +92,15 @@ def _best(state: State, series: Series, choices: list, cv_as_sd: bool, epsilon: 
     terms = evidence.labels(rf"lk\.{codes}\.(?!RW\.)(.+)(?<!RWq)", "like")
     own = evidence.run.key("like", [f"lk.{c}.{series.label}" for c in codes.strip("[]")])
     residuals = np.log((series.predicted + epsilon) / (series.observed + epsilon))[fitted]
-    multiplier = evidence.term(f"w.{code}.{series.label}.mult")
-    multiplier = 1.0 if multiplier is None else multiplier
-    best = _Reading(np.inf, choices[0][0], choices[0][1] or 1.0, multiplier, own or "")
+    best = _Reading(np.inf, choices[0][0], choices[0][1] or 1.0, 1.0, own or "")
     if not choices[0][1]:
         return best._replace(miss=0.0, multiplier=0.0)
     for (cv, weight), name in itertools.product(choices, [own] if own else terms.values()):
         variance = cv[fitted] ** 2 / weight if cv_as_sd else np.log1p((cv[fitted] / weight) ** 2)
         ours = (residuals**2 / (2 * variance)).sum()
         noise = (PRINTED * (np.abs(residuals) + PRINTED) / variance).sum() + PRINTED * ours
+        stated = evidence.term(f"w{name.removeprefix('lk')}.mult")
+        multiplier = 1.0 if stated is None else stated
         for shown in (1.0, multiplier):
             miss = abs(ours * shown - (evidence.term(name) or 0.0)) / noise
             if max(miss, 1.0) < max(best.miss, 1.0):

@@ -72,7 +72,7 @@ class State:
         self.taken: set[str] = set()
         self.m = self.output = np.zeros(evidence.shape)
         self.reference_m = self.reference_output = np.zeros(len(evidence.ages))
-        self.spawning_time, self.recruit_share = 0.5, 1.0
+        self.spawning_time = 0.5
         self.curve_names: dict[str, list[str]] = {}
 
     @property
