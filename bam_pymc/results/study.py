@@ -116,7 +116,7 @@ class Study:
     def _summary(self) -> Summary:
         # The problems of a verification are differences from ADMB, which its first line states.
         lines = [
-            *([] if self.converged or self.kind == "verify" else ["NOT CONVERGED."]),
+            *([] if self.converged or "verified" in self.facts else ["NOT CONVERGED."]),
             *self.lines,
             *filter(None, [self.caveat]),
         ]

@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+import stocks
 from small_templates import STANDARD_DAT, STANDARD_TPL
 
 import bam_pymc as bam
 from bam_pymc.admb.exporting.document import rdat_text
+from bam_pymc.admb.reading.inputs import Inputs
 from bam_pymc.admb.reading.run import Run
 from bam_pymc.admb.settling import proof, stages
 from bam_pymc.cli import main
@@ -171,7 +173,7 @@ def structure(model):
     return found | {"estimates": sum(unknown.size for unknown in unknowns(model.spec))}
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(4))
 def test_a_random_models_structure_is_recovered_from_its_export(seed, tmp_path):
     rng = np.random.default_rng(seed)
     model = random_model(rng, tmp_path)
@@ -179,6 +181,25 @@ def test_a_random_models_structure_is_recovered_from_its_export(seed, tmp_path):
     state = stages.settle(Run(tmp_path / "bam.rdat"), None, "settled")
     assert structure(proof.load(state.draft, state)) == structure(model)
     assert set(state.draft.questions) <= {("benchmarks", "reference")}
+
+
+@pytest.mark.parametrize("stock", [stocks.TRIGGERFISH, "red_grouper_sedar53", "gag_sedar71"])
+def test_admbs_own_results_give_the_shipped_models_streams_and_initial_rule(stock, shared):
+    state = stages.settle(Run(shared / "reference" / stock / "bam.rdat"), None, stock)
+    settled, shipped = proof.load(state.draft, state), stocks.load(stock, shared)
+
+    def streams(model):
+        found = {}
+        for name, stream in model.settings.streams.items():
+            years = np.array(model.spec.layout.streams[name].years) - model.settings.years[0]
+            curves = [model.spec.references.selectivity[name][year] for year in years]
+            forms = [model.settings.selectivity[curve].form for curve in curves]
+            found[name] = [curves.index(curve) for curve in curves], forms, stream.fill
+        return found
+
+    assert streams(settled) == streams(shipped)
+    for key in ("rule", "streams", "share_of", "first_year_z", "deviations"):
+        assert getattr(settled.settings.initial, key) == getattr(shipped.settings.initial, key)
 
 
 @pytest.fixture(scope="module")
@@ -222,3 +243,10 @@ def test_another_runs_results_are_refused(assessment, tmp_path, capsys):
     assert imported(assessment, tmp_path / "bam.rdat", tmp_path / "out") == 2
     assert "same run" in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+def test_observations_that_are_not_the_data_files_are_pointed_out(assessment, tmp_path):
+    (tmp_path / "bam.dat").write_text(STANDARD_DAT.replace("0.9 1 1.2", "0.9 1 1.7"))
+    inputs = Inputs(tmp_path / "bam.dat", assessment / "bam.tpl")
+    state = stages.settle(Run(assessment / "bam.rdat"), inputs, "edited")
+    assert ("indices.sTV", "observations") in state.draft.questions

@@ -75,7 +75,6 @@ def _rows(state: State, code: str, label: str, observed: pd.DataFrame) -> pd.Dat
     place = names.index(source) if source else 0
     beside = [evidence.given[name].values for name in names[max(place - 3, 0) : place]]
     beside = [v for v in beside if v.shape == values.shape[:1] and (v != observed.index).any()]
-    state.taken.add(source or "")
     head: dict[str, Any] = {"year": observed.index}
     for column, end, usual in (("n", "n", 0), ("n_fish", "nfish", 1)):
         printed = evidence.run.column("t.series", [f"{code}.{label}.{end}"])

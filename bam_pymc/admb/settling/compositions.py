@@ -43,6 +43,8 @@ def settle(state: State) -> None:
                 continue
             if term := composition_terms.read(state, kind, label, observed, predicted):
                 _composition(state, kind, label, predicted[term.fitted], pools)
+                source = evidence.source_of(observed.to_numpy())
+                state.found_in_data_file(f"compositions.{term.short}", source)
                 terms.append(term)
     composition_terms.settle(state, terms)
 

@@ -59,6 +59,16 @@ class Estimates(list[Known]):
                 known.declared, known.row = name, rows.pop(name)
                 if not known.estimated and close(known.row[0], known.value, PRINTED):
                     known.value = float(known.row[0])
+        for known in [known for known in self if not known.declared]:
+            # The same prior can be written in two ways, so a name and start may have to do.
+            same = (name for name in rows if plain(name.removeprefix("set_")) == plain(known.name))
+            name = next(same, "")
+            if (
+                name
+                and close(rows[name][0], known.row[0])
+                and (rows[name][3] > 0) == known.estimated
+            ):
+                known.declared, known.row = name, rows.pop(name)
         if evidence.inputs:
             listed = {plain(known.name) for known in self}
             spelled = _rows_in_template(evidence).items()

@@ -79,7 +79,7 @@ def _index(state: State, label: str, observed: np.ndarray, predicted: np.ndarray
     state.put(table, **keys)
     given = dict(evidence.series())
     source = next((name for name, values in given.items() if close(values, observed, 1e-6)), "")
-    state.taken.add(source or evidence.source_of(observed[used]) or "")
+    state.found_in_data_file(table, source or evidence.source_of(observed[used]))
     rows = pd.DataFrame({"year": evidence.years, "index": identifier(label)})
     rows = rows.assign(value=given.get(source, observed))[used]
     state.series.append(Series(table, "U", label, observed, predicted, rows))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bam_pymc.admb.settling.likeness import close, gap, windows
+from bam_pymc.admb.settling.likeness import CLOSE, close, gap, windows
 from bam_pymc.admb.settling.state import State
 from bam_pymc.equations.population import per_recruit, spawning_value
 from bam_pymc.equations.recruitment import SpawnerRecruit
@@ -50,7 +50,6 @@ def settle(state: State) -> None:
     if rows.size:
         _penalties(state, deviations[inside], int(evidence.years[rows[0]]), sigma, rho)
     _initial_output(state, curve, 1.0 if inside[0] else correction, deviations[0])
-    state.draft.settled(TABLE, "each year's recruits and spawners, and the penalties' components")
 
 
 def _curve(
@@ -73,7 +72,11 @@ def _curve(
         ratios = (recruits / median / np.exp(deviations[1:]))[judged]
         miss = max(gap(ratios, np.median(ratios)), 5e-6)
         found.append((miss, len(found), curve, median, lag, basis))
-    _, _, curve, median, lag, basis = min(found, key=lambda each: each[:2])
+    miss, _, curve, median, lag, basis = min(found, key=lambda each: each[:2])
+    if miss > 5 * CLOSE:
+        state.draft.ask(TABLE, "form", None, "no curve or lag reproduces the run's recruits")
+    else:
+        state.draft.settled(TABLE, "each year's recruits and spawners, and the penalties' terms")
     if first_age == 0 and state.output[:, 0].any():
         lag = 1
     state.put(TABLE, lag=None if lag == first_age else lag)

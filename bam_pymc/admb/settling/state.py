@@ -105,6 +105,14 @@ class State:
             self.column(name, reference)
             self._list("reference_vectors", name)
 
+    def found_in_data_file(self, table: str, source: str | None) -> None:
+        """Record the input that holds a source's observations, or ask why there is none."""
+        if source:
+            self.taken.add(source)
+        elif self.evidence.given:
+            text = "the data file does not hold these, so the run's own are used; is it that run's?"
+            self.draft.ask(table, "observations", None, text)
+
     def _list(self, key: str, name: str) -> None:
         listed = self.draft.tables.get("yearly", {}).get(key, [])
         self.draft.put("yearly", **{key: list(dict.fromkeys([*listed, name]))})
