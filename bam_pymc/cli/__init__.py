@@ -17,6 +17,7 @@ from bam_pymc.cli import (
     companions,
     diagnostics,
     exporting,
+    process,
     projections,
     reporting,
     starting,
@@ -40,6 +41,8 @@ for module in (*_GROUPS, exporting):
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, turning bad input into a message and an exit status."""
+    if arguments is None:
+        process.claim()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a redirect on Windows is in cp1252
             stream.reconfigure(errors="backslashreplace")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from bam_pymc.cli.process import spare_dask
 from bam_pymc.counts import MOST
 from bam_pymc.storage import locked
 
@@ -78,6 +79,7 @@ def start(
     """
     from bam_pymc.workflow.publishing import publishing
 
+    spare_dask()
     model = open_model(name, data, changes, backend)
     for note in model.notes:
         typer.echo(f"Note: {note}", err=True)

@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import blas, cho_factor, cho_solve
-from scipy.optimize import nnls
 
 Function = Callable[[np.ndarray], tuple[float, np.ndarray]]
 """Gives the objective and its gradient at a point."""
@@ -108,6 +107,8 @@ def _at_corner(recent: deque[Optimum]) -> Optimum:
     near = np.array([p.gradient for p in recent if np.abs(p.x - last.x).max() < CORNER])
     if len(near) < 2:
         return last
+    from scipy.optimize import nnls  # slow to import, and most fits never come here
+
     weights = nnls(
         np.vstack([near.T, np.ones(len(near))]), np.append(0 * last.x, 1.0), maxiter=500
     )[0]

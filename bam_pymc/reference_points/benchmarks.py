@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 import xarray as xr
-from scipy.optimize.elementwise import find_root
 
 from bam_pymc.model import Model
+from bam_pymc.reference_points.roots import roots
 from bam_pymc.reference_points.stock import Stock
 from bam_pymc.spec.settings import Settings
 from bam_pymc.spec.variables import units
@@ -23,15 +23,9 @@ def _root(
     high: np.ndarray,
 ) -> np.ndarray:
     """For each draw, the F between two limits at which a function is zero; NaN if there is none."""
-    found = find_root(
-        lambda f, rows: function(
-            stock if len(rows) == len(low) else stock.take(rows.astype(int)), f
-        ),
-        (low, high),
-        args=(np.arange(len(low)),),
-        tolerances={"xrtol": 1e-11},
+    return roots(
+        lambda f, rows: function(stock if len(rows) == len(low) else stock.take(rows), f), low, high
     )
-    return np.where(found.success, found.x, np.nan)
 
 
 def f_at_spr(stock: Stock, spr: float) -> np.ndarray:

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bam_pymc.errors import InputError, suggest
+from bam_pymc.model import Model
 from bam_pymc.results.tree import Tree
 from bam_pymc.spec.variables import BENCHMARKS, TIME_SERIES, unknowns, variable_name
 
@@ -23,9 +24,9 @@ def complete(result: Tree) -> bool:
 
 def samples(result: Tree, name: str) -> np.ndarray:
     """One variable of a posterior or an ensemble, with a first axis of draws or kept trials."""
-    values = result[GROUPS[result.kind]][name].values
+    values = result[GROUPS[result.kind]].variables[name].values
     if result.kind == "mcb":
-        return values[result["trial_stats"]["kept"].values]
+        return values[result["trial_stats"].variables["kept"].values]
     return values.reshape(-1, *values.shape[2:])
 
 
@@ -46,7 +47,7 @@ def _statistics(result: Tree, name: str, level: float) -> list[np.ndarray]:
             found = [middle, np.nanstd(values, axis=0, ddof=1), low, high]
         # A benchmark that exists in only a minority of draws has no meaningful summary.
         return [np.where(np.isnan(values).mean(axis=0) > 0.5, np.nan, value) for value in found]
-    variable, errors = result["estimate"][name], result["standard_error"]
+    variable, errors = result["estimate"].variables[name], result["standard_error"].variables
     value = variable.values
     se = errors[name].values if name in errors else np.full(value.shape, np.nan)
     reach = NormalDist().inv_cdf((1 + level) / 2) * se
@@ -69,7 +70,7 @@ def interval(result: Tree, name: str, level: float) -> xr.Dataset:
 
 
 def benchmarks(result: Tree, level: float) -> pd.DataFrame:
-    group, rows = result[GROUPS[result.kind]], {}
+    group, rows = result[GROUPS[result.kind]].variables, {}
     for name in BENCHMARKS:
         values = [float(value) for value in _statistics(result, name, level)]
         note = "does not exist" if np.isnan(values[0]) else ""
@@ -90,8 +91,10 @@ def time_series(result: Tree, statistic: str, level: float) -> pd.DataFrame:
     return frame
 
 
-def parameters(result: Tree, level: float, vectors: bool) -> pd.DataFrame:
-    model, group = result.model, result[GROUPS[result.kind]]
+def parameters(
+    result: Tree, level: float, vectors: bool, model: Model | None = None
+) -> pd.DataFrame:
+    model, group = model or result.model, result[GROUPS[result.kind]].variables
     flags, references = json.loads(result.attrs.get("flags", "{}")), model.spec.references
     priors = {name: parameter.prior for name, parameter in references.parameters.items()}
     priors = {variable_name(name): p for name, p in (priors | references.uncertain).items()}

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bam_pymc.results.estimates import status_probabilities
+from bam_pymc.model import Model
+from bam_pymc.results.estimates import parameters, status_probabilities
 from bam_pymc.results.result import Result
 from bam_pymc.storage import write_file
 from bam_pymc.tables import as_text
@@ -56,8 +57,8 @@ def headline(result: Result, *keys: str) -> dict[str, Any]:
     }
 
 
-def write_fit(fit: Result, folder: Path) -> None:
-    """Write ``fit.nc``, ``fit.json`` and the fit's tables."""
+def write_fit(fit: Result, folder: Path, model: Model | None = None) -> None:
+    """Write ``fit.nc``, ``fit.json`` and the tables. ``model`` spares reading the stored one."""
     fit.save(folder / "fit.nc")
     series = fit.time_series()
     summary = headline(fit, "objective", "max_gradient", "seconds", "backend")
@@ -69,7 +70,7 @@ def write_fit(fit: Result, folder: Path) -> None:
     errors = fit.time_series("se").drop(columns="converged", errors="ignore").add_suffix("_se")
     tables = {
         "time_series": series.join(errors),
-        "parameters": fit.parameters(vectors=True),
+        "parameters": parameters(fit, 0.9, True, model),
         "benchmarks": fit.benchmarks(),
     }
     for name, table in tables.items():

@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import version
-from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +22,7 @@ from bam_pymc.results.stamps import stamp
 from bam_pymc.results.tree import Tree
 from bam_pymc.spec.caveats import joined, of_inputs
 from bam_pymc.storage import write_file
+from bam_pymc.storage.netcdf import netcdf_bytes, read_netcdf
 
 FORMAT = 1
 EXTENDED = "The model has terms added in Python, which this result does not store."
@@ -102,11 +102,6 @@ class Result(Tree):
         return "kind" in self.attrs and "inputs" in self.children and estimates.complete(self)
 
 
-def netcdf_bytes(tree: xr.DataTree) -> bytes:
-    """A netCDF file, made in memory because HDF5 crashes when a write to disk fails."""
-    return bytes(tree.to_netcdf(engine="h5netcdf"))
-
-
 @cache
 def _versions() -> str:
     names = ("bam-pymc", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "xarray")
@@ -166,8 +161,7 @@ def load_result(path: str | Path) -> Result:
         raise InputError(path, "", "there is no such file")
     try:
         # Read in one step, so that HDF5 takes no lock and never sees a file being replaced.
-        content = BytesIO(Path(path).read_bytes())
-        tree = xr.load_datatree(content, engine="h5netcdf", decode_timedelta=False)
+        tree = read_netcdf(Path(path).read_bytes())
     except PermissionError as error:
         raise InputError(path, "", f"cannot be read: {error.strerror}") from None
     except (OSError, ValueError, KeyError):

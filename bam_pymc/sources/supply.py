@@ -2,13 +2,15 @@
 
 import hashlib
 import json
+from contextlib import suppress
 from pathlib import Path
 
+from bam_pymc.code_identity import results_hash
 from bam_pymc.errors import InputError
 from bam_pymc.sources.catalogue import Source, source_behind, source_of
 from bam_pymc.sources.download import fetch, folder_of, say, unwritable
 from bam_pymc.sources.making import make_tables, read_inputs
-from bam_pymc.user_cache import content_of, store
+from bam_pymc.user_cache import cache_root, content_of, store
 
 
 def tables_folder(source: Source) -> Path:
@@ -18,9 +20,11 @@ def tables_folder(source: Source) -> Path:
     and a changed recipe has a folder of its own.
     """
     files = [source.files.dat, source.files.template]
-    texts = make_tables(source, read_inputs(*fetch(source, *files)))
-    digest = hashlib.sha256(json.dumps(texts).encode()).hexdigest()
-    folder = folder_of(source) / f"tables-{digest[:12]}"
+    paths = fetch(source, *files)
+    key = hashlib.sha256(f"{results_hash()} {source!r}".encode()).hexdigest()
+    receipt = cache_root() / "receipts" / key[:24]
+    texts = _made_before(source, receipt) or make_tables(source, read_inputs(*paths))
+    folder = folder_of(source) / _folder_name(texts)
     advice = f"For tables to edit, run: bam-pymc init DIR --from {source.name}"
     for name, text in texts.items():
         path = folder / name
@@ -36,7 +40,24 @@ def tables_folder(source: Source) -> Path:
     for path in folder.glob("[!.]*"):
         if path.suffix.lower() in (".csv", ".tsv", ".txt") and path.name not in texts:
             raise InputError(path, "", f"this is not one of NOAA's tables; move it away. {advice}")
+    if content_of(receipt) != (listing := json.dumps([folder.name, *texts]).encode()):
+        with suppress(OSError):  # it only saves time
+            store(receipt, listing)
     return folder
+
+
+def _folder_name(texts: dict[str, str]) -> str:
+    return f"tables-{hashlib.sha256(json.dumps(texts).encode()).hexdigest()[:12]}"
+
+
+def _made_before(source: Source, receipt: Path) -> dict[str, str] | None:
+    """The tables that this code once made from the same files and recipe, if none has changed."""
+    with suppress(OSError, ValueError, TypeError):
+        folder, *names = json.loads(receipt.read_bytes())
+        texts = {name: (folder_of(source) / folder / name).read_bytes().decode() for name in names}
+        if _folder_name(texts) == folder:
+            return texts
+    return None
 
 
 def results_file(model_file: str, given: str | Path | None) -> tuple[str | Path, str]:

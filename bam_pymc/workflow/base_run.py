@@ -26,5 +26,5 @@ def base_fit(model: Model, folder: Path, *, reuse: bool = True, progress: bool =
                 ):
                     return saved
         result = fit(model, progress=progress)
-        write_fit(result, folder)
+        write_fit(result, folder, model)
         return result
