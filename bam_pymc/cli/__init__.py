@@ -11,13 +11,13 @@ import warnings
 
 import typer
 
+from bam_pymc import own_process
 from bam_pymc.cli import (
     admb,
     base_run,
     companions,
     diagnostics,
     exporting,
-    process,
     projections,
     reporting,
     starting,
@@ -42,7 +42,7 @@ for module in (*_GROUPS, exporting):
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, turning bad input into a message and an exit status."""
     if arguments is None:
-        process.claim()
+        own_process.claim()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a redirect on Windows is in cp1252
             stream.reconfigure(errors="backslashreplace")

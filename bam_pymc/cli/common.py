@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bam_pymc.cli.process import spare_dask
 from bam_pymc.counts import MOST
+from bam_pymc.own_process import spare_dask
 from bam_pymc.storage import locked
 
 if TYPE_CHECKING:

@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-from bam_pymc.cli.common import HELD, Changes, Data, finish, open_model
+from bam_pymc.cli.common import HELD, Changes, Data, WorkerCount, finish, open_model
 from bam_pymc.errors import InputError
+from bam_pymc.own_process import spare_dask
 
 app = typer.Typer()
 
@@ -25,6 +26,7 @@ def report(
     ] = None,
     data: Data = None,
     changes: Changes = None,
+    workers: WorkerCount = None,
 ) -> None:
     """Write report.html and results.xlsx from the results in a folder, without refitting."""
     from bam_pymc.reporting.build import reading, write
@@ -35,6 +37,7 @@ def report(
         raise InputError("report", "", "name the folder of results: bam-pymc report DIR")
     if not name and (data or changes):
         raise InputError("report", "", "--data and --set need a model: report MODEL --out DIR")
+    spare_dask()
     contents = HELD.enter_context(reading(folder))
     model = open_model(name, data, changes) if name else None
     if model and "" not in contents.aliases and not same_model(contents.aliases, model):
@@ -43,7 +46,7 @@ def report(
             f"again, or report them as they are with: bam-pymc report {folder}"
         )
         raise InputError(folder, "", cause)
-    path = write(contents, progress=True)
+    path = write(contents, progress=True, processes=workers)
     for alerts in contents.alerts():
         for alert in alerts:
             typer.echo(f"! {alert}", err=True)

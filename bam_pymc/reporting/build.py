@@ -5,17 +5,25 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
+from bam_pymc.own_process import spare_dask
 from bam_pymc.reporting import page
+from bam_pymc.reporting.blocks import Plot
 from bam_pymc.reporting.contents import Contents, collect
 from bam_pymc.reporting.sheets import sheets
 from bam_pymc.reporting.workbook import write_workbook
 from bam_pymc.results.inventory import PAGE, WORKBOOK
 from bam_pymc.results.result import ConvergenceWarning
-from bam_pymc.runner import progress_bar
+from bam_pymc.runner import Workers, progress_bar, run_tasks
+from bam_pymc.runner.local import usable_cores
 from bam_pymc.storage import locked, together, write_file
 
+MOST_PROCESSES = 4
+"""Each holds a copy of the results."""
+_PLOTS_EACH = 10
+"""Fewer figures do not repay the start of a process."""
 
-def report(folder: str | Path, *, progress: bool = True) -> Path:
+
+def report(folder: str | Path, *, progress: bool = True, workers: Workers = Workers(1)) -> Path:
     """Write ``report.html`` and ``results.xlsx`` from the results in a folder. Nothing is refitted.
 
     Parameters
@@ -23,6 +31,8 @@ def report(folder: str | Path, *, progress: bool = True) -> Path:
     folder
         Any of ``fit.nc``, ``posterior.nc``, ``mcb.nc`` and saved studies. A file whose model or
         data differ from the fit's is left out, with a warning here and on the page.
+    workers
+        The local processes that draw the figures; by default, this one. No scheduler is used.
 
     Returns
     -------
@@ -30,7 +40,7 @@ def report(folder: str | Path, *, progress: bool = True) -> Path:
         The page: one file, which opens offline.
     """
     with reading(folder) as contents:
-        path = write(contents, progress)
+        path = write(contents, progress and workers.progress, workers.count)
     for notice in contents.notices:
         warnings.warn(notice, stacklevel=2)
     return path
@@ -43,20 +53,27 @@ def reading(folder: str | Path) -> Iterator[Contents]:
         yield collect(folder)
 
 
-def write(contents: Contents, progress: bool) -> Path:
+def write(contents: Contents, progress: bool, processes: int | None = 1) -> Path:
     """Write both files. Figures that could not be drawn are added to the folder's notices."""
     path = contents.folder / PAGE
     # The page and the workbook carry the verdicts themselves.
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         sections = page.outline(contents)
         plots = page.plots(sections)
-        with progress_bar("Report", len(plots) + 1, progress) as advance:
-            for plot in plots:
-                page.draw(plot)
-                advance()
-            contents.notices += [plot.failure for plot in plots if plot.failure]
-            with together():
-                write_file(path, page.render(contents, sections, WORKBOOK))
-                write_workbook(contents, sheets(contents), contents.folder / WORKBOOK)
-            advance()
+        count = min(processes or usable_cores(), MOST_PROCESSES, len(plots) // _PLOTS_EACH)
+        workers = Workers(max(count, 1), progress=progress)
+        drawn = run_tasks(_drawn, plots, range(len(plots)), label="Figures", workers=workers)
+        for plot, parts in zip(plots, drawn, strict=True):
+            plot.address, plot.inches, plot.failure = parts
+        contents.notices += [plot.failure for plot in plots if plot.failure]
+        with progress_bar("Report", None, progress), together():
+            write_file(path, page.render(contents, sections, WORKBOOK))
+            write_workbook(contents, sheets(contents), contents.folder / WORKBOOK)
     return path
+
+
+def _drawn(plots: list[Plot], place: int) -> tuple[str, tuple[float, float], str]:
+    spare_dask()
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        page.draw(plot := plots[place])
+    return plot.address, plot.inches, plot.failure

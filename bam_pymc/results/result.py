@@ -86,7 +86,7 @@ class Result(Tree):
 
     def save(self, path: str | Path) -> None:
         """Write a netCDF file that :func:`load_result` reads back whole."""
-        write_file(path, netcdf_bytes(self))
+        write_file(path, netcdf_bytes(self, packed=self.attrs.get("kind") != "fit"))
 
     def __repr__(self) -> str:  # type: ignore[override]
         return describe(self).text() if self._whole else super().__repr__()

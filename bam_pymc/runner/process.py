@@ -19,6 +19,7 @@ from typing import IO, Any, cast
 
 import cloudpickle
 
+from bam_pymc.own_process import claim
 from bam_pymc.runner.batch import ONE_BLAS_THREAD, Job, WorkerError, adopt_settings, answer
 
 # The pipes move off the standard streams before any import can print to them.
@@ -36,6 +37,7 @@ serve(requests, replies)
 
 def serve(requests: IO[bytes], replies: IO[bytes]) -> None:
     """The life of a worker: take up each job that is sent, and answer its batches."""
+    claim()
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def listen() -> None:

@@ -6,6 +6,7 @@ plain numbers and text go straight through HDF5, and only other trees are left t
 
 from collections.abc import Hashable, Mapping
 from io import BytesIO
+from math import prod
 from typing import Any
 
 import h5py
@@ -18,7 +19,7 @@ _HIDDEN = {"CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST", "_NCProperties",
 _PLAIN = {"long_name", "units", "role"}
 """A variable's attributes that leave its values as they are, unless the units are of dates."""
 _PROPERTIES = f"version=2,hdf5={h5py.version.hdf5_version},h5py={h5py.__version__}"
-_LEAST_PACKED = 2**16
+_LEAST_PACKED, _CHUNK = 2**14, 2**20
 """In bytes."""
 
 
@@ -36,8 +37,11 @@ def _require_plain(attrs: Mapping[Any, Any]) -> None:
     _require("since" not in attrs.get("units", ""))
 
 
-def netcdf_bytes(tree: xr.DataTree) -> bytes:
-    """The file of a tree. It is made in memory because HDF5 crashes when a write to disk fails."""
+def netcdf_bytes(tree: xr.DataTree, *, packed: bool = False) -> bytes:
+    """The file of a tree. It is made in memory because HDF5 crashes when a write to disk fails.
+
+    ``packed`` compresses the large arrays, without loss.
+    """
     content = BytesIO()
     try:
         _require(not tree.variables and all(node.is_leaf for node in tree.children.values()))
@@ -46,7 +50,7 @@ def netcdf_bytes(tree: xr.DataTree) -> bytes:
             file.attrs["_NCProperties"] = np.bytes_(_PROPERTIES)
             first = 0
             for name, node in tree.children.items():
-                _write_group(file.create_group(name, track_order=True), node, first)
+                _write_group(file.create_group(name, track_order=True), node, first, packed)
                 first += len(node.sizes)
     except _UnusualError:
         return bytes(tree.to_netcdf(engine="h5netcdf"))
@@ -63,7 +67,7 @@ def _write_attributes(place: h5py.Group, attrs: Mapping[Any, Any]) -> None:
             place.attrs[key] = [value]
 
 
-def _write_group(group: h5py.Group, node: xr.DataTree, first: int) -> None:
+def _write_group(group: h5py.Group, node: xr.DataTree, first: int, packed: bool) -> None:
     """Write a group whose dimensions take the file's numbers from ``first`` on."""
     variables, sizes = node.variables, node.sizes
     _require(
@@ -73,7 +77,7 @@ def _write_group(group: h5py.Group, node: xr.DataTree, first: int) -> None:
     _require(all(variables[dim].dims == (dim,) for dim in node.coords))
     _write_attributes(group, node.attrs)
     numbers = {dim: first + place for place, dim in enumerate(sizes)}
-    stored = {name: _write_variable(group, name, each) for name, each in variables.items()}
+    stored = {name: _write_variable(group, name, each, packed) for name, each in variables.items()}
     for dim, size in sizes.items():
         if dim not in stored:
             stored[dim] = group.create_dataset(dim, (size,), ">f4", track_order=True)
@@ -86,7 +90,9 @@ def _write_group(group: h5py.Group, node: xr.DataTree, first: int) -> None:
             h5py.h5ds.attach_scale(stored[name].id, stored[dim].id, axis)
 
 
-def _write_variable(group: h5py.Group, name: Hashable, variable: xr.Variable) -> h5py.Dataset:
+def _write_variable(
+    group: h5py.Group, name: Hashable, variable: xr.Variable, packed: bool
+) -> h5py.Dataset:
     _require_plain(variable.attrs)
     _require(not variable.encoding)
     values, attrs, options = variable.values, dict(variable.attrs), dict[str, Any]()
@@ -99,7 +105,7 @@ def _write_variable(group: h5py.Group, name: Hashable, variable: xr.Variable) ->
             values, attrs["dtype"] = values.view(np.int8), "bool"
         if values.dtype.kind == "f":
             attrs[_FILL], options["fillvalue"] = np.full(1, np.nan, values.dtype), np.nan
-        if values.nbytes >= _LEAST_PACKED:
+        if packed and values.nbytes >= _LEAST_PACKED:
             options |= _packing(values)
     stored = group.create_dataset(name, data=values, track_order=True, **options)
     stored.attrs.update(attrs)
@@ -107,7 +113,11 @@ def _write_variable(group: h5py.Group, name: Hashable, variable: xr.Variable) ->
 
 
 def _packing(values: np.ndarray) -> dict[str, Any]:
-    return {}
+    chunks = list(values.shape)
+    for axis, size in enumerate(values.shape):
+        pieces = -(-prod(chunks) * values.itemsize // _CHUNK)
+        chunks[axis] = -(-size // pieces)
+    return {"chunks": tuple(chunks), "shuffle": True, "compression": "gzip", "compression_opts": 1}
 
 
 def read_netcdf(content: bytes) -> xr.DataTree:

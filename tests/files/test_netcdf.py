@@ -57,7 +57,7 @@ def assert_alike(found, expected):
 @pytest.mark.parametrize("group", [PLAIN, *UNUSUAL.values()], ids=["plain", *UNUSUAL])
 def test_either_reader_finds_the_same_in_either_writers_file(group):
     tree = tree_of(group)
-    theirs, ours = bytes(tree.to_netcdf(engine="h5netcdf")), netcdf_bytes(tree)
+    theirs, ours = bytes(tree.to_netcdf(engine="h5netcdf")), netcdf_bytes(tree, packed=True)
     for found in (by_xarray(ours), read_netcdf(ours), read_netcdf(theirs)):
         assert_alike(found, by_xarray(theirs))
 
@@ -76,3 +76,10 @@ def test_a_file_with_scaled_or_masked_values_is_decoded():
     tree = xr.DataTree.from_dict({"group": xr.Dataset({"x": ("n", [1.5, np.nan])})})
     encoding = {"/group": {"x": {"dtype": "i2", "scale_factor": 0.5, "_FillValue": -1}}}
     assert_alike(read_netcdf(bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding))), tree)
+
+
+def test_what_every_draw_shares_takes_little_room():
+    same = xr.Dataset({"x": (("draw", "age"), np.tile(DRAWS[1, :10, 0, 0], (20_000, 1)))})
+    content = netcdf_bytes(xr.DataTree.from_dict({"group": same}), packed=True)
+    assert len(content) < same.nbytes / 20
+    xr.testing.assert_identical(by_xarray(content)["group"].to_dataset(), same)

@@ -273,3 +273,11 @@ def test_numbers_do_not_round_to_something_else():
     values = (0.85, 0.17700001, 999.97, 12624.3, 2009, True, np.nan)
     cells = ["0.85", "0.1770", "1,000", "12,624", "2009", "yes", "\N{EN DASH}"]
     assert [blocks.cell(value) for value in values] == cells
+
+
+def test_workers_draw_the_same_figures(assessed, tmp_path):
+    folder = shutil.copytree(assessed, tmp_path / "copy")
+    pages = assessed / "report.html", bam.report(folder, workers=bam.Workers(2, progress=False))
+    here, there = (re.findall('data:image/svg[^"]+', text_of(path)) for path in pages)
+    assert len(here) > 20
+    assert there == here

@@ -1,4 +1,4 @@
-"""Savings for a process that runs one command and nothing else."""
+"""Savings for a process that runs only this package: a command, or a local worker."""
 
 import atexit
 import gc
@@ -19,7 +19,7 @@ def claim() -> None:
 def spare_dask() -> None:
     """Let xarray look for Dask's arrays, which it does once, while they cannot be imported.
 
-    No command makes one, and where Dask is installed they take longer to import than a fit takes.
+    The package makes none, and where Dask is installed they take longer to import than a fit takes.
     """
     if _claimed and "dask" not in sys.modules:
         import numpy as np
