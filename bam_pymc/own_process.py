@@ -4,6 +4,7 @@ import atexit
 import gc
 import sys
 from contextlib import suppress
+from importlib.util import LazyLoader, find_spec, module_from_spec
 
 _claimed = False
 
@@ -16,15 +17,32 @@ def claim() -> None:
     atexit.register(gc.freeze)
 
 
-def spare_dask() -> None:
-    """Let xarray look for Dask's arrays, which it does once, while they cannot be imported.
+def spare_imports() -> None:
+    """Keep libraries from importing what no job uses, which takes longer than a fit does."""
+    if _claimed:
+        _put_off_numpys_tools()
+        _spare_dask()
 
-    The package makes none, and where Dask is installed they take longer to import than a fit takes.
-    """
-    if _claimed and "dask" not in sys.modules:
-        import numpy as np
-        import xarray as xr
 
+def _put_off_numpys_tools() -> None:
+    """SciPy copies all of NumPy's names. These modules now load when something in them is used."""
+    import numpy as np
+
+    for name in ("f2py", "testing"):
+        if f"numpy.{name}" not in sys.modules and (spec := find_spec(f"numpy.{name}")):
+            assert spec.loader is not None
+            spec.loader = LazyLoader(spec.loader)
+            sys.modules[spec.name] = module = module_from_spec(spec)
+            spec.loader.exec_module(module)
+            setattr(np, name, module)
+
+
+def _spare_dask() -> None:
+    """Let xarray look for Dask's arrays, which it does once, while they cannot be imported."""
+    import numpy as np
+    import xarray as xr
+
+    if "dask" not in sys.modules:
         sys.modules["dask"] = None  # type: ignore[assignment]
         with suppress(ImportError):
             xr.Variable("x", np.zeros(1))

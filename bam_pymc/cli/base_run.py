@@ -15,9 +15,10 @@ def fit(
     model: ModelName, out: Out, data: Data = None, changes: Changes = None, backend: Backend = None
 ) -> None:
     """Fit the base run: the minimum of BAM's objective, with standard errors and benchmarks."""
-    from bam_pymc.workflow.base_run import base_fit
+    loaded = start(model, data, changes, backend, out)
+    from bam_pymc.workflow.base_run import base_fit  # quicker to import after the start
 
-    result = base_fit(start(model, data, changes, backend, out), out, reuse=False)
+    result = base_fit(loaded, out, reuse=False)
     typer.echo(repr(result))
     finish(out, result.converged)
 

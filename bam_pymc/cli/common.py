@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bam_pymc.counts import MOST
-from bam_pymc.own_process import spare_dask
+from bam_pymc.own_process import spare_imports
 from bam_pymc.storage import locked
 
 if TYPE_CHECKING:
@@ -77,9 +77,9 @@ def start(
 
     All that the command writes is saved by :func:`finish`, unless it saves ``in_steps`` itself.
     """
+    spare_imports()
     from bam_pymc.workflow.publishing import publishing
 
-    spare_dask()
     model = open_model(name, data, changes, backend)
     for note in model.notes:
         typer.echo(f"Note: {note}", err=True)

@@ -7,7 +7,7 @@ import typer
 
 from bam_pymc.cli.common import HELD, Changes, Data, WorkerCount, finish, open_model
 from bam_pymc.errors import InputError
-from bam_pymc.own_process import spare_dask
+from bam_pymc.own_process import spare_imports
 
 app = typer.Typer()
 
@@ -37,7 +37,7 @@ def report(
         raise InputError("report", "", "name the folder of results: bam-pymc report DIR")
     if not name and (data or changes):
         raise InputError("report", "", "--data and --set need a model: report MODEL --out DIR")
-    spare_dask()
+    spare_imports()
     contents = HELD.enter_context(reading(folder))
     model = open_model(name, data, changes) if name else None
     if model and "" not in contents.aliases and not same_model(contents.aliases, model):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
-from bam_pymc.own_process import spare_dask
+from bam_pymc.own_process import spare_imports
 from bam_pymc.reporting import page
 from bam_pymc.reporting.blocks import Plot
 from bam_pymc.reporting.contents import Contents, collect
@@ -73,7 +73,7 @@ def write(contents: Contents, progress: bool, processes: int | None = 1) -> Path
 
 
 def _drawn(plots: list[Plot], place: int) -> tuple[str, tuple[float, float], str]:
-    spare_dask()
+    spare_imports()
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         page.draw(plot := plots[place])
     return plot.address, plot.inches, plot.failure

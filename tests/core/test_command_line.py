@@ -132,3 +132,16 @@ def test_help_and_check_import_no_pymc(arguments):
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"pymc", "pytensor", "arviz", "matplotlib", "jax", "numba"}
+
+
+def test_a_repeated_fit_imports_nothing_slow(tmp_path):
+    command = [sys.executable, "-X", "importtime", "-m", "bam_pymc", "fit", "red_snapper_sedar24"]
+    for folder in ("first", "second"):
+        done = subprocess.run(
+            [*command, "--out", tmp_path / folder], capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr[-2000:]
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "xarray" in imported
+    slow = {"pytensor", "dask.array.core", "h5netcdf", "matplotlib", "numpy.f2py.f2py2e"}
+    assert not imported & {*slow, "scipy.optimize._optimize", "scipy.stats._stats_py"}
