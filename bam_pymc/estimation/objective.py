@@ -95,15 +95,15 @@ class Objective:
             A warm start, or values by name in place of the model file's starts.
         """
         coordinates, evaluator = self.coordinates, self.bind(inputs)
-        held = self.checked(hold or {})
-        free = ~coordinates.select(held)
+        held = self.checked(hold) if hold else {}
+        free = ~coordinates.select(held) if held else np.ones(coordinates.size, bool)
         x = start.x if isinstance(start, Start) else coordinates.encode(start or {})
         x = coordinates.off_bounds(x)
         if held:
             x = np.where(free, x, coordinates.encode(held))
         inverse = None
         if not isinstance(start, Start):
-            x = self._scale_first(evaluator, x, free)
+            x = self.scale_first(evaluator, x, free)
         elif free.all():
             inverse = start.inverse
         else:
@@ -117,7 +117,7 @@ class Objective:
             optimum = optimiser.with_hessian(function, optimum)
         return Solution(evaluator, x, free, optimum)
 
-    def _scale_first(self, evaluator: Evaluator, x: np.ndarray, free: np.ndarray) -> np.ndarray:
+    def scale_first(self, evaluator: Evaluator, x: np.ndarray, free: np.ndarray) -> np.ndarray:
         """Bring stock size, catchability and F into line before any shape is allowed to move."""
         scales = [n for n in self.coordinates.slices if re.search(r"\.log_(r0|f|q(\.\d+)?)$", n)]
         first = free & self.coordinates.select(scales)

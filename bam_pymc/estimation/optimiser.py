@@ -5,6 +5,7 @@ inverse Hessian cheaply, and stall when the objective's rounding hides its last 
 short BFGS here does all three, so the same code serves cold fits and warm refits.
 """
 
+import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -72,19 +73,26 @@ def positive_inverse(matrix: np.ndarray, floor: float = 1e-2) -> np.ndarray:
     return np.asfortranarray(inverse)
 
 
+def _largest(vector: np.ndarray) -> float:
+    """The largest absolute value. On short vectors, BLAS is several times quicker than NumPy."""
+    return abs(vector.item(blas.idamax(vector)))
+
+
 def _line_search(
     function: Function, at: Optimum, direction: np.ndarray, slope: float
-) -> tuple[float, float, np.ndarray] | None:
-    """A step against ``direction`` that meets the weak Wolfe conditions, with what lies there."""
-    longest = MAX_STEP / np.abs(direction).max()
+) -> tuple[float, np.ndarray, Optimum] | None:
+    """A step against ``direction`` that meets the weak Wolfe conditions: length, move and end."""
+    longest = MAX_STEP / _largest(direction)
     length, low, high, found = min(1.0, longest), 0.0, np.inf, None
     for _ in range(30):
-        value, gradient = function(at.x - length * direction)
-        rise, remaining = value - at.value, gradient @ direction
+        move = direction * -length
+        x = at.x + move
+        value, gradient = function(x)
+        rise, remaining = value - at.value, blas.ddot(gradient, direction)
         # Near the minimum the value is lost in rounding, and the slope decides instead.
         level = abs(rise) <= ROUNDING * (abs(value) + 1e3) and remaining > -0.9 * slope
-        if np.isfinite(rise + remaining) and (rise <= -1e-4 * length * slope or level):
-            found, low = (length, value, gradient), length
+        if math.isfinite(rise + remaining) and (rise <= -1e-4 * length * slope or level):
+            found, low = (length, move, Optimum(x, value, gradient)), length
             if remaining < 0.9 * slope or length >= longest:
                 break
             length = min(4 * length, longest, (low + high) / 2)
@@ -131,38 +139,44 @@ def bfgs(
     It stops at a largest gradient of ``tolerance``, or when a step promises under ``decrement``.
     """
     here = Optimum(x, *function(x))
-    recent = deque([here], maxlen=12)
+    if not x.size:
+        return here
+    recent, dot = deque([here], maxlen=12), blas.ddot
     # The updates are kept as pairs of vectors, so that the starting matrix is never rewritten.
     moves, partners = np.empty((2, steps, x.size))
     count = 0
 
     def scaled(vector: np.ndarray) -> np.ndarray:
         s, t = moves[:count], partners[:count]
-        return blas.dsymv(1.0, inverse, vector) + (t @ vector) @ s + (s @ vector) @ t
+        product = blas.dsymv(1.0, inverse, vector)
+        product += t.dot(vector).dot(s)
+        product += s.dot(vector).dot(t)
+        return product
 
     direction = scaled(here.gradient)
     for _ in range(steps):
-        slope, largest = here.gradient @ direction, np.abs(here.gradient).max()
+        slope, largest = dot(here.gradient, direction), _largest(here.gradient)
         if not (largest > tolerance and decrement < slope < np.inf):
             break
-        if slope < 1e-7 * largest**2 and (corner := _at_corner(recent)).max_gradient <= tolerance:
-            return corner
+        if slope < 1e-7 * largest * largest:
+            corner = _at_corner(recent)
+            if corner.max_gradient <= tolerance:
+                return corner
         if not (step := _line_search(function, here, direction, slope)):
             break
-        length, value, gradient = step
-        move, change, new_direction = (
-            -length * direction,
-            gradient - here.gradient,
-            scaled(gradient),
-        )
-        curvature = move @ change
+        length, move, there = step
+        gradient = there.gradient
+        change, new_direction = gradient - here.gradient, scaled(gradient)
+        curvature = dot(move, change)
         if curvature > 1e-8 * length * slope:
-            response = new_direction - direction
-            partner = (0.5 * (1 + change @ response / curvature) * move - response) / curvature
-            moves[count], partners[count] = move, partner
+            response, partner = new_direction - direction, partners[count]
+            np.multiply(move, 0.5 * (1 + dot(change, response) / curvature), partner)
+            partner -= response
+            partner /= curvature
+            moves[count] = move
             count += 1
-            new_direction += move * (partner @ gradient) + partner * (move @ gradient)
-        here, direction = Optimum(here.x + move, value, gradient), new_direction
+            new_direction += move * dot(partner, gradient) + partner * dot(move, gradient)
+        here, direction = there, new_direction
         recent.append(here)
     return _at_corner(recent) if 0 < tolerance < here.max_gradient < np.inf else here
 
@@ -176,8 +190,9 @@ def minimise(
 ) -> Optimum:
     """Minimise from a start, and from an inverse Hessian if one near the minimum is known."""
     with np.errstate(all="ignore"):
-        best = Optimum(x, *function(x))
-        if inverse is not None:
+        if inverse is None:
+            best = Optimum(x, *function(x))
+        else:
             best = bfgs(function, x, inverse, 500, tolerance)
         for _ in range(rounds):
             enough = tolerance if best.side is None else max(tolerance, GRADIENT_LIMIT / 2)
