@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from bam_pymc.estimation.fitting import fit_result, verdict
+from bam_pymc.estimation.minima import SAME_MINIMUM
 from bam_pymc.estimation.objective import Objective, Solution, Start
 from bam_pymc.model import Model
 from bam_pymc.reference_points.benchmarks import with_benchmarks
@@ -26,8 +27,6 @@ from bam_pymc.spec.variables import (
     unknowns,
 )
 
-SAME_MINIMUM = 0.01
-"""Objectives closer than this are taken for the same minimum."""
 STATUS = ("f_status", "ssb_status", "f_ref", "ssb_ref", "biomass_ref", "yield_ref", "r0")
 SERIES = ("ssb", "recruits", "f", "biomass", "f_over_ref", "ssb_over_msst")
 LATER_SECTIONS = ("uncertain", "mcb", "projections", "production")

@@ -10,6 +10,7 @@ import xarray as xr
 
 from bam_pymc.counts import require_count
 from bam_pymc.diagnostics import hindcast, peeling, refits
+from bam_pymc.diagnostics.rival_minima import Rivals, rivals_of
 from bam_pymc.errors import InputError
 from bam_pymc.estimation.fitting import checked_base
 from bam_pymc.model import Model
@@ -32,6 +33,7 @@ def retrospective(
         ``retro`` has each peel's time series and ``retro_base`` the base run's. ``retro_fits`` has
         the verdicts, ``retro_rho`` Mohn's rho, and ``retro_errors`` the pairs of estimates behind
         it. ``retro_mase`` scores the one-year forecasts of the indices in ``retro_hindcast``.
+        ``retro_minima`` has the status at each minimum that a short search finds for each peel.
     """
     require_count("peels", peels, 1)
     first, last = model.settings.years
@@ -41,12 +43,12 @@ def retrospective(
     base = checked_base(model, base, workers.progress)
     context = (model, base["estimate"].to_dataset())
     tasks = [peeled for peeled, _ in planned]
-    done = run_tasks(_fit_peel, context, tasks, label="Peels", workers=workers)
-    fitted = [(peeled, fit) for peeled, fit, _ in done]
+    done = run_tasks(_searched_peel, context, tasks, label="Peels", workers=workers)
+    fitted = [(peeled, fit) for peeled, fit, *_ in done]
 
     series, rows, problems = [], [], refits.problems_of("The base fit", base)
-    notes = defaultdict(list)
-    for (peeled, fit, later), (_, earlier) in zip(done, planned, strict=True):
+    notes, minima = defaultdict(list), []
+    for (peeled, fit, later, rivals), (_, earlier) in zip(done, planned, strict=True):
         end = peeled.settings.years[1]
         table = refits.series_table(fit)
         table.insert(0, "objective", fit.attrs["objective"])
@@ -54,7 +56,10 @@ def retrospective(
         series.append(table)
         rows.append({"end_year": end, **refits.fit_row(fit)})
         problems += refits.problems_of(f"The peel to {end}", fit)
-        for note in (*earlier, *later, *refits.own_cautions(model, fit)):
+        problems += [f"Peel to {end}: {text}" for text in rivals.problems]
+        rivals.table.insert(0, "end_year", end)
+        minima.append(rivals.table)
+        for note in (*rivals.cautions, *earlier, *later, *refits.own_cautions(model, fit)):
             notes[note.rstrip(".")].append(end)
     errors = _errors(base, fitted)
     rho, forecasts = _rho(errors), hindcast.forecasts(model, fitted)
@@ -62,6 +67,7 @@ def retrospective(
         "retro": pd.concat(series, ignore_index=True),
         "retro_base": refits.series_table(base),
         "retro_fits": pd.DataFrame([{"end_year": last, **refits.fit_row(base)}, *rows]),
+        "retro_minima": pd.concat(minima, ignore_index=True),
         "retro_rho": rho,
         "retro_errors": errors,
         "retro_hindcast": forecasts,
@@ -82,6 +88,13 @@ def retrospective(
         problems=problems,
         cautions=[f"Peel to {_listed(ends)}: {note}." for note, ends in notes.items()],
     )
+
+
+def _searched_peel(
+    context: tuple[Model, xr.Dataset], peeled: Model
+) -> tuple[Model, Result, list[str], Rivals]:
+    peeled, fit, notes = _fit_peel(context, peeled)
+    return peeled, fit, notes, rivals_of(peeled, fit)
 
 
 def _fit_peel(context: tuple[Model, xr.Dataset], peeled: Model) -> tuple[Model, Result, list[str]]:

@@ -68,11 +68,7 @@ def warm_start(model: Model, base: Result) -> Start:
     base = checked_base(model, base)
     optimum = base["optimum"]
     with threadpool_limits(1):
-        # The floor keeps a coordinate that rests on a bound from taking huge steps.
-        inverse = optimiser.positive_inverse(
-            optimum["hessian"].values + 1e-3 * np.eye(optimum["x"].size)
-        )
-    return Start(optimum["x"].values, inverse)
+        return Start.at(optimum["x"].values, optimum["hessian"].values)
 
 
 def verdict(objective: Objective, solution: Solution) -> list[str]:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -35,6 +35,11 @@ class Start:
 
     x: np.ndarray
     inverse: np.ndarray
+
+    @classmethod
+    def at(cls, x: np.ndarray, hessian: np.ndarray) -> Self:
+        # The floor keeps a coordinate that rests on a bound from taking huge steps.
+        return cls(x, optimiser.positive_inverse(hessian + 1e-3 * np.eye(x.size)))
 
 
 @dataclass

@@ -26,9 +26,11 @@ class Ledger:
         resumed: dict[int, Any],
         records: Records | None,
         advance: Callable[[int], None],
+        keep: Callable[[int, Any], Any] | None = None,
     ) -> None:
         self._tasks = tasks
-        self._results = dict(resumed)
+        self._keep = keep
+        self._results = self._kept(resumed)
         self._records = records
         self._advance = advance
         self._waiting = deque(i for i in range(len(tasks)) if i not in resumed)
@@ -67,8 +69,12 @@ class Ledger:
         with self._lock:
             if self._records:
                 self._records.write(finished)
-            self._results.update(finished)
+            self._results.update(self._kept(finished))
         self._advance(len(finished))
+
+    def _kept(self, results: dict[int, Any]) -> dict[int, Any]:
+        keep = self._keep
+        return {i: keep(i, result) if keep else result for i, result in results.items()}
 
     def results(self) -> list[Any]:
         return [self._results[i] for i in range(len(self._tasks))]

@@ -57,6 +57,7 @@ def run_tasks[C, T, R](
     label: str,
     workers: Workers = Workers(),
     journal: Journal | None = None,
+    keep: Callable[[int, R], R] | None = None,
 ) -> list[R]:
     """Call `function(context, task)` for each task, and return the results in task order.
 
@@ -64,6 +65,7 @@ def run_tasks[C, T, R](
     attributes. BLAS has one thread while tasks run, so results do not depend on `workers`. Tasks
     found in `journal` are skipped, and the others are added to it as they finish. An exception in
     a task stops the job and is raised here; the loss of a worker raises `WorkerError`.
+    `keep(position, result)` is called here as each result arrives, and gives what to hold of it.
     """
     with ExitStack() as stack:
         records = stack.enter_context(journal.open()) if journal else None
@@ -74,7 +76,7 @@ def run_tasks[C, T, R](
             label = f"{label} (resumed {len(resumed):,} of {len(tasks):,})"
         left = len(tasks) - len(resumed)
         advance = stack.enter_context(progress_bar(label, left, workers.progress))
-        ledger = Ledger(tasks, resumed, records, advance)
+        ledger = Ledger(tasks, resumed, records, advance, keep)
         if not left:
             return ledger.results()
 

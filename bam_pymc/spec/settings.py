@@ -67,7 +67,7 @@ class Mcb(Section):
     """How the Monte Carlo/bootstrap resamples and refits, and which trials it keeps."""
 
     resample: Literal["trips", "fish"] = "trips"
-    starts: Literal["warm", "both"] = "warm"
+    starts: Literal["warm", "basins", "both"] = "warm"
     cv: dict[str, ByYear[NonNegative]] = default({})
     keep: dict[str, Interval] = default({})
     keep_percentiles: dict[str, Interval] = default({})

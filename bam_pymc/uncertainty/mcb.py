@@ -17,7 +17,8 @@ from bam_pymc.code_identity import results_hash
 from bam_pymc.counts import require_count
 from bam_pymc.equations import draws
 from bam_pymc.estimation.fitting import checked_base, verdict, warm_start
-from bam_pymc.estimation.objective import Objective
+from bam_pymc.estimation.minima import SAME_MINIMUM
+from bam_pymc.estimation.objective import Objective, Start
 from bam_pymc.model import Model
 from bam_pymc.reference_points.benchmarks import missing_reference, with_benchmarks
 from bam_pymc.results.datasets import labelled
@@ -27,6 +28,7 @@ from bam_pymc.spec.base import by_year
 from bam_pymc.spec.layout import Inputs
 from bam_pymc.spec.variables import MANAGEMENT, variable_name
 from bam_pymc.uncertainty.added import mcb_cautions
+from bam_pymc.uncertainty.basins import PILOTS, TOLERANCE, basin_guides, lowest_from
 from bam_pymc.uncertainty.filters import check_filters, filter_trials
 from bam_pymc.uncertainty.warm_starts import Guide, guide_for
 
@@ -38,7 +40,8 @@ COLD_CHECKS = 10
 MAX_COLD_SHIFT = 0.05
 """A lower minimum matters if it moves some year's SSB by more than this share."""
 MIN_CONVERGED = 0.9
-TOLERANCE = 5e-4
+CHUNK = 2000
+"""Benchmarks are found for so many trials at a time, which bounds their working memory."""
 
 
 def resampled(model: Model, seed: int, trial: int, fitted: Inputs | None = None) -> Inputs:
@@ -73,7 +76,7 @@ def resampled(model: Model, seed: int, trial: int, fitted: Inputs | None = None)
 @dataclass
 class _Job:
     model: Model
-    guide: Guide
+    guides: list[Guide]
     seed: int
     fitted: Inputs
 
@@ -82,10 +85,18 @@ class _Job:
         return Objective(self.model)
 
 
+def _guides(model: Model, base: Start, fitted: Inputs) -> list[Guide]:
+    """Where every trial starts. That depends on the model alone, and not on the run's seed."""
+    objective = Objective(model)
+    guide = guide_for(objective, base)
+    if model.settings.mcb.starts != "basins":
+        return [guide]
+    return basin_guides(objective, guide, (resampled(model, 0, i, fitted) for i in range(PILOTS)))
+
+
 def _trial(job: _Job, trial: int) -> dict[str, Any]:
     objective, inputs = job.objective, resampled(job.model, job.seed, trial, job.fitted)
-    start = job.guide.start(objective, inputs)
-    solution = objective.solve(inputs, start=start, tolerance=TOLERANCE)
+    solution = lowest_from(objective, job.guides, inputs)
     problems, cold_objective, cold_shift = verdict(objective, solution), np.nan, np.nan
     both = job.model.settings.mcb.starts == "both"
     if problems or both or trial < COLD_CHECKS:
@@ -99,7 +110,7 @@ def _trial(job: _Job, trial: int) -> dict[str, Any]:
     values = [*outputs.values(), *(inputs[name] for name in job.model.spec.references.uncertain)]
     coordinates = objective.coordinates
     return {
-        "values": np.concatenate([np.ravel(value) for value in values]),
+        "values": np.concatenate(values, axis=None),
         "objective": solution.optimum.value,
         "cold_objective": cold_objective,
         "cold_ssb_shift": cold_shift,
@@ -157,22 +168,32 @@ def mcb(
     if trials >= LONG_RUN:
         start_early(_trial, workers)
     with progress_bar("Preparing MCB's warm starts", None, workers.progress), threadpool_limits(1):
-        job = _Job(model, guide_for(Objective(model), start), seed, fitted)
+        job = _Job(model, _guides(model, start, fitted), seed, fitted)
     shapes = {name: job.objective.program.output_shapes[name] for name in job.objective.each_draw}
     shapes |= {variable_name(name): () for name in model.spec.references.uncertain}
     journal = None if checkpoint is None else journal_for(model, seed, Path(checkpoint))
 
+    sizes = [np.prod(shape, dtype=int) for shape in shapes.values()]
+    packed = np.empty((trials, sum(sizes)))
+
+    def unload(position: int, trial: dict[str, Any]) -> dict[str, Any]:
+        packed[position] = trial.pop("values")
+        return trial
+
     found = run_tasks(
-        _trial, job, range(trials), label="MCB trials", workers=workers, journal=journal
+        _trial,
+        job,
+        range(trials),
+        label="MCB trials",
+        workers=workers,
+        journal=journal,
+        keep=unload,
     )
-    packed = np.stack([trial.pop("values") for trial in found])
-    parts = np.split(
-        packed, np.cumsum([np.prod(shape, dtype=int) for shape in shapes.values()])[:-1], axis=1
-    )
+    parts = np.split(packed, np.cumsum(sizes)[:-1], axis=1)
     arrays = {
         name: part.reshape(trials, *shapes[name]) for name, part in zip(shapes, parts, strict=True)
     }
-    arrays = with_benchmarks(model, arrays)
+    arrays |= _benchmarks(model, arrays, trials)
     seconds = time.perf_counter() - began
 
     leading = {"trial": np.arange(1, trials + 1)}
@@ -186,7 +207,7 @@ def mcb(
         ),
         "running_se": running,
     }
-    problems, cautions = _judge(stats, running)
+    problems, cautions = _judge(stats, running, model.settings.mcb.starts)
     return new_result(
         "mcb",
         model,
@@ -201,6 +222,19 @@ def mcb(
         seconds=seconds,
         backend=job.objective.program.backend,
     )
+
+
+def _benchmarks(model: Model, arrays: dict[str, np.ndarray], trials: int) -> dict[str, np.ndarray]:
+    found: dict[str, np.ndarray] = {}
+    for first in range(0, trials, CHUNK):
+        rows = slice(first, first + CHUNK)
+        some = {name: values[rows] for name, values in arrays.items()}
+        for name, values in with_benchmarks(model, some).items():
+            if values is not some.get(name):
+                if not first:
+                    found[name] = np.empty((trials, *values.shape[1:]))
+                found[name][rows] = values
+    return found
 
 
 def _statistics(
@@ -223,7 +257,9 @@ def _running_errors(arrays: dict[str, np.ndarray], kept: np.ndarray) -> xr.Datas
     return table.to_xarray()
 
 
-def _judge(stats: dict[str, np.ndarray], running: xr.Dataset) -> tuple[list[str], list[str]]:
+def _judge(
+    stats: dict[str, np.ndarray], running: xr.Dataset, starts: str
+) -> tuple[list[str], list[str]]:
     problems: list[str] = []
     cautions: list[str] = []
     total, kept, converged = len(stats["kept"]), stats["kept"].sum(), stats["converged"].sum()
@@ -237,13 +273,14 @@ def _judge(stats: dict[str, np.ndarray], running: xr.Dataset) -> tuple[list[str]
         text = f"{converged - kept} of {total} trials fail the filters under [mcb]."
         (cautions if kept else problems).append(text)
     gaps = (stats["objective"] - stats["cold_objective"])[:COLD_CHECKS]
-    shifts = stats["cold_ssb_shift"][:COLD_CHECKS][gaps > 0.01]
+    shifts = stats["cold_ssb_shift"][:COLD_CHECKS][gaps > SAME_MINIMUM]
     if shifts.size:
+        cheaper = ' "basins" is much quicker, and often enough.' if starts == "warm" else ""
         text = (
             f"A cold start found a lower minimum than the warm start in {shifts.size} of "
             f"{len(gaps)} checked trials, by up to {np.nanmax(gaps):.2g}. That moves a year's SSB "
             f"by up to {shifts.max():.1%}. "
-            'Set mcb.starts = "both", so that every trial keeps the lower of the two.'
+            f'Set mcb.starts = "both", so that every trial keeps the lower of the two.{cheaper}'
         )
         serious = (shifts > MAX_COLD_SHIFT).sum() > 0.25 * COLD_CHECKS
         (problems if serious else cautions).append(text)

@@ -6,6 +6,7 @@ spends most of its steps getting back. A polynomial through a few refits saves t
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -33,15 +34,23 @@ class Guide:
     weights: np.ndarray | None = None
 
     def features(self, values: np.ndarray) -> np.ndarray:
-        u = (self._linear(values) - self._linear(self.centre)) / self._linear(self.spread).std(0)
-        first, second = np.triu_indices(len(self.names))
+        centre, scale, first, second = self._standard
+        u = (self._linear(values) - centre) / scale
         # The smaller a feature, the more the ridge in ``guide_for`` shrinks its weight.
         return np.concatenate([u, 0.1 * u[..., first] * u[..., second], 0.02 * u**3], axis=-1)
 
+    @cached_property
+    def _standard(self) -> tuple[np.ndarray, ...]:
+        pairs = np.triu_indices(len(self.names))
+        return self._linear(self.centre), self._linear(self.spread).std(0), *pairs
+
+    @cached_property
+    def _positive(self) -> np.ndarray:
+        return (self.spread > 0).all(axis=0) & (self.centre > 0)
+
     def _linear(self, values: np.ndarray) -> np.ndarray:
         """Logs of the inputs that are positive, since the coordinates are mostly logs too."""
-        positive = (self.spread > 0).all(axis=0) & (self.centre > 0)
-        return np.where(positive, np.log(np.maximum(values, 1e-300)), values)
+        return np.where(self._positive, np.log(np.maximum(values, 1e-300)), values)
 
     def start(self, objective: Objective, inputs: Mapping[str, Any]) -> Start:
         if self.weights is None:
@@ -52,14 +61,14 @@ class Guide:
         return replace(self.base, x=_moved(objective.coordinates, self.base.x, move))
 
 
-def _angles(coordinates: Coordinates, x: np.ndarray) -> np.ndarray:
+def angles(coordinates: Coordinates, x: np.ndarray) -> np.ndarray:
     """The same point, with each bounded coordinate on its sine's central branch."""
     return np.where(coordinates.bounded, STRETCH * np.arcsin(np.sin(x / STRETCH)), x)
 
 
 def _moved(coordinates: Coordinates, x: np.ndarray, move: np.ndarray) -> np.ndarray:
     """``x`` after a move in those angles, which stops at the bounds and keeps to x's branch."""
-    before, edge = _angles(coordinates, x), STRETCH * np.pi / 2
+    before, edge = angles(coordinates, x), STRETCH * np.pi / 2
     inside = np.sign(np.cos(x / STRETCH)) * (np.clip(before + move, -edge, edge) - before)
     return x + np.where(coordinates.bounded, inside, move)
 
@@ -86,7 +95,7 @@ def guide_for(objective: Objective, base: Start) -> Guide:
                 found = optimiser.bfgs(function, start.x, start.inverse, 300, 0.0, decrement=1e-4)
                 if found.gradient @ start.inverse @ found.gradient < 0.1:
                     points.append(values)
-                    moves.append(_angles(coordinates, found.x) - _angles(coordinates, base.x))
+                    moves.append(angles(coordinates, found.x) - angles(coordinates, base.x))
         if points:
             features = guide.features(np.array(points))
             gram = features.T @ features + 1e-2 * np.eye(features.shape[1])

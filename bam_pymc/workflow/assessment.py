@@ -4,8 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from bam_pymc.counts import require_count, require_sampling
+from bam_pymc.diagnostics.rival_minima import minima_study
 from bam_pymc.model import Model
 from bam_pymc.reporting import report
+from bam_pymc.results.files import write_fit
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.runner import Workers, progress_bar
@@ -15,6 +17,7 @@ from bam_pymc.uncertainty.comparison import compare
 from bam_pymc.uncertainty.mcb import TRIALS
 from bam_pymc.workflow.base_run import base_fit
 from bam_pymc.workflow.draws import mcb_into, require_resumable, sample_into
+from bam_pymc.workflow.minima import add_warnings
 from bam_pymc.workflow.projections import project_folder
 from bam_pymc.workflow.publishing import publishing
 
@@ -31,11 +34,12 @@ def assess(
     """Fit, sample, run MCB, compare them, project the model's scenarios and write the report.
 
     Every result is saved in ``folder`` as soon as it is made. Other keywords go to :func:`sample`.
+    If a short search finds a rival to the fit's minimum, all three results warn of it.
 
     Returns
     -------
     dict
-        The results "fit", "posterior" and "mcb", and the studies "comparison" and
+        The results "fit", "posterior" and "mcb", and the studies "minima", "comparison" and
         "projections_SOURCE".
     """
     check_scenarios(model.spec)
@@ -44,8 +48,15 @@ def assess(
     require_sampling(**sampling)
     with locked(folder):
         require_resumable(model, folder, seed)
+        base = base_fit(model, folder, progress=workers.progress)
+        with progress_bar("Searching for other minima", None, workers.progress):
+            minima = minima_study(model, base, seed)
+        with publishing(model, folder):
+            minima.save(folder)
+            if add_warnings(base, minima):
+                write_fit(base, folder, model)
         results = [
-            base_fit(model, folder, progress=workers.progress),
+            base,
             sample_into(model, folder, workers, seed=seed, **sampling),
             mcb_into(model, folder, workers, trials, seed),
         ]
@@ -55,7 +66,7 @@ def assess(
                 comparison.save(folder)
                 projections = project_folder(model, results, folder, seed)
         found: dict[str, Result | Study] = {result.kind: result for result in results}
-        found["comparison"] = comparison
+        found |= {"minima": minima, "comparison": comparison}
         for study in projections:
             found[f"projections_{study.facts['source']}"] = study
         report(folder)

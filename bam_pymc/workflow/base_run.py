@@ -10,6 +10,7 @@ from bam_pymc.results.files import write_fit
 from bam_pymc.results.identity import same_model
 from bam_pymc.results.result import Result, load_result
 from bam_pymc.results.stamps import stamp
+from bam_pymc.workflow.minima import warn_of_minima
 from bam_pymc.workflow.publishing import publishing
 
 
@@ -26,5 +27,6 @@ def base_fit(model: Model, folder: Path, *, reuse: bool = True, progress: bool =
                 ):
                     return saved
         result = fit(model, progress=progress)
+        warn_of_minima(result, folder)
         write_fit(result, folder, model)
         return result

@@ -17,6 +17,7 @@ from bam_pymc.uncertainty.mcb import journal_for, mcb
 from bam_pymc.uncertainty.prior_influence import prior_sensitivity
 from bam_pymc.uncertainty.sampling import sample
 from bam_pymc.workflow.base_run import base_fit
+from bam_pymc.workflow.minima import warn_of_minima
 from bam_pymc.workflow.publishing import publishing
 
 
@@ -25,6 +26,7 @@ def sample_into(model: Model, folder: Path, workers: Workers, **options: Any) ->
     with publishing(model, folder):
         base = base_fit(model, folder, progress=workers.progress)
         posterior = sample(model, base=base, workers=workers, **options)
+        warn_of_minima(posterior, folder)
         posterior.save(folder / "posterior.nc")
         checks = (
             "max_rhat",
@@ -57,6 +59,7 @@ def mcb_into(model: Model, folder: Path, workers: Workers, trials: int, seed: in
         ensemble = mcb(
             model, base=base, trials=trials, seed=seed, workers=workers, checkpoint=checkpoint
         )
+        warn_of_minima(ensemble, folder)
         with publishing(model, folder):
             ensemble.save(folder / "mcb.nc")
             stats = ensemble["trial_stats"].to_dataset().to_dataframe()

@@ -171,3 +171,29 @@ def test_running_errors_end_at_the_ensembles(ensemble):
     running, values = ensemble["running_se"]["f_status"], ensemble.draws()["f_status"]
     assert running[49] == pytest.approx(float(values[:50].std(ddof=1)))
     assert running[-1] == pytest.approx(ensemble.benchmarks().loc["f_status", "se"])
+
+
+def test_a_start_in_each_basin_finds_minima_as_low_as_a_cold_fit_does(shared, here):
+    model, base = stocks.load(stocks.TRIGGERFISH, shared), stocks.fit(stocks.TRIGGERFISH, shared)
+    warm, basins, both = (
+        bam.mcb(model.set({"mcb.starts": starts}), base=base, trials=30, workers=here)
+        for starts in ("warm", "basins", "both")
+    )
+    lowest = both["trial_stats"]["objective"]
+    assert (warm["trial_stats"]["objective"] > lowest + 1).sum() >= 5
+    assert (basins["trial_stats"]["objective"] < lowest + 0.1).all()
+    assert basins.converged
+
+
+def test_basins_change_nothing_where_there_is_one_minimum(model, base, ensemble, here):
+    found = bam.mcb(model.set({"mcb.starts": "basins"}), base=base, trials=12, workers=here)
+    assert_allclose(found["trials"]["ssb"], ensemble["trials"]["ssb"][:12], rtol=1e-9)
+
+
+def test_benchmarks_found_in_chunks_are_those_found_at_once(
+    model, base, ensemble, here, monkeypatch
+):
+    monkeypatch.setattr(sys.modules[resampled.__module__], "CHUNK", 5)
+    found = bam.mcb(model, base=base, trials=12, workers=here)["trials"]
+    for name, values in ensemble["trials"].data_vars.items():
+        assert_allclose(found[name], values[:12], rtol=1e-9)
