@@ -53,8 +53,8 @@ def test_a_model_with_one_minimum_has_no_warning(shared):
 
 
 def test_the_warning_of_assess_lasts_in_every_result_and_the_report(peel, here, tmp_path):
-    model = peel.set({"mcb.starts": "warm", "projections": None})
-    found = bam.assess(model, tmp_path, trials=3, draws=10, tune=10, chains=2, max_depth=3, **here)
+    model = peel.set({"mcb.starts": "warm"})
+    found = bam.assess(model, tmp_path, trials=3, draws=20, tune=20, chains=2, max_depth=3, **here)
     (warning,) = found["minima"].facts["lasting"]
     for kind in ("fit", "posterior", "mcb"):
         assert warning in found[kind].warnings
