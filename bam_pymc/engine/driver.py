@@ -11,6 +11,7 @@ _POINTERS, _COUNTS = ("w", "g", "tables", *STAGES), ("size", "active", "scalar")
 ENTRY_POINTS = {
     "prepare": ctypes.CFUNCTYPE(None, c_void_p),
     "differentiate": ctypes.CFUNCTYPE(c_double, c_void_p),
+    "composite": ctypes.CFUNCTYPE(c_int64, c_int64, *[c_void_p] * 4),
     "outputs": ctypes.CFUNCTYPE(None, c_void_p, c_int64, c_void_p, c_int64, c_void_p),
 }
 
@@ -19,6 +20,19 @@ class Machine(ctypes.Structure):
     """``w`` starts with the ``size`` values of x. The backward pass uses ``active`` of ``g``."""
 
     _fields_ = (*((n, c_void_p) for n in _POINTERS), *((n, c_int64) for n in _COUNTS))
+
+
+class Link(ctypes.Structure):
+    """A map's machine, and the function of its result that `composite` calls.
+
+    That is called with ``handle``, reads ``x`` and writes ``gradient``. The rest are places in the
+    map's own tables and workspace.
+    """
+
+    _fields_ = (
+        *((name, c_void_p) for name in ("machine", "function", "handle", "x", "gradient")),
+        *((name, c_int64) for name in ("x_table", "pull", "log_jacobian")),
+    )
 
 
 def _field(f: Function, name: str) -> str:
@@ -52,13 +66,56 @@ def _runner(width: int) -> str:
 def _differentiate(width: int) -> str:
     f = Function(width)
     _run(f, "forward")
-    g, scalar = _field(f, "g"), _field(f, "scalar")
+    _pull_back(f)
+    value = f.load(f.at(_field(f, "w"), _field(f, "scalar")))
+    return f.text("double @differentiate(ptr %m)", f"double {value}")
+
+
+def _pull_back(f: Function) -> None:
+    g = _field(f, "g")
     with f.loop(_field(f, "active"), 8) as i:  # it is a whole number of cache lines
         f.store(f.at(g, i), "zeroinitializer", "<8 x double>")
-    f.store(f.at(g, scalar), "1.0")
+    f.store(f.at(g, _field(f, "scalar")), "1.0")
     _run(f, "backward")
-    value = f.load(f.at(_field(f, "w"), scalar))
-    return f.text("double @differentiate(ptr %m)", f"double {value}")
+
+
+def _copy(f: Function, target: str, source: str) -> None:
+    with f.loop("%size") as i:
+        f.store(f.at(target, i), f.load(f.at(source, i)))
+
+
+def _composite(width: int) -> str:
+    """A function of a map's result, in the form that nutpie calls. It returns 3 if not finite."""
+    f = Function(width)
+    machine, function, handle, x, gradient, table, pull, log_jacobian = (
+        f.load(f.at("%link", k, "i64"), "ptr" if kind is c_void_p else "i64")
+        for k, (_, kind, *_) in enumerate(Link._fields_)
+    )
+    f.do(f"%m = getelementptr i8, ptr {machine}, i64 0")
+    w, g, tables = (_field(f, name) for name in _POINTERS[:3])
+    _copy(f, w, "%z")
+    _run(f, "forward")
+    with f.loop("%size") as i:
+        f.store(f.at(x, i), f.load(f.at(w, f.entry(tables, f.index(table, i)))))
+    value = f.new(f"call double {function}(ptr {handle})")
+    f.store("%value", value := f.new(f"fadd double {value}, {f.load(f.at(w, log_jacobian))}"))
+    _copy(f, f.at(w, pull), gradient)
+    _pull_back(f)
+    total = f.variable("double", value)
+    with f.loop("%size") as i:
+        f.store(f.at("%gradient", i), slope := f.load(f.at(g, i)))
+        f.store(total, f.new(f"fadd double {f.load(total)}, {slope}"))
+    zero = f.new(f"fmul double {f.load(total)}, 0.0")
+    status = f.new(f"select i1 {f.new(f'fcmp oeq double {zero}, 0.0')}, i64 0, i64 3")
+    head = "i64 @composite(i64 %size, ptr %z, ptr %gradient, ptr %value, ptr %link)"
+    return f.text(head, f"i64 {status}")
+
+
+def _identity(width: int) -> str:
+    """The draw that nutpie records for a point: the point itself."""
+    f = Function(width)
+    _copy(f, "%draw", "%z")
+    return f.text("i64 @identity(i64 %size, i64 %same, ptr %z, ptr %draw, ptr %link)", "i64 0")
 
 
 def _outputs(width: int) -> str:
@@ -92,4 +149,6 @@ def driver(kernels: list[str], width: int) -> list[str]:
         prepare.text("void @prepare(ptr %m)"),
         _differentiate(width),
         _outputs(width),
+        _composite(width),
+        _identity(width),
     ]

@@ -17,6 +17,9 @@ from bam_pymc.engine.nests import Nest
 from bam_pymc.engine.product import Product
 from bam_pymc.engine.tape import Statement
 
+LONG_ROW = 48
+_PRODUCT = ("Mul", 0, 1)
+
 
 def _by_call(statement: Statement, addresses: np.ndarray) -> np.ndarray:
     return addresses if statement.loop else addresses[None]
@@ -116,12 +119,15 @@ class Emitter:
         if how in ("sum", "max"):
             arguments.append(np.ptp(accesses[0].addresses[0]) + 1)
         *outer, inner = (shape[axis] for axis in order)
-        whole, tail = divmod(inner, 1 if how == "serial" else self.width)
+        # A long row of products keeps several sums going, as each must wait for its last term.
+        runs = all(o.strides[-1] in (0, 1) and not o.table_steps[-1] for o in operands)
+        together = 4 if outer and inner >= LONG_ROW and runs and s.expression == _PRODUCT else 1
+        whole, tail = divmod(inner, 1 if how == "serial" else self.width * together)
         trips: list[int | None] = [*outer, whole]
         if outer or whole > 1:
             arguments.append(trips[0])
             trips[0] = None
-        nest = Nest(body, tuple(operands), tuple(trips), tail, how)
+        nest = Nest(body, tuple(operands), tuple(trips), tail, how, together)
         return self._calls(nest, arguments, len(accesses[0].addresses))
 
 

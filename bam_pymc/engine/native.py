@@ -80,17 +80,17 @@ class NativeEvaluator(Evaluator):
         for start, value in zip(program.input_starts, values, strict=True):
             w[start : start + value.size] = value.ravel()
         # These views also keep the workspaces alive.
-        self._x, self._gradient = w[: program.size], g[: program.size]
+        self.x, self.gradient = w[: program.size], g[: program.size]
         pointers = (array.ctypes.data for array in (w, g, *program.code))
         self._machine = Machine(*pointers, program.size, program.active, program.scalar_at)
-        self._handle = ctypes.c_void_p(ctypes.addressof(self._machine))
+        self.handle = ctypes.c_void_p(ctypes.addressof(self._machine))
         self._differentiate = program.entries["differentiate"]
-        program.entries["prepare"](self._handle)
+        program.entries["prepare"](self.handle)
 
     def value_and_gradient(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         self._need_scalar()
-        self._x[:] = x if getattr(x, "shape", None) == self._shape else self._checked(x, 1)
-        return self._differentiate(self._handle), self._gradient.copy()
+        self.x[:] = x if getattr(x, "shape", None) == self._shape else self._checked(x, 1)
+        return self._differentiate(self.handle), self.gradient.copy()
 
     def _fill_outputs(self, points: np.ndarray, results: dict[str, np.ndarray]) -> None:
         tables, rows = self.program.output_tables, len(points)
@@ -99,5 +99,5 @@ class NativeEvaluator(Evaluator):
             dtype=np.uint64,
         )
         self.program.entries["outputs"](
-            self._handle, rows, points.ctypes.data, len(requests), requests.ctypes.data
+            self.handle, rows, points.ctypes.data, len(requests), requests.ctypes.data
         )

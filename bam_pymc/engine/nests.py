@@ -36,9 +36,11 @@ class Nest(NamedTuple):
     trips: tuple[int | None, ...]
     tail: int
     how: str
+    together: int
+    """The processor's vectors that make up one of this kernel's."""
 
     def text(self, name: str, width: int) -> str:
-        f = Function(width)
+        f = Function(width * self.together)
         _Writer(f, self).write()
         return f.text(f"internal void @{name}({KERNEL})")
 

@@ -1,0 +1,63 @@
+"""A log density seen through a change of variables, as one compiled function."""
+
+import ctypes
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from bam_pymc.engine.contract import Graph
+from bam_pymc.engine.driver import ENTRY_POINTS, Link
+from bam_pymc.engine.native import NativeEvaluator
+
+Function = Callable[[np.ndarray], tuple[float, np.ndarray]]
+
+
+def map_graph(z: Any, inputs: dict[str, Any], x: Any, log_jacobian: Any) -> Graph:
+    """The graph of a map from z to x, for `Composite`. Bind its input ``pull`` to zeros.
+
+    The density's gradient is put in ``pull`` between the forward and the backward pass.
+    """
+    pull = z.type(name="pull")
+    outputs = {"x": x, "log_jacobian": log_jacobian, "pulled": (pull * x).sum() + log_jacobian}
+    return Graph(z, inputs | {"pull": pull}, outputs, "pulled")
+
+
+class Composite:
+    """``function(x(z))`` plus the map's log Jacobian. Each thread needs its own.
+
+    If the function is an evaluator's of the engine's own backend, no Python runs within a call.
+    """
+
+    def __init__(self, mapping: NativeEvaluator, function: Function) -> None:
+        program, inner = mapping.program, getattr(function, "__self__", None)
+        self.size, self._kept = program.size, (mapping, function)
+        if isinstance(inner, NativeEvaluator):
+            x, gradient = inner.x, inner.gradient
+            self._called, handle = inner.program.entries["differentiate"], inner.handle
+        else:
+            x, gradient = np.zeros((2, self.size))
+
+            def call(_: int) -> float:
+                value, gradient[:] = function(x.copy())
+                return value
+
+            self._called, handle = ENTRY_POINTS["differentiate"](call), None
+        self._link = Link(
+            mapping.handle,
+            ctypes.cast(self._called, ctypes.c_void_p),
+            handle,
+            x.ctypes.data,
+            gradient.ctypes.data,
+            program.output_tables["x"],
+            program.input_starts[list(program.input_shapes).index("pull")],
+            program.code[0][program.output_tables["log_jacobian"]],
+        )
+        self._entry, self.data = program.entries["composite"], ctypes.addressof(self._link)
+        self.address, self.identity = map(program.library.address, ("composite", "identity"))
+
+    def __call__(self, z: np.ndarray) -> tuple[float, np.ndarray]:
+        point, found = np.array(z, float).reshape(self.size), np.empty(self.size + 1)
+        start = found.ctypes.data
+        self._entry(self.size, point.ctypes.data, start + 8, start, self.data)
+        return float(found[0]), found[1:]
