@@ -10,8 +10,10 @@ from pytensor.graph.replace import graph_replace
 from bam_pymc.engine import Graph
 from bam_pymc.graph.context import Context, Tensor
 from bam_pymc.graph.model import build
+from bam_pymc.graph.soft_bounds import SoftBounds
 from bam_pymc.spec.coordinates import Coordinates
 from bam_pymc.spec.specification import Specification
+from bam_pymc.spec.variables import variable_name
 
 
 def _graph(
@@ -63,6 +65,9 @@ def density_graph(spec: Specification, uncertain: bool) -> Graph:
     context, coordinates = build(spec, uncertain), Coordinates(spec, uncertain)
     pymc = context.pymc
     x = pt.vector("x", shape=(coordinates.size,), dtype="float64")
+    for name, stream in spec.settings.streams.items():
+        log_f = pymc[variable_name(f"{name}.log_f")]
+        pymc.rvs_to_transforms[log_f] = SoftBounds(*stream.log_f_bounds)
     free: dict[Any, Tensor] = {}
     jacobians = []
     outputs = context.outputs | {variable.name: variable for variable in pymc.free_RVs}

@@ -10,6 +10,8 @@ from bam_pymc.spec.variables import unknowns
 
 STRETCH = 10.0
 """Makes one unit of a bounded coordinate about a twentieth of its range."""
+SHARPNESS = 3.0
+"""How quickly the coordinate in which NUTS samples a log F parts from it, near a bound."""
 NEAR_BOUND = 1e-3
 """The share of its range within which an estimate is reported as at a bound."""
 

@@ -11,7 +11,7 @@ from bam_pymc.engine import Evaluator, Graph, load_program
 from bam_pymc.estimation.optimiser import Function
 from bam_pymc.model import Model
 from bam_pymc.runner import progress_bar
-from bam_pymc.spec.coordinates import Coordinates
+from bam_pymc.spec.coordinates import SHARPNESS, Coordinates
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,15 @@ class Density:
         least = margin * np.where(coordinates.bounded, upper - lower, 1.0)
         above, below = (np.log(np.maximum(gap, least)) for gap in (flat - lower, upper - flat))
         with np.errstate(invalid="ignore"):
-            choices = [above - below, above, below]
+            up, down = (np.log(-np.expm1(-SHARPNESS * np.exp(gap))) for gap in (above, below))
+            choices = [flat + (up - down) / SHARPNESS, above - below, above, below]
         return np.select(
-            [coordinates.bounded, np.isfinite(lower), np.isfinite(upper)], choices, flat
+            [
+                np.char.endswith(coordinates.names, ".log_f"),
+                coordinates.bounded,
+                np.isfinite(lower),
+                np.isfinite(upper),
+            ],
+            choices,
+            flat,
         )
