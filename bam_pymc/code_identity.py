@@ -7,7 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 PACKAGE = Path(__file__).parent
-_GRAPH = {"spec", "graph", "equations", "families", "units.py", "surplus_production"}
+_GRAPH = {"spec", "graph", "equations", "families", "units.py", "surplus_production", "geometry"}
 _PRESENTATION = {"cli", "figures", "reporting"}
 
 

@@ -248,3 +248,13 @@ def restricted(function: Function, x: np.ndarray, free: np.ndarray) -> Function:
         return value, gradient[rows]
 
     return part
+
+
+def negative(function: Function) -> Function:
+    """A log density as a cost to minimise."""
+
+    def cost(x: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = function(x)
+        return -value, -gradient
+
+    return cost

@@ -17,7 +17,7 @@ from bam_pymc.spec.variables import variable_name
 
 
 def _graph(
-    context: Context, x: Tensor, outputs: dict[str, Tensor], free: dict, scalar: str
+    context: Context, x: Tensor, outputs: dict[str, Tensor], free: dict, scalar: str | None
 ) -> Graph:
     inputs = {
         name: pt.tensor(name, dtype="float64", shape=data.type.shape)
@@ -62,22 +62,10 @@ def density_graph(spec: Specification, uncertain: bool) -> Graph:
     Its outputs are ``logp``, ``likelihood:NAME`` for each observation, ``prior:NAME`` for each
     free variable and potential, the free variables, and every derived quantity.
     """
-    context, coordinates = build(spec, uncertain), Coordinates(spec, uncertain)
+    context, x, free, jacobians = _unconstrained(spec, uncertain)
     pymc = context.pymc
-    x = pt.vector("x", shape=(coordinates.size,), dtype="float64")
-    for name, stream in spec.settings.streams.items():
-        log_f = pymc[variable_name(f"{name}.log_f")]
-        pymc.rvs_to_transforms[log_f] = SoftBounds(*stream.log_f_bounds)
-    free: dict[Any, Tensor] = {}
-    jacobians = []
     outputs = context.outputs | {variable.name: variable for variable in pymc.free_RVs}
     outputs = dict(zip(outputs, pymc.replace_rvs_by_values(list(outputs.values())), strict=True))
-    for unknown in coordinates.unknowns:
-        variable, value = pymc[unknown.name], x[coordinates.slices[unknown.name]]
-        value = value if unknown.dim else value[0]
-        free[pymc.rvs_to_values[variable]] = value
-        if transform := pymc.rvs_to_transforms[variable]:
-            jacobians.append(transform.log_jac_det(value, *variable.owner.inputs).sum())
     variables = [*pymc.free_RVs, *pymc.potentials, *pymc.observed_RVs]
     terms = pymc.logp(variables, jacobian=False, sum=False)
     added = pymc.replace_rvs_by_values(list(context.added.values()))  # less any lost years
@@ -88,3 +76,35 @@ def density_graph(spec: Specification, uncertain: bool) -> Graph:
         outputs[f"{group}:{variable.name}"] = term if group == "likelihood" else term.sum()
     outputs["logp"] = pt.stack([*(term.sum() for term in terms), *jacobians, np.float64(0)]).sum()
     return _graph(context, x, outputs, free, "logp")
+
+
+def removals_graph(spec: Specification, uncertain: bool) -> Graph:
+    """The logs of all predicted removals, as a function of the same values as the density."""
+    context, x, free, _ = _unconstrained(spec, uncertain)
+    parts = [
+        context.outputs[f"{label}.predicted"] + context.outputs[f"{label}.epsilon"]
+        for label in map(variable_name, spec.layout.streams)
+    ]
+    (logs,) = context.pymc.replace_rvs_by_values([pt.log(pt.concatenate(parts))])
+    return _graph(context, x, {"predicted": logs}, free, None)
+
+
+def _unconstrained(
+    spec: Specification, uncertain: bool
+) -> tuple[Context, Tensor, dict[Any, Tensor], list[Tensor]]:
+    """The model, one vector, the part of it that each value variable is, and the log Jacobians."""
+    context, coordinates = build(spec, uncertain), Coordinates(spec, uncertain)
+    pymc = context.pymc
+    x = pt.vector("x", shape=(coordinates.size,), dtype="float64")
+    for name, stream in spec.settings.streams.items():
+        log_f = pymc[variable_name(f"{name}.log_f")]
+        pymc.rvs_to_transforms[log_f] = SoftBounds(*stream.log_f_bounds)
+    free: dict[Any, Tensor] = {}
+    jacobians = []
+    for unknown in coordinates.unknowns:
+        variable, value = pymc[unknown.name], x[coordinates.slices[unknown.name]]
+        value = value if unknown.dim else value[0]
+        free[pymc.rvs_to_values[variable]] = value
+        if transform := pymc.rvs_to_transforms[variable]:
+            jacobians.append(transform.log_jac_det(value, *variable.owner.inputs).sum())
+    return context, x, free, jacobians

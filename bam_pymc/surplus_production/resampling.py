@@ -84,6 +84,7 @@ def posterior(
 ) -> tuple[dict[str, xr.Dataset], dict[str, float], list[str]]:
     """The groups ``posterior`` and ``sample_stats``, their diagnostics, and what failed."""
     from bam_pymc.uncertainty import nuts
+    from bam_pymc.uncertainty.geometry.target import Target
 
     backward = sampled_backward(problem, best)
     series, (low, high) = problem.series, problem.limits(backward).T
@@ -93,13 +94,11 @@ def posterior(
     start = np.concatenate(
         [logit(np.clip(position, 1e-3, 1 - 1e-3)), np.zeros(len(series.names)), [np.log(sigma)]]
     )
-    options = nuts.Options(
-        draws=draws, tune=max(draws // 2, 200), chains=chains, target_accept=0.95
-    )
+    options = nuts.Options(draws=draws, tune=max(draws // 2, 200), chains=chains)
     evaluator = problem.density(backward).bind(problem.inputs(backward))
-    found = nuts.sample_density(
-        partial(_log_density, problem, backward), start, options, seed, workers
-    )
+    function = partial(_log_density, problem, backward)
+    target = Target(function, start.size, range(start.size), bounded=range(free.sum()))
+    found = nuts.sample_density(target, start, options, seed, workers)
     flat = evaluator.outputs(found.x.reshape(-1, start.size), [*VARIABLES, "sigma"])
     arrays = {name: value.reshape(chains, draws, *value.shape[1:]) for name, value in flat.items()}
     leading = {"chain": np.arange(chains), "draw": np.arange(draws)}

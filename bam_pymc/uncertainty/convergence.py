@@ -1,15 +1,18 @@
 """One verdict on a set of chains."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
+from scipy.special import ndtri
 
 MAX_RHAT = 1.01
 MIN_ESS = 400
 MAX_DIVERGENT = 0.005
 MAX_SATURATED = 0.1
 MIN_BFMI = 0.3
+SCREENED = 20
 
 
 @dataclass
@@ -19,6 +22,63 @@ class Verdict:
     facts: dict[str, float]
     problems: list[str]
     cautions: list[str]
+
+
+def _halves(draws: np.ndarray) -> np.ndarray:
+    half = draws.shape[-1] // 2
+    return np.concatenate([draws[..., :half], draws[..., draws.shape[-1] - half :]], axis=1)
+
+
+def _scores(draws: np.ndarray) -> np.ndarray:
+    """Normal scores of the ranks. Ties keep their order, so they can only look worse."""
+    flat = draws.reshape(len(draws), -1)
+    scores, count = np.empty(flat.shape), flat.shape[1]
+    levels = ndtri((np.arange(count) + 5 / 8) / (count + 1 / 4))
+    np.put_along_axis(scores, flat.argsort(axis=1), levels, axis=1)
+    return scores.reshape(draws.shape)
+
+
+def rough_rhat(draws: np.ndarray) -> np.ndarray:
+    """R-hat by variable, for draws by variable, chain and draw. It is far quicker than ArviZ's."""
+    halves = _halves(draws)
+    folded = np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True))
+    ratios = [
+        scores.mean(axis=2).var(axis=1, ddof=1) / scores.var(axis=2, ddof=1).mean(axis=1)
+        for scores in map(_scores, (halves, folded))
+    ]
+    return np.sqrt(1 - 1 / halves.shape[-1] + np.maximum(*ratios))
+
+
+def rough_ess(draws: np.ndarray) -> np.ndarray:
+    """The ESS of each variable's mean, by Geyer's monotone sequence."""
+    halves = _halves(draws)
+    if (count := halves.shape[-1]) < 4:
+        return np.ones(len(draws))
+    means, length = halves.mean(axis=2, keepdims=True), next_fast_len(2 * count, real=True)
+    power = (np.abs(rfft((halves - means).astype(np.float32), length)) ** 2).mean(axis=1)
+    lagged = irfft(power, length)[:, : count // 2 * 2] / count
+    total = lagged[:, :1] + means.var(axis=1, ddof=1) + 1e-300
+    correlations = 1 - (lagged[:, :1] - lagged) / total
+    pairs = np.minimum.accumulate(np.maximum(correlations[:, ::2] + correlations[:, 1::2], 0), 1)
+    return halves[0].size / np.maximum(2 * pairs.sum(axis=1) - 1, 0.25)
+
+
+def promising(x: np.ndarray) -> bool:
+    """Whether draws by chain, draw and coordinate are worth a full verdict."""
+    with np.errstate(all="ignore"):
+        return bool(rough_rhat(np.moveaxis(x, -1, 0)).max() <= MAX_RHAT)
+
+
+def _of_worst(
+    exact: Callable[..., np.ndarray], draws: np.ndarray, badness: np.ndarray
+) -> np.ndarray:
+    """ArviZ's value of a diagnostic for the variables that look worst, and NaN for the others."""
+    rows, values = (
+        np.argsort(-np.nan_to_num(badness, nan=np.inf))[:SCREENED],
+        np.full(len(draws), np.nan),
+    )
+    values[rows] = exact(draws[rows])
+    return values
 
 
 def judge(variables: Mapping[str, np.ndarray], statistics: Mapping[str, np.ndarray]) -> Verdict:
@@ -38,21 +98,36 @@ def judge(variables: Mapping[str, np.ndarray], statistics: Mapping[str, np.ndarr
         halves = (
             draws if shape[0] > 1 else draws[..., : shape[1] // 2 * 2].reshape(len(draws), 2, -1)
         )
-        rhat = np.nan_to_num(array_stats.rhat(halves), nan=np.inf, posinf=np.inf)
-        bulk = np.nan_to_num(array_stats.ess(draws, method="bulk"))
-        tail = np.nan_to_num(array_stats.ess(draws, method="tail", prob=(0.05, 0.95)))
+        rhat = _of_worst(
+            lambda some: np.nan_to_num(array_stats.rhat(some), nan=np.inf, posinf=np.inf),
+            halves,
+            rough_rhat(halves),
+        )
+        scores = _scores(draws)
+        bulk, tail = (
+            _of_worst(
+                lambda some, how=how: np.nan_to_num(array_stats.ess(some, **how)), draws, -size
+            )
+            for how, size in (
+                ({"method": "bulk"}, rough_ess(scores)),
+                (
+                    {"method": "tail", "prob": (0.05, 0.95)},
+                    np.minimum(*(rough_ess(side * scores > ndtri(0.95)) for side in (-1, 1))),
+                ),
+            )
+        )
         bfmi = float(np.nan_to_num(array_stats.bfmi(statistics["energy"])).min())
     total, divergences = statistics["energy"].size, int(statistics["diverging"].sum())
     saturated = float(statistics["reached_max_treedepth"].mean())
     checks = [
         (
-            rhat.max() > MAX_RHAT,
-            f"R-hat is {rhat.max():.3f} for {names[rhat.argmax()]}, over {MAX_RHAT}: the chains "
+            np.nanmax(rhat) > MAX_RHAT,
+            f"R-hat is {np.nanmax(rhat):.3f} for {names[np.nanargmax(rhat)]}, over {MAX_RHAT}: the chains "
             "disagree. Raise --draws; if that does not help, look for two modes in its trace.",
         ),
         (
-            bulk.min() < MIN_ESS,
-            f"Bulk ESS is {bulk.min():.0f} for {names[bulk.argmin()]}, under {MIN_ESS}: the draws "
+            np.nanmin(bulk) < MIN_ESS,
+            f"Bulk ESS is {np.nanmin(bulk):.0f} for {names[np.nanargmin(bulk)]}, under {MIN_ESS}: the draws "
             "are unusable as they stand. Raise --draws.",
         ),
         (
@@ -72,15 +147,15 @@ def judge(variables: Mapping[str, np.ndarray], statistics: Mapping[str, np.ndarr
         ),
     ]
     problems, cautions = [text for failed, text in checks if failed], []
-    if not problems and tail.min() < MIN_ESS:
+    if not problems and np.nanmin(tail) < MIN_ESS:
         cautions.append(
-            f"Tail ESS is {tail.min():.0f} for {names[tail.argmin()]}, so the ends of its interval "
+            f"Tail ESS is {np.nanmin(tail):.0f} for {names[np.nanargmin(tail)]}, so the ends of its interval "
             "are imprecise. Raise --draws."
         )
     facts = {
-        "max_rhat": float(rhat.max()),
-        "min_ess": float(bulk.min()),
-        "min_tail_ess": float(tail.min()),
+        "max_rhat": float(np.nanmax(rhat)),
+        "min_ess": float(np.nanmin(bulk)),
+        "min_tail_ess": float(np.nanmin(tail)),
         "divergences": divergences,
         "max_depth_share": saturated,
         "min_bfmi": bfmi,

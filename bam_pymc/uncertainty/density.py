@@ -1,7 +1,9 @@
 """A model's posterior density, compiled."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,9 @@ from bam_pymc.estimation.optimiser import Function
 from bam_pymc.model import Model
 from bam_pymc.runner import progress_bar
 from bam_pymc.spec.coordinates import SHARPNESS, Coordinates
+from bam_pymc.spec.switches import is_zero
+from bam_pymc.spec.variables import variable_name
+from bam_pymc.uncertainty.geometry.target import Target, Tight
 
 
 @dataclass(frozen=True)
@@ -28,9 +33,12 @@ class Density:
 
                 return density_graph(self.model.spec, self.uncertain)
 
+        return load_program(f"density {self._key}", build).bind(self.model.spec.inputs)
+
+    @property
+    def _key(self) -> str:
         priors = self.model.spec.references.uncertain if self.uncertain else {}
-        key = f"density {graph_hash()} {self.model.spec.structure} {priors!r}"
-        return load_program(key, build).bind(self.model.spec.inputs)
+        return f"{graph_hash()} {self.model.spec.structure} {priors!r}"
 
     def __call__(self) -> Function:
         return self.evaluator().value_and_gradient
@@ -39,13 +47,44 @@ class Density:
     def coordinates(self) -> Coordinates:
         return Coordinates(self.model.spec, self.uncertain)
 
-    @property
-    def drivers(self) -> tuple[list[int], list[int]]:
-        """The positions that log F follows: those on a logit scale, and the others."""
-        coordinates = self.coordinates
-        driving = ~np.char.endswith(coordinates.names, ".log_f")
-        bounded, others = driving & coordinates.bounded, driving & ~coordinates.bounded
-        return np.flatnonzero(bounded).tolist(), np.flatnonzero(others).tolist()
+    def target(self) -> Target:
+        """The density, with what is known of its shape."""
+        spec, coordinates = self.model.spec, self.coordinates
+        scalars = {
+            u.name: coordinates.slices[u.name].start for u in coordinates.unknowns if not u.dim
+        }
+        inputs = set(map(variable_name, spec.references.uncertain))
+        pinned = np.flatnonzero(np.char.endswith(coordinates.names, ".log_f"))
+        tight = Tight(self._key, self._removals, spec.inputs, pinned, partial(self._linear, pinned))
+        return Target(
+            self,
+            coordinates.size,
+            scalars=[*scalars.values()] or [0],
+            causes=[k for name, k in scalars.items() if name in inputs],
+            effects=[k for name, k in scalars.items() if re.search(r"\.log_q(\.\d+)?$", name)],
+            bounded=[k for k in scalars.values() if coordinates.bounded[k]],
+            tight=tight,
+        )
+
+    def _removals(self) -> Graph:
+        from bam_pymc.graph.programs import removals_graph
+
+        return removals_graph(self.model.spec, self.uncertain)
+
+    def _linear(
+        self, pinned: np.ndarray, x: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        spec, step = self.model.spec, 1e-5
+        points = np.vstack([x, x + step * np.eye(x.size)[pinned]])
+        labels, keys = map(variable_name, spec.layout.streams), ("predicted", "epsilon", "sd")
+        found = self.evaluator().outputs(points, [f"{n}.{key}" for n in labels for key in keys])
+        predicted, epsilon, sd = (np.hstack([*found.values()][k::3]) for k in range(3))
+        counted = [
+            np.full(len(series.years), not is_zero(spec.settings, name))
+            for name, series in spec.layout.streams.items()
+        ]
+        logs = np.log(predicted + epsilon)
+        return logs[0], (logs[1:] - logs[0]).T / step, np.concatenate(counted) / sd[0] ** 2
 
     def unconstrained(self, values: Mapping[str, Any], margin: float = 1e-12) -> np.ndarray:
         """Named values under PyMC's transforms, kept a share of their range inside any bounds."""

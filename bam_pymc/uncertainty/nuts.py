@@ -1,215 +1,167 @@
-"""Whitened NUTS for any log density, through nutpie.
+"""Sampling any log density with nutpie, in coordinates that are fitted to it."""
 
-The whitening comes first from the Hessian at the mode, and then from short pilot chains.
-"""
-
-import tempfile
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bam_pymc.counts import require_sampling
 from bam_pymc.errors import InputError
-from bam_pymc.estimation.optimiser import Function
-from bam_pymc.runner import Workers, progress_bar, run_tasks
-from bam_pymc.uncertainty.whitening import Whitening, at_mode, balanced, straightened
+from bam_pymc.runner import Workers, progress_bar
+from bam_pymc.uncertainty import convergence
+from bam_pymc.uncertainty.chains import Chains, Draws, Stage
+from bam_pymc.uncertainty.geometry.fitting import balanced, from_mode
+from bam_pymc.uncertainty.geometry.mapping import Map
+from bam_pymc.uncertainty.geometry.target import Target
 
-PILOTS = 2
-PILOT_DRAWS = 150
-PILOT_ACCEPT = 0.8
-TRAVEL = 14.0
-"""The least length of a trajectory, in whitened units."""
-_STATISTICS = {
-    "diverging": "diverging",
-    "energy": "energy",
-    "logp": "lp",
-    "depth": "tree_depth",
-    "n_steps": "n_steps",
-    "step_size": "step_size",
-    "mean_tree_accept": "acceptance_rate",
-}
+PILOTS, PILOT_DRAWS, PILOT_TUNE, PILOT_ACCEPT, PILOT_DEPTH = 2, 90, 30, 0.7, 5
+LENGTHS = (500, 650, 800, 1000, 1250, 1500, 2000, 2500, 3000)
+"""The draws of each chain at which a run of no set length is judged."""
+ACCEPT = (0.85, 0.93, 0.97, 0.99)
+"""The acceptance rates that are tried in turn, for as long as too many draws diverge."""
+TRAVEL = 6.0
+"""The least length of a trajectory, in the map's units."""
+SLOW = 0.08
+"""Effective draws for each draw, below which the chains start again with a better map."""
+RESTARTS = 3
+FEW = 12
+"""With no more coordinates than this, a trajectory ends when it turns back."""
 
 
 @dataclass(frozen=True)
 class Options:
-    """How long to sample, and how carefully. ``draws`` and ``tune`` are for each chain."""
+    """How long to sample, and how carefully. What is None is chosen so as to converge."""
 
-    draws: int = 1000
-    tune: int = 200
+    draws: int | None = None
+    tune: int = 100
     chains: int = 4
-    target_accept: float = 0.9
+    target_accept: float | None = None
     max_depth: int = 10
 
     def __post_init__(self) -> None:
         require_sampling(self.draws, self.tune, self.chains, self.max_depth)
-        if not 0 < self.target_accept < 1:
+        if self.target_accept is not None and not 0 < self.target_accept < 1:
             raise InputError("target_accept", "", "it must lie between 0 and 1")
 
 
 @dataclass
-class Chains:
+class Sample:
     """Draws by chain, draw and coordinate, and ArviZ's sample statistics by chain and draw."""
 
     x: np.ndarray
     statistics: dict[str, np.ndarray]
-
-
-@dataclass(frozen=True)
-class _Stage:
-    make_function: Callable[[], Function]
-    whitening: Whitening
-    options: Options
-    min_depth: int
-    counters: Path
-
-
-def _chain(stage: _Stage, task: tuple[int, int, np.ndarray]) -> dict[str, np.ndarray]:
-    import nutpie
-    from nutpie.compiled_pyfunc import from_pyfunc
-
-    (number, seed, start), options = task, stage.options
-    density = stage.whitening.density(stage.make_function())
-
-    def count(progress: list[Any]) -> None:
-        with suppress(OSError):  # a worker on another machine cannot report
-            (stage.counters / str(number)).write_text(str(progress[0].finished_draws))
-
-    compiled = from_pyfunc(
-        start.size,
-        lambda: density,
-        lambda *_: lambda z: {"z": z.copy()},
-        [np.dtype("float64")],
-        [start.shape],
-        ["z"],
-        make_initial_point_fn=lambda _: start.copy(),
-    )
-    trace = nutpie.sample(
-        compiled,
-        draws=options.draws,
-        tune=options.tune,
-        chains=1,
-        cores=1,
-        seed=seed,
-        save_warmup=False,
-        progress_bar=False,
-        progress_callback=count,
-        target_accept=options.target_accept,
-        maxdepth=options.max_depth,
-        mindepth=stage.min_depth,
-    )
-    z = trace["posterior"]["z"].values[0]
-    if len(z) < options.draws:  # nutpie swallows Ctrl-C and returns what it has
-        raise KeyboardInterrupt
-    statistics = {new: trace["sample_stats"][old].values[0] for old, new in _STATISTICS.items()}
-    return {"x": stage.whitening.to_x(z), **statistics}
-
-
-@contextmanager
-def _counting(label: str, total: int, enabled: bool) -> Iterator[Path]:
-    """A progress bar fed by files in which the chains, in other processes, count their draws."""
-    done = threading.Event()
-    with tempfile.TemporaryDirectory() as folder, progress_bar(label, total, enabled) as advance:
-        shown = 0
-
-        def watch() -> None:
-            nonlocal shown
-            while not done.wait(0.5):
-                with suppress(OSError, ValueError):
-                    drawn = sum(int(file.read_text()) for file in Path(folder).iterdir())
-                    advance(drawn - shown)
-                    shown = drawn
-
-        watcher = threading.Thread(target=watch, daemon=True)
-        watcher.start()
-        try:
-            yield Path(folder)
-        finally:
-            done.set()
-            watcher.join()
-        advance(total - shown)
+    target_accept: float
 
 
 def sample_density(
-    make_function: Callable[[], Function],
+    target: Target,
     start: np.ndarray,
     options: Options,
     seed: int,
     workers: Workers,
-    bounded: Sequence[int] = (),
-    unbounded: Sequence[int] = (),
-) -> Chains:
-    """Sample a log density, a chain for each task of the runner.
-
-    Parameters
-    ----------
-    make_function
-        Called in each worker, so it must pickle; it returns the log density with its gradient.
-    start
-        A point near the mode, in the density's unconstrained coordinates.
-    bounded, unbounded
-        The positions along which the density may curve: those on a logit scale, and others.
-    """
-    rng, function = np.random.default_rng(seed), make_function()
-
-    def run(
-        label: str, whitening: Whitening, options: Options, starts: np.ndarray, min_depth: int = 0
-    ) -> Chains:
-        z = whitening.to_z(starts)
-        tasks = [(i, int(rng.integers(2**62)), point.copy()) for i, point in enumerate(z)]
-        total = options.chains * (options.tune + options.draws)
-        with _counting(label, total, workers.progress) as counters:
-            stage = _Stage(make_function, whitening, options, min_depth, counters)
-            found = run_tasks(
-                _chain, stage, tasks, label=label, workers=replace(workers, progress=False)
-            )
-        stacked = {name: np.stack([chain[name] for chain in found]) for name in found[0]}
-        return Chains(stacked.pop("x"), stacked)
-
-    if not np.isfinite(np.append(*function(start))).all():
+    suffices: Callable[[Sample], bool] = lambda _: True,
+) -> Sample:
+    """Sample from near the mode. A run of no set length ends once it converges and ``suffices``."""
+    if not np.isfinite(np.append(*target.function()(start))).all():
         raise InputError("sample", "", "the density is not finite at the base fit; mend that first")
     with threadpool_limits(1):
-        with progress_bar("Whitening the posterior", None, workers.progress):
-            drivers = np.array(bounded, int), np.array(unbounded, int)
-            whitening = straightened(at_mode(function, start), function, *drivers, rng)
-        starts = whitening.to_x(rng.standard_normal((options.chains, start.size)))
-        for _ in range(40):  # chains start apart, but where the density is finite
-            finite = np.array([np.isfinite(np.append(*function(point))).all() for point in starts])
-            starts = np.where(finite[:, None], starts, (starts + start) / 2)
-            if finite.all():
-                break
-        length = min(PILOT_DRAWS, options.draws)
-        short = replace(
-            options,
-            draws=length,
-            tune=min(options.tune, 60),
-            target_accept=PILOT_ACCEPT,
-            max_depth=min(options.max_depth, 7),
-        )
+        rng = np.random.default_rng(seed)
+        with progress_bar("Mapping the posterior", None, workers.progress):
+            mapping = from_mode(target, start, rng)
+        run = _Run(mapping, options, rng, workers)
         for number in range(1, PILOTS + 1):
-            pilot = run(f"NUTS pilot {number} of {PILOTS}", whitening, short, starts)
-            starts = pilot.x[:, -1]
-            whitening = balanced(whitening, function, pilot.x.reshape(-1, start.size))
-        least, most = _depths(pilot.statistics, options)
-        found = run("NUTS", whitening, replace(options, max_depth=most), starts, least)
-    found.statistics["reached_max_treedepth"] = found.statistics["tree_depth"] >= options.max_depth
-    return found
+            run.pilot(f"NUTS pilot {number} of {PILOTS}")
+        for restarts in range(RESTARTS, -1, -1):
+            if found := run.main(suffices, may_restart=restarts > 0):
+                return found
+    raise AssertionError("the last run always gives its draws")
 
 
-def _depths(pilot: dict[str, np.ndarray], options: Options) -> tuple[int, int]:
-    """The least and greatest tree depths.
+class _Run:
+    """The map, the chains' places and the sampler's settings, as each stage leaves them."""
 
-    The many well-whitened directions make a trajectory turn back before the few wide ones (stock
-    size, M) have moved far. Making it run on costs less than it gains. If nearly all the pilot's
-    trajectories turned sooner than that, a further doubling would only be built and thrown away.
-    """
-    limit, rejection = options.max_depth, (1 - options.target_accept) / (1 - PILOT_ACCEPT)
-    # The rejection rate goes as the square of the step size.
-    steps = TRAVEL / (np.median(pilot["step_size"]) * np.sqrt(rejection))
-    least = int(np.clip(np.round(np.log2(steps)), 0, min(7, limit - 1)))
-    return least, least if np.quantile(pilot["tree_depth"], 0.95) < least else limit
+    def __init__(
+        self, mapping: Map, options: Options, rng: np.random.Generator, workers: Workers
+    ) -> None:
+        self.mapping, self.options, self.rng, self.workers = mapping, options, rng, workers
+        self.fixed, self.accept = mapping.target.size > FEW, options.target_accept or ACCEPT[0]
+        self.depth = options.max_depth
+        self.z, density = (
+            rng.standard_normal((options.chains, mapping.target.size)),
+            mapping.density(),
+        )
+        floor = density(1e-3 * self.z[0])[0] - 50 - 2 * mapping.target.size
+        for z in self.z:  # chains start apart, but not on a cliff
+            for _ in range(40):
+                value, gradient = density(z)
+                if value > floor and np.isfinite(gradient).all():
+                    break
+                z *= 0.7
+
+    def _chains(self, stage: Stage) -> Chains:
+        tasks = [(int(self.rng.integers(2**62)), z.copy()) for z in self.z]
+        return Chains(stage, tasks, replace(self.workers, progress=False))
+
+    def _draws(self, chains: Chains, label: str, count: int) -> Draws:
+        total = self.options.chains * (chains.stage.tune + count)
+        with progress_bar(label, total, self.workers.progress) as advance:
+            return chains.draws(count, advance)
+
+    def _learn(self, stage: Stage, draws: Draws) -> None:
+        """Balance the map on some draws, and choose the length of a trajectory.
+
+        Among hundreds of coordinates, the many narrow directions make a trajectory turn back before
+        the few wide ones have moved far. Making it run on costs less than it gains.
+        """
+        z, old = draws["z"], self.mapping
+        self.mapping = balanced(old, z.reshape(-1, z.shape[-1]))
+        self.z = self.mapping.from_y(old.to_y(z[:, -1]))
+        if self.fixed:
+            # The rejection rate goes as the step size, or as its square once that is small.
+            shrink = np.sqrt((1 - self.accept) / (1 - stage.target_accept))
+            step = np.median(draws["step_size"])
+            # A direction that mixes slowly is a random walk, which gains as the length squared.
+            travel = step * 2.0**stage.depth * np.sqrt(0.2 / self._efficiency(old.to_y(z)))
+            length = np.clip(travel, TRAVEL, 4 * TRAVEL) / (step * shrink)
+            self.depth = int(np.clip(np.round(np.log2(length)), 1, 8))
+            self.depth = min(self.depth, self.options.max_depth)
+
+    def _efficiency(self, values: np.ndarray) -> float:
+        """Effective draws for each draw, among the slowest few coordinates."""
+        sizes = convergence.rough_ess(np.moveaxis(values, -1, 0))
+        return max(np.quantile(sizes, 0.01) / values[..., 0].size, 1e-3)
+
+    def pilot(self, label: str) -> None:
+        options = self.options
+        count, tune = min(PILOT_DRAWS, options.draws or PILOT_DRAWS), min(PILOT_TUNE, options.tune)
+        depth = min(PILOT_DEPTH if self.fixed else 7, options.max_depth)
+        stage = Stage(self.mapping, tune, count, PILOT_ACCEPT, depth, self.fixed)
+        with self._chains(stage) as chains:
+            self._learn(stage, self._draws(chains, label, count))
+
+    def main(self, suffices: Callable[[Sample], bool], may_restart: bool) -> Sample | None:
+        """The draws, or None if they show how to do better."""
+        options = self.options
+        lengths = (options.draws,) if options.draws else LENGTHS
+        stage = Stage(self.mapping, options.tune, lengths[-1], self.accept, self.depth, self.fixed)
+        with self._chains(stage) as chains:
+            for count in lengths:
+                draws = self._draws(chains, f"NUTS, {count} draws a chain", count)
+                statistics = {name: values for name, values in draws.items() if name != "z"}
+                statistics["reached_max_treedepth"] = draws["tree_depth"] >= options.max_depth
+                found = Sample(stage.mapping.to_x(draws["z"]), statistics, stage.target_accept)
+                if may_restart and self._must_change(found):
+                    self._learn(stage, draws)
+                    return None
+                if count != lengths[-1] and convergence.promising(found.x) and suffices(found):
+                    break
+        return found
+
+    def _must_change(self, found: Sample) -> bool:
+        diverges = found.statistics["diverging"].mean() >= convergence.MAX_DIVERGENT
+        if diverges and self.options.target_accept is None and self.accept < ACCEPT[-1]:
+            self.accept = ACCEPT[ACCEPT.index(self.accept) + 1]
+            return True
+        is_first = self.options.draws is None and found.x.shape[1] == LENGTHS[0]
+        return is_first and self._efficiency(found.x) < SLOW

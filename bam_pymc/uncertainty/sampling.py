@@ -19,7 +19,7 @@ from bam_pymc.runner import Workers, progress_bar
 from bam_pymc.spec.variables import BENCHMARKS, QUANTITIES, variable_name
 from bam_pymc.uncertainty import nuts
 from bam_pymc.uncertainty.added import added_terms
-from bam_pymc.uncertainty.convergence import judge
+from bam_pymc.uncertainty.convergence import Verdict, judge
 from bam_pymc.uncertainty.density import Density
 
 PRIOR_DRAWS = 500
@@ -30,16 +30,16 @@ def sample(
     *,
     base: Result | None = None,
     uncertain: bool = True,
-    draws: int = nuts.Options.draws,
+    draws: int | None = nuts.Options.draws,
     tune: int = nuts.Options.tune,
     chains: int = nuts.Options.chains,
-    target_accept: float = nuts.Options.target_accept,
+    target_accept: float | None = nuts.Options.target_accept,
     max_depth: int = nuts.Options.max_depth,
     predictive: bool = False,
     seed: int = 1,
     workers: Workers = Workers(),
 ) -> Result:
-    """Sample the posterior with whitened NUTS.
+    """Sample the posterior with NUTS.
 
     Parameters
     ----------
@@ -48,8 +48,20 @@ def sample(
     uncertain
         Whether the inputs under ``[uncertain]`` take their distributions as priors, which is the
         partner of MCB. If false, the posterior is conditional on the base run's values of them.
-    draws, tune
-        For each chain.
+    draws
+        For each chain. By default the chains run until they converge, from 500 to 3,000 draws each.
+    tune
+        The draws that each chain uses to find its step size, and discards.
+    chains
+        How many chains to run.
+    target_accept
+        As in PyMC. By default it is 0.85, and is raised if too many draws diverge.
+    max_depth
+        A trajectory has at most two to this power of steps.
+    seed
+        The same seed gives the same draws, on any number of workers.
+    workers
+        How many chains run at once, or the cluster on which they run.
     predictive
         Adds the groups ``prior``, ``prior_predictive`` and ``posterior_predictive``.
 
@@ -68,13 +80,27 @@ def sample(
     start = density.unconstrained(
         {k: v.values for k, v in base["estimate"].data_vars.items()}, 0.01
     )
-    found = nuts.sample_density(density, start, options, seed, workers, *density.drivers)
+    terms = [name for name in evaluator.program.output_shapes if ":" in name]
+    judged: dict[int, tuple[nuts.Sample, dict[str, np.ndarray], Verdict]] = {}
+
+    def judgement(found: nuts.Sample) -> tuple[dict[str, np.ndarray], Verdict]:
+        if id(found) not in judged:
+            with progress_bar("Benchmarks and diagnostics for each draw", None, workers.progress):
+                arrays = _derived(density, evaluator, found.x, terms)
+                names = (*density.coordinates.slices, *BENCHMARKS)
+                judged.clear()
+                verdict = judge({name: arrays[name] for name in names}, found.statistics)
+                judged[id(found)] = found, arrays, verdict
+        return judged[id(found)][1:]
+
+    found = nuts.sample_density(
+        density.target(), start, options, seed, workers, lambda s: not judgement(s)[1].problems
+    )
+    arrays, verdict = judgement(found)
     seconds = time.perf_counter() - began
 
-    with progress_bar("Benchmarks and diagnostics for each draw", None, workers.progress):
-        terms = [name for name in evaluator.program.output_shapes if ":" in name]
-        arrays = _derived(density, evaluator, found.x, terms)
-        leading = {"chain": np.arange(chains), "draw": np.arange(draws)}
+    with progress_bar("Gathering the draws", None, workers.progress):
+        leading = {"chain": np.arange(chains), "draw": np.arange(found.x.shape[1])}
         observed = {
             variable_name(n): (source_dims(model, n), model.spec.inputs[f"{n}.observed"])
             for n in model.spec.layout.sources
@@ -90,8 +116,6 @@ def sample(
         }
         if predictive:
             groups |= _predictive(density, evaluator, found.x, seed)
-        judged = (*density.coordinates.slices, *BENCHMARKS)
-        verdict = judge({name: arrays[name] for name in judged}, found.statistics)
     cautions = verdict.cautions + missing_reference(model, arrays["f_ref"])
     if uncertain and not model.spec.references.uncertain:
         cautions.append(
@@ -113,7 +137,7 @@ def sample(
         added_priors=json.dumps([term.name for term in added_terms(model) if not term.observed]),
         chains=chains,
         tune=tune,
-        target_accept=target_accept,
+        target_accept=found.target_accept,
         seed=seed,
         seconds=seconds,
         sampler="nutpie, whitened",

@@ -1,0 +1,76 @@
+"""Fits a map to a density: first from its mode, and then from pilot draws."""
+
+import numpy as np
+
+from bam_pymc.estimation import optimiser
+from bam_pymc.uncertainty.geometry import bends
+from bam_pymc.uncertainty.geometry.mapping import Map
+from bam_pymc.uncertainty.geometry.target import Target
+from bam_pymc.uncertainty.geometry.warps import warped
+
+RIDGE_POINTS = (150, 250)
+"""For each round of the bend. The first finds the ridge, and the second covers it."""
+
+
+def from_mode(target: Target, start: np.ndarray, rng: np.random.Generator) -> Map:
+    """A map that needs no draws."""
+    with np.errstate(all="ignore"):
+        cost = optimiser.negative(target.function())
+        optimum = optimiser.minimise(cost, start, tolerance=1e-3, rounds=6)
+        curvature = np.asarray(optimiser.with_hessian(cost, optimum).hessian)
+        mode, covariance = optimum.x, _inverse(curvature)
+        mapping, covariance = _sheared(target, mode, covariance)
+        maps = [warped(mapping, mode, covariance)]
+        leaders = bends.choose_leaders(maps[0], rng)
+        for count in RIDGE_POINTS if leaders else ():
+            points = bends.ridge_points(maps[-1], leaders, covariance, rng, count)
+            if len(points[0]) > count / 3:
+                mapping, before = bends.bent(mapping, leaders, mode, covariance, points)
+                maps.append(warped(mapping, mode, before))
+        z = rng.standard_normal((100, target.size))
+        return max(maps, key=lambda candidate: _closeness(candidate, z))
+
+
+def _inverse(curvature: np.ndarray) -> np.ndarray:
+    """A covariance, with a finite width even where the density is flat."""
+    inverse = optimiser.positive_inverse(curvature + 1e-2 * np.eye(len(curvature)), floor=0.25)
+    return (inverse + inverse.T) / 2
+
+
+def _sheared(target: Target, mode: np.ndarray, covariance: np.ndarray) -> tuple[Map, np.ndarray]:
+    """A shear of one Gauss-Newton step in the pinned coordinates, and the covariance before it."""
+    if not (tight := target.tight):
+        return Map(target, {}), covariance
+    predicted, slopes, precisions = tight.linearised(mode)
+    among = np.linalg.inv(covariance)[np.ix_(tight.pinned, tight.pinned)]
+    shear = -np.linalg.solve(among, np.nan_to_num(slopes).T * precisions)
+    arrays = {"held": mode[tight.pinned], "predicted": predicted, "shear": shear}
+    mapping = Map(target, {"shear": arrays})
+    moved = mapping.to_x(mode + 1e-5 * np.eye(target.size + 1, target.size, k=-1))
+    unshear = np.linalg.inv((moved[1:] - moved[0]).T / 1e-5)
+    return mapping, unshear @ covariance @ unshear.T
+
+
+def _closeness(mapping: Map, z: np.ndarray) -> float:
+    """A robust evidence lower bound, which is highest for the map nearest the density."""
+    density = mapping.density()
+    values = np.array([density(point)[0] for point in z]) + (z**2).sum(axis=1) / 2
+    middle = np.quantile(np.nan_to_num(values, nan=-1e300, neginf=-1e300), [0.25, 0.5, 0.75])
+    return middle.mean() + np.log(np.diag(mapping.factor)).sum()
+
+
+def balanced(mapping: Map, z: np.ndarray) -> Map:
+    """The linear step under which some draws, and their gradients, both look most standard normal.
+
+    Its covariance is the geometric mean of the draws' covariance and the inverse of the
+    gradients'. Their sampling noise cancels wherever the density is normal, so few draws serve.
+    """
+    density, middle = mapping.density(), z.mean(axis=0)
+    gradients = np.array([density(point)[1] for point in z])
+    z, gradients = z - middle, gradients - gradients.mean(axis=0)
+    shrink = max(0.05 * len(middle), 0.01 * len(z)) * np.eye(len(middle))
+    root = np.linalg.cholesky(z.T @ z + shrink)
+    values, vectors = np.linalg.eigh(root.T @ (gradients.T @ gradients + shrink) @ root)
+    half = root @ (vectors * values**-0.25)
+    factor = mapping.factor @ np.linalg.cholesky(half @ half.T)
+    return mapping.having(linear={"centre": mapping.to_y(middle), "factor": factor})

@@ -1,0 +1,93 @@
+"""The numbers of a map from z to x, and its compiled form."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Self, cast
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from bam_pymc.code_identity import graph_hash
+from bam_pymc.engine import Graph, load_program
+from bam_pymc.engine.composite import Composite
+from bam_pymc.engine.native import NativeEvaluator
+from bam_pymc.errors import InputError
+from bam_pymc.uncertainty.geometry.shapes import KNOTS, LEADERS, STARTS
+from bam_pymc.uncertainty.geometry.target import Target
+
+Arrays = Mapping[str, np.ndarray]
+
+
+def _identity(target: Target) -> dict[str, Arrays]:
+    size, scalars = target.size, len(target.scalars)
+    pinned = len(target.tight.pinned) if target.tight else 0
+    return {
+        "linear": {"centre": np.zeros(size), "factor": np.eye(size)},
+        "warp": {
+            "level": np.zeros(scalars),
+            "slope": np.ones(scalars),
+            "turns": np.zeros((scalars, len(KNOTS))),
+        },
+        "bend": {
+            "leaders": np.zeros((LEADERS, scalars)),
+            "scales": np.zeros((6, LEADERS)),
+            "bend": np.zeros((size, STARTS[-1])),
+            "leader_bend": np.zeros((LEADERS, STARTS[-1])),
+        },
+        "shear": {
+            "held": np.zeros(pinned),
+            "predicted": np.zeros(pinned),
+            "shear": np.zeros((pinned, pinned)),
+        },
+    }
+
+
+@dataclass(frozen=True)
+class Map:
+    """The arrays of each step: "linear", "warp", "bend" and "shear". An absent one does nothing."""
+
+    target: Target
+    steps: Mapping[str, Arrays]
+
+    def having(self, **steps: Arrays) -> Self:
+        return replace(self, steps={**self.steps, **steps})
+
+    def without(self, *names: str) -> Self:
+        return replace(self, steps={k: v for k, v in self.steps.items() if k not in names})
+
+    @property
+    def factor(self) -> np.ndarray:
+        return self.steps["linear"]["factor"]
+
+    def to_y(self, z: np.ndarray) -> np.ndarray:
+        """Points after the linear step."""
+        return self.steps["linear"]["centre"] + z @ self.factor.T
+
+    def from_y(self, y: np.ndarray) -> np.ndarray:
+        return solve_triangular(self.factor, (y - self.steps["linear"]["centre"]).T, lower=True).T
+
+    def to_x(self, z: np.ndarray) -> np.ndarray:
+        flat = z.reshape(-1, z.shape[-1])
+        return self._evaluator().outputs(flat, ["x"])["x"].reshape(z.shape)
+
+    def density(self) -> Composite:
+        """The log density of z, with its gradient."""
+        return Composite(self._evaluator(), self.target.function())
+
+    def _evaluator(self) -> NativeEvaluator:
+        target, steps = self.target, _identity(self.target) | dict(self.steps)
+        arrays = {name: value for step in steps.values() for name, value in step.items()}
+        key = f"map {graph_hash()} {target.size} {[*target.scalars]}"
+
+        def build(sheared: bool) -> Graph:
+            from bam_pymc.uncertainty.geometry import graph
+
+            return graph.build(target, {n: a.shape for n, a in arrays.items()}, sheared)
+
+        inputs = {**arrays, "pull": np.zeros(target.size)}
+        if tight := target.tight:
+            with suppress(InputError):  # an extension has an operation that the engine lacks
+                program = load_program(f"{key} {tight.key}", lambda: build(True), "llvm")
+                return cast(NativeEvaluator, program.bind({**tight.inputs, **inputs}))
+        return cast(NativeEvaluator, load_program(key, lambda: build(False), "llvm").bind(inputs))

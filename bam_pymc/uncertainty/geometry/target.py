@@ -1,0 +1,49 @@
+"""What the sampler is told about a log density."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bam_pymc.engine import Graph
+from bam_pymc.estimation.optimiser import Function
+
+
+@dataclass(frozen=True)
+class Tight:
+    """Precise observations, which pin some coordinates to a curved function of the others.
+
+    ``graph`` has the output ``predicted``, a vector with normal errors. ``linearised`` gives, at a
+    point, that vector, its derivatives in the ``pinned`` coordinates, and the errors' precisions.
+    """
+
+    key: str
+    graph: Callable[[], Graph]
+    inputs: Mapping[str, np.ndarray]
+    pinned: np.ndarray
+    linearised: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
+
+
+@dataclass(frozen=True)
+class Target:
+    """A log density. It must pickle, to reach a cluster.
+
+    Attributes
+    ----------
+    function
+        Gives the log density with its gradient. Each thread calls it for one of its own.
+    scalars
+        The positions that may be far from normal.
+    causes, effects
+        Those among them that drive the others, and those that only follow.
+    bounded
+        Those among them that are on a logit scale.
+    """
+
+    function: Callable[[], Function]
+    size: int
+    scalars: Sequence[int]
+    causes: Sequence[int] = field(default_factory=tuple)
+    effects: Sequence[int] = field(default_factory=tuple)
+    bounded: Sequence[int] = field(default_factory=tuple)
+    tight: Tight | None = None
