@@ -32,9 +32,10 @@ def require_count(name: str, value: Any, least: int) -> None:
 
 
 def require_sampling(
-    draws: int = 1000, tune: int = 200, chains: int = 4, max_depth: int = 10, **_: Any
+    draws: int | None = None, tune: int = 100, chains: int = 4, max_depth: int = 10, **_: Any
 ) -> None:
     """Refuse counts that NUTS cannot take. Its other options are passed over."""
+    draws = 3000 if draws is None else draws  # the most that a run of no set length takes
     require_count("draws", draws, 4)
     require_count("tune", tune, 20)
     require_count("chains", chains, 1)

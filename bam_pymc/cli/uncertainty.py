@@ -24,14 +24,17 @@ Trials = Annotated[
     int | None, typer.Option(min=1, max=MOST["trials"], help="MCB trials. [default: 3000]")
 ]
 Draws = Annotated[
-    int | None, typer.Option(min=4, max=MOST["draws"], help="Draws for each chain. [default: 1000]")
+    int | None,
+    typer.Option(min=4, max=MOST["draws"], help="Draws for each chain. [default: until converged]"),
 ]
 Tune = Annotated[
     int | None,
-    typer.Option(min=20, max=MOST["tune"], help="Tuning draws for each chain. [default: 200]"),
+    typer.Option(min=20, max=MOST["tune"], help="Tuning draws for each chain. [default: 100]"),
 ]
 Chains = Annotated[int | None, typer.Option(min=1, max=MOST["chains"], help="Chains. [default: 4]")]
-Accept = Annotated[float | None, typer.Option(help="NUTS's target acceptance rate. [default: 0.9]")]
+Accept = Annotated[
+    float | None, typer.Option(help="NUTS's target acceptance rate. [default: 0.85, or as needed]")
+]
 Depth = Annotated[
     int | None,
     typer.Option(min=1, max=MOST["max_depth"], help="NUTS's largest tree depth. [default: 10]"),

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -46,6 +47,7 @@ class _Chain:
         self.stage, self.seed, self.start = stage, seed, start
         self.density, self.done, self.running = stage.mapping.density(), 0, False
         self.sampler: Any = None
+        self._trace: Any = None
         self.n_dim, self.coords = self.density.size, dict[str, Any]()
 
     def _make_sampler(self, settings: Any, _: Any, cores: int, *rest: Any) -> Any:
@@ -89,19 +91,23 @@ class _Chain:
                 maxdepth=stage.depth,
                 mindepth=stage.depth * stage.fixed,
             )
-        elif self.sampler is not None and self.sampler.is_finished:
-            self.done = stage.tune + stage.most_draws
-        elif running != self.running:
+        elif self.sampler is not None and not self._has_ended() and running != self.running:
             (self.sampler.resume if running else self.sampler.pause)()
         self.running = running
+
+    def _has_ended(self) -> bool:
+        if self._trace is None:
+            with suppress(TimeoutError):
+                self._trace = self.sampler.wait(timeout=1e-4).get_arrow_trace()
+                self.done = self.stage.tune + self.stage.most_draws
+        return self._trace is not None
 
     def draws(self, count: int) -> Draws:
         import pyarrow
 
-        (points,), (statistics,) = self.sampler.inspect().get_arrow_trace()
+        trace = self._trace if self._has_ended() else self.sampler.inspect().get_arrow_trace()
+        (points,), (statistics,) = trace
         kept = slice(self.stage.tune, self.stage.tune + count)
-        if points.num_rows < kept.stop:
-            self.sampler.wait()  # raises whatever ended it
         z = np.asarray(pyarrow.array(points.column("z")).flatten()).reshape(-1, self.n_dim)
         columns = {new: pyarrow.array(statistics.column(old)) for old, new in _STATISTICS.items()}
         return {name: np.asarray(values)[kept] for name, values in (columns | {"z": z}).items()}

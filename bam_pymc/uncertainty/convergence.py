@@ -117,17 +117,18 @@ def judge(variables: Mapping[str, np.ndarray], statistics: Mapping[str, np.ndarr
             )
         )
         bfmi = float(np.nan_to_num(array_stats.bfmi(statistics["energy"])).min())
+    worst, fewest, thinnest = np.nanargmax(rhat), np.nanargmin(bulk), np.nanargmin(tail)
     total, divergences = statistics["energy"].size, int(statistics["diverging"].sum())
     saturated = float(statistics["reached_max_treedepth"].mean())
     checks = [
         (
-            np.nanmax(rhat) > MAX_RHAT,
-            f"R-hat is {np.nanmax(rhat):.3f} for {names[np.nanargmax(rhat)]}, over {MAX_RHAT}: the chains "
+            rhat[worst] > MAX_RHAT,
+            f"R-hat is {rhat[worst]:.3f} for {names[worst]}, over {MAX_RHAT}: the chains "
             "disagree. Raise --draws; if that does not help, look for two modes in its trace.",
         ),
         (
-            np.nanmin(bulk) < MIN_ESS,
-            f"Bulk ESS is {np.nanmin(bulk):.0f} for {names[np.nanargmin(bulk)]}, under {MIN_ESS}: the draws "
+            bulk[fewest] < MIN_ESS,
+            f"Bulk ESS is {bulk[fewest]:.0f} for {names[fewest]}, under {MIN_ESS}: the draws "
             "are unusable as they stand. Raise --draws.",
         ),
         (
@@ -147,15 +148,15 @@ def judge(variables: Mapping[str, np.ndarray], statistics: Mapping[str, np.ndarr
         ),
     ]
     problems, cautions = [text for failed, text in checks if failed], []
-    if not problems and np.nanmin(tail) < MIN_ESS:
+    if not problems and tail[thinnest] < MIN_ESS:
         cautions.append(
-            f"Tail ESS is {np.nanmin(tail):.0f} for {names[np.nanargmin(tail)]}, so the ends of its interval "
+            f"Tail ESS is {tail[thinnest]:.0f} for {names[thinnest]}, so the ends of its interval "
             "are imprecise. Raise --draws."
         )
     facts = {
-        "max_rhat": float(np.nanmax(rhat)),
-        "min_ess": float(np.nanmin(bulk)),
-        "min_tail_ess": float(np.nanmin(tail)),
+        "max_rhat": float(rhat[worst]),
+        "min_ess": float(bulk[fewest]),
+        "min_tail_ess": float(tail[thinnest]),
         "divergences": divergences,
         "max_depth_share": saturated,
         "min_bfmi": bfmi,
