@@ -23,7 +23,7 @@ def _priors(results: Sequence[Result]) -> dict[str, Prior]:
     """The prior and limits of each scalar that any of the results estimates or draws."""
     found: dict[str, Prior] = {}
     for result in sorted(results, key=lambda result: result.kind != "posterior"):
-        references, group = result.model.spec.references, result[estimates.GROUPS[result.kind]]
+        references, group = result.spec.references, result[estimates.GROUPS[result.kind]]
         for name, parameter in references.parameters.items():
             if variable_name(name) in group:
                 uncertain = references.uncertain.get(name)

@@ -95,11 +95,11 @@ def parameters(
     result: Tree, level: float, vectors: bool, model: Model | None = None
 ) -> pd.DataFrame:
     model, group = model or result.model, result[GROUPS[result.kind]].variables
-    flags, references = json.loads(result.attrs.get("flags", "{}")), model.spec.references
+    flags, references = json.loads(result.attrs.get("flags", "{}")), spec.references
     priors = {name: parameter.prior for name, parameter in references.parameters.items()}
     priors = {variable_name(name): p for name, p in (priors | references.uncertain).items()}
     rows = {}
-    for unknown in unknowns(model.spec, uncertain=True):
+    for unknown in unknowns(spec, uncertain=True):
         name = unknown.name
         if name not in group or (unknown.dim and not vectors):
             continue

@@ -37,6 +37,11 @@ class Tree(xr.DataTree):
         """The model that gave this result, less any extensions, which are code and not saved."""
         return _stored_model(self["inputs"]["content"].values.tobytes())
 
+    @property
+    def spec(self) -> Specification:
+        """The package's view of that model, with the priors that this kind of result has."""
+        return self.model.spec.for_nuts if self.kind == "posterior" else self.model.spec
+
 
 @lru_cache(maxsize=16)
 def _stored_model(content: bytes) -> Model:

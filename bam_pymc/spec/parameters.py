@@ -38,6 +38,7 @@ class Parameter(Section):
     bounds: Interval | None = None
     fixed: bool = False
     prior: Distribution | None = None
+    nuts_prior: Distribution | None = None
     same_as: str | None = None
     _rule: Rule = Rule()
 
@@ -61,8 +62,13 @@ class Parameter(Section):
             raise ValueError("an estimated parameter needs bounds; add them, or set fixed = true")
         if self.bounds and not self.bounds[0] <= self.start <= self.bounds[1]:
             raise ValueError(f"the start, {self.start:g}, is outside its bounds {[*self.bounds]}")
-        if self.prior and not self.prior.support[0] <= self.start <= self.prior.support[1]:
-            raise ValueError(f"the start, {self.start:g}, is impossible under {self.prior}")
+        for prior in filter(None, (self.prior, self.nuts_prior)):
+            if not prior.support[0] <= self.start <= prior.support[1]:
+                raise ValueError(f"the start, {self.start:g}, is impossible under {prior}")
+        if self.nuts_prior and self.fixed:
+            raise ValueError(
+                "nuts_prior is for an estimate; to vary a fixed value, use [uncertain]"
+            )
         if not self.fixed and not self.limits[0] < self.limits[1]:
             raise ValueError("the bounds leave no room to estimate it; set fixed = true")
         return self

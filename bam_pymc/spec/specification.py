@@ -112,11 +112,20 @@ class Specification:
 
     @cached_property
     def for_nuts(self) -> "Specification":
-        """The model with only those uncertain inputs that have a posterior."""
-        if not self.held_by_nuts:
+        """The model that NUTS samples: its own priors, and the inputs that have a posterior."""
+        if not (self.held_by_nuts or self.nuts_priors):
             return self
-        kept = {n: d for n, d in self.content["uncertain"].items() if n not in self.held_by_nuts}
-        return self.changed({"uncertain": kept})
+        content = _with_nuts_priors(self.content)
+        if self.held_by_nuts:
+            kept = content["uncertain"].items()
+            content["uncertain"] = {n: d for n, d in kept if n not in self.held_by_nuts}
+        rest = self.source, self.text, self.folder, self.tables, self.extensions, self.changes
+        return Specification(content, *rest)
+
+    @property
+    def nuts_priors(self) -> list[str]:
+        """The estimates whose prior under NUTS is not that of the base run."""
+        return [name for name, p in self.references.parameters.items() if p.nuts_prior]
 
     @cached_property
     def structure(self) -> str:
@@ -138,10 +147,20 @@ class Specification:
         return _digest(self.structure, settings, inputs)
 
 
+def _with_nuts_priors(node: Any) -> Any:
+    if not isinstance(node, dict):
+        return node
+    found = {key: _with_nuts_priors(child) for key, child in node.items()}
+    if "start" in found and "nuts_prior" in found:
+        found["prior"] = found.pop("nuts_prior")
+    return found
+
+
 def _without_values(node: Any) -> Any:
     if not isinstance(node, dict):
         return node
-    if node.keys() == {"start", "bounds", "fixed", "prior", "same_as"}:
+    if node.keys() == {"start", "bounds", "fixed", "prior", "nuts_prior", "same_as"}:
+        node = node | {"nuts_prior": None}
         return node | {"start": None, "bounds": None if node["fixed"] else node["bounds"]}
     return {key: _without_values(child) for key, child in node.items() if key != "log_f_start"}
 

@@ -127,7 +127,7 @@ def _status_correlation(posterior: Result, values: np.ndarray) -> float:
 
 def beside_priors(posterior: Result, level: float) -> pd.DataFrame:
     """Each scalar parameter's prior and posterior."""
-    references, rows = posterior.model.spec.references, []
+    references, rows = posterior.spec.references, []
     for name, parameter in references.parameters.items():
         if variable_name(name) not in posterior["posterior"]:
             continue

@@ -69,5 +69,5 @@ def assess(
         found |= {"minima": minima, "comparison": comparison}
         for study in projections:
             found[f"projections_{study.facts['source']}"] = study
-        report(folder)
+        report(folder, workers=workers)
     return found

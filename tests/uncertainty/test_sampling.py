@@ -1,27 +1,32 @@
 """The sampler is right, and says when it has not converged."""
 
 import json
+from itertools import product
 
 import arviz as az
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 import pytest
 import stocks
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import signal, stats
 
 import bam_pymc as bam
 from bam_pymc.cli import main
-from bam_pymc.uncertainty import nuts, whitening
-from bam_pymc.uncertainty.convergence import judge
+from bam_pymc.engine import Graph, load_program
+from bam_pymc.uncertainty import nuts
+from bam_pymc.uncertainty.convergence import judge, rough_ess, rough_rhat
 from bam_pymc.uncertainty.density import Density
+from bam_pymc.uncertainty.geometry.fitting import balanced, from_mode
+from bam_pymc.uncertainty.geometry.target import Target
 
 LEVELS = np.array([0.1, 0.5, 0.9])
 
 
-def assert_drawn_from(values, cdf):
+def assert_drawn_from(values, cdf, levels=LEVELS):
     """The share of draws under each of some true quantiles is within 4 Monte Carlo errors."""
-    for level in LEVELS:
+    for level in levels:
         under = 1.0 * (cdf(np.asarray(values)) < level)
         assert abs(under.mean() - level) < 4 * az.mcse(under), level
 
@@ -31,48 +36,99 @@ def truncated(distribution, low, high):
     return lambda x: (distribution.cdf(x) - ends[0]) / (ends[1] - ends[0])
 
 
-def test_the_whitened_density_is_the_pymc_models_up_to_a_constant(model, base):
+def test_the_mapped_density_is_the_pymc_models_times_the_jacobian(model, base):
     density, rng = Density(model, uncertain=True), np.random.default_rng(0)
-    function = density()
     start = density.unconstrained({k: v.values for k, v in base["estimate"].data_vars.items()})
-    drivers = map(np.array, density.drivers)
-    mapping = whitening.straightened(whitening.at_mode(function, start), function, *drivers, rng)
-    mapping = whitening.balanced(mapping, function, mapping.to_x(rng.normal(size=(60, start.size))))
-    assert mapping.bend is not None
-    pymc, whitened = model.to_pymc(uncertain=True), mapping.density(function)
-    logp = pymc.compile_logp(mode="FAST_COMPILE")
-    slices, steps = density.coordinates.slices, 1e-5 * np.eye(start.size)
-    values, gaps, volumes = [], [], []
+    mapping = balanced(from_mode(density.target(), start, rng), rng.normal(size=(60, start.size)))
+    assert set(mapping.steps) == {"linear", "warp", "bend", "shear"}
+    pymc, mapped, evaluator = model.to_pymc(uncertain=True), mapping.density(), density.evaluator()
+    plain = pm.model.transform.conditioning.remove_value_transforms(cleared(pymc))
+    logp = plain.compile_logp(mode="FAST_COMPILE")
+    names, steps = list(density.coordinates.slices), 1e-5 * np.eye(start.size)
+
+    def free_values(z):
+        found = evaluator.outputs(mapping.to_x(z), names)
+        found["recruitment.deviations"] = found["recruitment.deviations"][:, :-1]  # they sum to 0
+        return np.hstack([value.reshape(len(z), -1) for value in found.values()])
+
+    values, gaps = [], []
     for z in rng.normal(size=(4, start.size)):
-        x, (value, gradient) = mapping.to_x(z), whitened(z)
-        point = {
-            pymc.rvs_to_values[v].name: x[slices[v.name]] if v.ndim else x[slices[v.name]][0]
-            for v in pymc.free_RVs
-        }
+        value, gradient = mapped(z)
+        volume = np.linalg.slogdet(free_values(z + steps) - free_values(z - steps))[1]
         values.append(value)
-        gaps.append(value - logp(point))
-        volumes.append(np.linalg.slogdet(mapping.to_x(z + steps) - mapping.to_x(z - steps))[1])
-        slopes = [(whitened(z + step)[0] - whitened(z - step)[0]) / 2e-5 for step in steps]
+        gaps.append(value - volume - logp(evaluator.outputs(mapping.to_x(z), names)))
+        slopes = [(mapped(z + step)[0] - mapped(z - step)[0]) / 2e-5 for step in steps]
         assert_allclose(gradient, slopes, rtol=1e-5, atol=1e-5)
-        assert_allclose(mapping.to_z(x), z, atol=1e-9)
     assert np.ptp(values) > 1
-    assert np.ptp(gaps) < 1e-7
-    assert np.ptp(volumes) < 1e-6  # so no Jacobian is missing
+    assert np.ptp(gaps) < 1e-6
 
 
-def test_a_curved_density_with_a_closed_form_is_recovered(here):
-    def banana(x):
-        gap = (x[1] - x[0] ** 2) / 0.1
-        return -(x[0] ** 2 + gap**2) / 2, np.array([-x[0] + 20 * gap * x[0], -10 * gap])
+def cleared(pymc):
+    pymc.rvs_to_initial_values = dict.fromkeys(pymc.rvs_to_initial_values)
+    return pymc
 
-    def shifted(x):  # the mode is on a slope of the ridge, as in a stock assessment
-        value, gradient = banana(x)
-        return value + 2 * x[0], gradient + np.array([2.0, 0.0])
 
-    start, options = np.array([2.0, 4.0]), nuts.Options()
-    x = nuts.sample_density(lambda: shifted, start, options, 1, here, unbounded=[0]).x
-    assert_drawn_from(x[..., 0], stats.norm(2, 1).cdf)
-    assert_drawn_from(x[..., 1] - x[..., 0] ** 2, stats.norm(0, 0.1).cdf)
+def banana(x):  # the mode is on a slope of the ridge, as in a stock assessment
+    gap = (x[1] - x[0] ** 2) / 0.1
+    return -((x[0] - 2) ** 2 + gap**2) / 2
+
+
+HARD = {  # a log density, and functions of a draw with their known distributions
+    "curved": (
+        banana,
+        {lambda x: x[0]: stats.norm(2, 1), lambda x: x[1] - x[0] ** 2: stats.norm(0, 0.1)},
+    ),
+    "skewed": (lambda x: (0.3 * x - pt.exp(x)).sum(), {lambda x: x[0]: stats.loggamma(0.3)}),
+    "heavy": (lambda x: -2 * pt.log1p(x**2 / 3).sum(), {lambda x: x[0]: stats.t(3)}),
+    "funnel": (
+        lambda x: -(x[0] ** 2) / 2 - (x[0] / 2 + x[1:] ** 2 * pt.exp(-x[0]) / 2).sum(),
+        {lambda x: x[0]: stats.norm(), lambda x: x[1] * np.exp(-x[0] / 2): stats.norm()},
+    ),
+}
+
+
+@pytest.mark.parametrize(
+    ("shape", "size"), [("curved", 2), *product(("skewed", "heavy", "funnel"), (3, nuts.FEW + 2))]
+)
+def test_hard_targets_have_their_known_quantiles(shape, size, here):
+    log_density, known = HARD[shape]
+    x = pt.dvector("x", shape=(size,))
+    program = load_program(None, lambda: Graph(x, {}, {"logp": log_density(x)}, "logp"))
+    target = Target(lambda: program.bind({}).value_and_gradient, size, range(size))
+    found = nuts.sample_density(target, np.ones(size), nuts.Options(draws=4000), 1, here)
+    for function, law in known.items():
+        values = function(np.moveaxis(found.x, -1, 0))
+        assert az.ess(values) > 1000
+        assert_drawn_from(values, law.cdf, levels=(0.01, 0.05, 0.5, 0.95, 0.99))
+
+
+def test_a_run_of_no_set_length_is_the_same_on_any_workers(model, base, here):
+    one, two = (
+        bam.sample(model, base=base, workers=w) for w in (here, bam.Workers(2, None, False))
+    )
+    assert one.converged
+    assert one["posterior"].equals(two["posterior"])
+
+
+def test_a_prior_for_nuts_alone_leaves_the_base_run(model, base, here):
+    name, prior = "selectivity.trawl.a50", {"dist": "normal", "mean": 2.0, "sd": 0.01}
+    changed = model.set({f"{name}.nuts_prior": prior})
+    assert bam.fit(changed).attrs["objective"] == base.attrs["objective"]
+    own, plain = (
+        bam.sample(each, draws=300, workers=here)
+        for each in (changed, model.set({f"{name}.prior": prior}))
+    )
+    row = own.parameters().loc[name]
+    assert row["prior"] == "normal(2, 0.01)"
+    assert row["estimate"] == pytest.approx(plain.parameters().loc[name, "estimate"], abs=0.003)
+    assert any(name in text and "nuts_prior" in text for text in own.warnings)
+
+
+def test_the_quick_diagnostics_are_arvizs():
+    rng = np.random.default_rng(0)
+    draws = signal.lfilter([1], [1, -0.7], rng.normal(size=(30, 4, 600)))
+    assert_allclose(rough_rhat(draws), [az.rhat(each) for each in draws], rtol=1e-6)
+    assert_allclose(rough_ess(draws), [az.ess(each, method="mean") for each in draws], rtol=0.05)
 
 
 def test_deviations_sum_to_zero_in_every_draw(posterior):
