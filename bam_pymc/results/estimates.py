@@ -94,7 +94,8 @@ def time_series(result: Tree, statistic: str, level: float) -> pd.DataFrame:
 def parameters(
     result: Tree, level: float, vectors: bool, model: Model | None = None
 ) -> pd.DataFrame:
-    model, group = model or result.model, result[GROUPS[result.kind]].variables
+    spec = model.spec if model and result.kind == "fit" else result.spec
+    group = result[GROUPS[result.kind]].variables
     flags, references = json.loads(result.attrs.get("flags", "{}")), spec.references
     priors = {name: parameter.prior for name, parameter in references.parameters.items()}
     priors = {variable_name(name): p for name, p in (priors | references.uncertain).items()}

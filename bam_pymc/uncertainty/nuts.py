@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 from bam_pymc.counts import require_sampling
 from bam_pymc.errors import InputError
 from bam_pymc.runner import Workers, progress_bar
+from bam_pymc.runner.local import usable_cores
 from bam_pymc.uncertainty import convergence
 from bam_pymc.uncertainty.chains import Chains, Draws, Stage
 from bam_pymc.uncertainty.geometry.fitting import balanced, from_mode
@@ -68,7 +69,7 @@ def sample_density(
     with threadpool_limits(1):
         rng = np.random.default_rng(seed)
         with progress_bar("Mapping the posterior", None, workers.progress):
-            mapping = from_mode(target, start, rng)
+            mapping = from_mode(target, start, rng, min(workers.count or usable_cores(), 4))
         run = _Run(mapping, options, rng, workers)
         for number in range(1, PILOTS + 1):
             run.pilot(f"NUTS pilot {number} of {PILOTS}")

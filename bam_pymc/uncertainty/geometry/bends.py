@@ -43,11 +43,12 @@ def ridge_points(
     mapping: Map, leaders: list[int], covariance: np.ndarray, rng: np.random.Generator, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Points before the shear, and their gradients: random leaders, and the rest at their mode."""
-    cost = optimiser.negative(mapping.without("linear", "warp", "bend").density())
     axes = np.linalg.qr(mapping.factor[leaders].T)[0]
     starts = mapping.without("shear").to_x(1.15 * rng.normal(size=(count, len(leaders))) @ axes.T)
     rest = np.asfortranarray(_given(covariance, leaders))
-    found = [optimiser.bfgs(cost, start, rest, 20, 0.0, decrement=0.01) for start in starts]
+    found = mapping.without("linear", "warp", "bend").for_each(
+        lambda cost, start: optimiser.bfgs(cost, start, rest, 20, 0.0, decrement=0.01), [*starts]
+    )
     least = min((point.value for point in found if np.isfinite(point.value)), default=0.0)
     kept = [
         point

@@ -1,5 +1,7 @@
 """Fits a map to a density: first from its mode, and then from pilot draws."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bam_pymc.estimation import optimiser
@@ -12,7 +14,7 @@ RIDGE_POINTS = (150, 250)
 """For each round of the bend. The first finds the ridge, and the second covers it."""
 
 
-def from_mode(target: Target, start: np.ndarray, rng: np.random.Generator) -> Map:
+def from_mode(target: Target, start: np.ndarray, rng: np.random.Generator, threads: int = 1) -> Map:
     """A map that needs no draws."""
     with np.errstate(all="ignore"):
         cost = optimiser.negative(target.function())
@@ -20,6 +22,7 @@ def from_mode(target: Target, start: np.ndarray, rng: np.random.Generator) -> Ma
         curvature = np.asarray(optimiser.with_hessian(cost, optimum).hessian)
         mode, covariance = optimum.x, _inverse(curvature)
         mapping, covariance = _sheared(target, mode, covariance)
+        mapping = replace(mapping, threads=threads)
         maps = [warped(mapping, mode, covariance)]
         leaders = bends.choose_leaders(maps[0], rng)
         for count in RIDGE_POINTS if leaders else ():

@@ -1,6 +1,7 @@
 """The numbers of a map from z to x, and its compiled form."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Self, cast
@@ -13,6 +14,8 @@ from bam_pymc.engine import Graph, load_program
 from bam_pymc.engine.composite import Composite
 from bam_pymc.engine.native import NativeEvaluator
 from bam_pymc.errors import InputError
+from bam_pymc.estimation import optimiser
+from bam_pymc.estimation.optimiser import Function
 from bam_pymc.uncertainty.geometry.shapes import KNOTS, LEADERS, STARTS
 from bam_pymc.uncertainty.geometry.target import Target
 
@@ -49,6 +52,7 @@ class Map:
 
     target: Target
     steps: Mapping[str, Arrays]
+    threads: int = 1
 
     def having(self, **steps: Arrays) -> Self:
         return replace(self, steps={**self.steps, **steps})
@@ -74,6 +78,18 @@ class Map:
     def density(self) -> Composite:
         """The log density of z, with its gradient."""
         return Composite(self._evaluator(), self.target.function())
+
+    def for_each[T, R](self, task: Callable[[Function, T], R], items: Sequence[T]) -> list[R]:
+        """Run a task on each item, on several threads. It is given the negative log density."""
+
+        def run(first: int) -> list[R]:
+            cost = optimiser.negative(self.density())
+            with np.errstate(all="ignore"):
+                return [task(cost, item) for item in items[first :: self.threads]]
+
+        with ThreadPoolExecutor(self.threads) as pool:
+            shares = list(pool.map(run, range(self.threads)))
+        return [shares[i % self.threads][i // self.threads] for i in range(len(items))]
 
     def _evaluator(self) -> NativeEvaluator:
         target, steps = self.target, _identity(self.target) | dict(self.steps)

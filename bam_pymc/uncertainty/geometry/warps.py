@@ -65,10 +65,12 @@ def _fitted(quantiles: np.ndarray, sd: float) -> np.ndarray:
 def warped(mapping: Map, mode: np.ndarray, covariance: np.ndarray) -> Map:
     """A map with new linear and warp steps, from the mode and covariance that precede its bend."""
     target, sd = mapping.target, np.sqrt(np.diag(covariance))
-    cost = optimiser.negative(mapping.without("linear", "warp").density())
+    profiles = mapping.without("linear", "warp").for_each(
+        lambda cost, k: np.zeros(0) if k in target.effects else _profile(cost, mode, covariance, k),
+        target.scalars,
+    )
     curves, centre, scale = [], mode.copy(), np.ones(target.size)
-    for k in target.scalars:
-        profile = np.zeros(0) if k in target.effects else _profile(cost, mode, covariance, k)
+    for k, profile in zip(target.scalars, profiles, strict=True):
         quantiles = _quantiles(profile) if len(profile) > 4 else mode[k] + sd[k] * _SCORES
         curves.append(_fitted(quantiles, sd[k]))
         centre[k], scale[k] = np.interp(mode[k], quantiles, _SCORES) / 2, 1 / sd[k]
