@@ -21,12 +21,12 @@ def _options() -> argparse.Namespace:
     add("--stocks", nargs="+", default=["spanish_mackerel_sedar28", "red_snapper_sedar73"])
     add("--parts", nargs="+", choices=PARTS, default=list(PARTS))
     add("--repeats", type=int, default=3)
-    add("--reference", type=Path, default=reference, help="holds STOCK/tables and STOCK/bam.dat")
+    add("--reference", type=Path, default=reference, help="holds STOCK/bam.dat, for ADMB")
     add("--admb", nargs="+", type=_pair, default=[], metavar="STOCK=EXECUTABLE")
     add("--admb-compile", nargs="+", type=_pair, default=[], metavar="STOCK=SECONDS")
     add("--csv", type=Path, help="a file for every repeat's figures")
     options = parser.parse_args()
-    needed = [options.reference / stock / "tables" for stock in options.stocks]
+    needed = [options.reference / stock / "bam.dat" for stock, _ in options.admb]
     for path in (*needed, *(Path(path) for _, path in options.admb)):
         if not path.exists():
             parser.error(f"{path} does not exist")

@@ -14,9 +14,6 @@ import pandas as pd
 import bam_pymc as bam
 from bam_pymc.engine.native import build_image
 from bam_pymc.estimation.objective import Objective
-from bam_pymc.runner import run_tasks
-from bam_pymc.uncertainty.convergence import judge
-from bam_pymc.uncertainty.density import Density
 
 Figures = dict[str, float]
 
@@ -32,9 +29,9 @@ def _gradient_seconds(objective: Objective) -> float:
     return float(np.median([_timed(lambda: function(x))[0] for _ in range(2000)]))
 
 
-def refit(stock: str, data: str) -> Figures:
+def refit(stock: str) -> Figures:
     """A second ``fit`` in one process, from the model file's start values."""
-    model = bam.load(stock, data)
+    model = bam.load(stock)
     bam.fit(model)
     seconds, result = _timed(lambda: bam.fit(model))
     return {
@@ -42,44 +39,6 @@ def refit(stock: str, data: str) -> Figures:
         "solving": result.attrs["seconds"],
         "gradient": _gradient_seconds(Objective(model)),
     }
-
-
-def _default_chain(density: Density, task: tuple[int, np.ndarray]) -> dict[str, np.ndarray]:
-    import nutpie
-    from nutpie.compiled_pyfunc import from_pyfunc
-
-    (seed, start), function = task, density()
-    compiled = from_pyfunc(
-        start.size,
-        lambda: function,
-        lambda *_: lambda x: {"x": x.copy()},
-        [np.dtype("float64")],
-        [start.shape],
-        ["x"],
-        make_initial_point_fn=lambda _: start.copy(),
-    )
-    trace = nutpie.sample(compiled, chains=1, seed=seed, save_warmup=False, progress_bar=False)
-    statistics = trace["sample_stats"]
-    return {
-        "x": trace["posterior"]["x"].values[0],
-        "energy": statistics["energy"].values[0],
-        "diverging": statistics["diverging"].values[0],
-        "reached_max_treedepth": statistics["maxdepth_reached"].values[0],
-    }
-
-
-def default_nuts(stock: str, data: str) -> Figures:
-    """Two chains of nutpie as it comes, given our compiled density and the base fit as a start."""
-    model = bam.load(stock, data)
-    density, estimates = Density(model, uncertain=True), bam.fit(model)["estimate"]
-    density.evaluator()
-    start = density.unconstrained({k: v.values for k, v in estimates.data_vars.items()}, 0.01)
-    tasks, workers = [(1, start), (2, start)], bam.Workers(2, progress=False)
-    seconds, chains = _timed(
-        lambda: run_tasks(_default_chain, density, tasks, label="", workers=workers)
-    )
-    stacked = {name: np.stack([chain[name] for chain in chains]) for name in chains[0]}
-    return judge({"x": stacked.pop("x")}, stacked).facts | {"seconds": seconds}
 
 
 def _lengthened(model: bam.Model, times: int) -> bam.Model:
@@ -113,6 +72,6 @@ def scaling(times: str) -> Figures:
 
 if __name__ == "__main__":
     probes: dict[str, Callable[..., Figures]] = {
-        probe.__name__: probe for probe in (refit, default_nuts, scaling)
+        probe.__name__: probe for probe in (refit, scaling)
     }
     print(json.dumps(probes[sys.argv[1]](*sys.argv[2:])))

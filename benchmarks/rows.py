@@ -7,12 +7,22 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
+import bam_pymc as bam
+from bam_pymc.user_cache import cache_root
 from benchmarks.processes import Usage, measure
 
 Rows = Iterator[tuple[str, float]]
 TRIALS, MANY_TRIALS = 3000, 30000
+
+
+@cache
+def folder_of_stock(name: str) -> Path:
+    """A stock's downloaded files, which are fetched once and are never part of a timing."""
+    bam.load(name)
+    return cache_root() / "stocks" / name
 
 
 @dataclass
@@ -23,29 +33,35 @@ class Stock:
     reference: Path
     scratch: Path
     admb: Path | None = None
+    seed: int = 0
 
     def new_folder(self) -> Path:
         return Path(tempfile.mkdtemp(dir=self.scratch))
 
     def python(self, *arguments: str | Path, cache: Path | None = None) -> Usage:
         cache = cache or self.scratch / "cache"
+        shutil.copytree(
+            folder_of_stock(self.name), cache / "stocks" / self.name, dirs_exist_ok=True
+        )
         env = {"BAM_PYMC_CACHE": str(cache), "PYTENSOR_FLAGS": f"base_compiledir={cache}"}
         return measure([sys.executable, *arguments], Path(__file__).parents[1], os.environ | env)
 
-    def command(self, verb: str, *options: str, cache: Path | None = None) -> tuple[Usage, dict]:
+    def command(
+        self, verb: str, *options: str, cache: Path | None = None, quiet: bool = False
+    ) -> tuple[Usage, dict]:
         """Run a command into a new folder, and read its JSON summary."""
-        out, data = self.new_folder(), f"--data={self.reference / 'tables'}"
+        out = self.new_folder()
         usage = self.python(
-            "-m", "bam_pymc", verb, self.name, data, f"--out={out}", *options, cache=cache
+            "-m", "bam_pymc", verb, self.name, f"--out={out}", *options, cache=cache
         )
-        summary = json.loads((out / f"{verb}.json").read_text())
+        summary = json.loads((out / f"{verb.replace('assess', 'sample')}.json").read_text())
         shutil.rmtree(out)
-        if not summary["converged"]:
+        if not (summary["converged"] or quiet):
             print(f"NOT CONVERGED: {verb} of {self.name}. {summary['warnings'][0]}")
         return usage, summary
 
     def probe(self, name: str, *arguments: str) -> dict[str, float]:
-        arguments = arguments or (self.name, str(self.reference / "tables"))
+        arguments = arguments or (self.name,)
         output = self.python("-m", "benchmarks.probes", name, *arguments).output
         return json.loads(output.splitlines()[-1])
 
@@ -59,6 +75,7 @@ def admb(stock: Stock) -> Rows:
         shutil.copy(stock.admb, folder / "bam")
         usage = measure(["./bam", *options], folder)
         yield f"{label}, s", usage.seconds
+        yield f"{label}'s runs per s", 1 / usage.seconds
         yield f"{label}, peak MB", usage.peak_mb
 
 
@@ -91,26 +108,24 @@ def memory(stock: Stock) -> Rows:
     yield f"MCB parent at {MANY_TRIALS} trials, peak MB", usage.peak_mb
 
 
-def _sampled(label: str, found: dict[str, float]) -> Rows:
-    yield f"{label}, s", found["seconds"]
-    yield f"{label}, largest R-hat", found["max_rhat"]
-    yield f"{label}, divergences", found["divergences"]
-    yield f"{label}, smallest ESS", found["min_ess"]
-    yield f"{label}, ESS per s", found["min_ess"] / found["seconds"]
-
-
 def nuts(stock: Stock) -> Rows:
-    usage, found = stock.command("sample", "--workers=2")
-    yield from _sampled("NUTS", found)
-    yield "NUTS, peak MB", usage.peak_mb
+    """Each repeat takes the next seed. The time has all preparation, but no compilation."""
+    if not stock.seed:
+        stock.command("sample", "--draws=4", "--tune=20", "--max-depth=1", quiet=True)
+    stock.seed += 1
+    _, found = stock.command("sample", "--workers=2", f"--seed={stock.seed}")
+    yield "NUTS converged", found["converged"]
+    yield "NUTS, s", found["seconds"]
+    yield "NUTS, smallest ESS", found["min_ess"]
+    yield "NUTS, ESS per s", found["min_ess"] / found["seconds"]
 
 
-def nutpie(stock: Stock) -> Rows:
-    yield from _sampled("nutpie's defaults", stock.probe("default_nuts"))
+def assess(stock: Stock) -> Rows:
+    yield "assess, s", stock.command("assess", "--workers=2")[0].seconds
 
 
 def startup(stock: Stock) -> Rows:
-    for arguments in (["--help"], ["check", stock.name, f"--data={stock.reference / 'tables'}"]):
+    for arguments in (["--help"], ["check", stock.name]):
         yield f"{arguments[0]}, s", stock.python("-m", "bam_pymc", *arguments).seconds
 
 
@@ -123,7 +138,7 @@ def scaling(stock: Stock) -> Rows:
 
 
 PARTS: dict[str, Callable[[Stock], Rows]] = {
-    part.__name__: part for part in (admb, fit, mcb, nuts, nutpie, memory, startup, scaling)
+    part.__name__: part for part in (admb, fit, mcb, nuts, assess, memory, startup, scaling)
 }
 FIRST_STOCK_ONLY = (memory, scaling)
 RATIOS = {
@@ -131,5 +146,6 @@ RATIOS = {
     "Fit again, times faster than ADMB": ("ADMB, s", "Fit again, s"),
     "Fit once compiled, times faster than ADMB": ("ADMB, s", "Fit once compiled, s"),
     "MCB trial, times faster than ADMB": ("ADMB without its Hessian, s", "MCB trial, s"),
-    "NUTS, times nutpie's defaults": ("NUTS, ESS per s", "nutpie's defaults, ESS per s"),
+    "assess, in ADMB's runs": ("assess, s", "ADMB, s"),
+    "NUTS, ESS in the time of ADMB's run": ("NUTS, ESS per s", "ADMB's runs per s"),
 }
