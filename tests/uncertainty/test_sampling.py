@@ -40,7 +40,7 @@ def test_the_mapped_density_is_the_pymc_models_times_the_jacobian(model, base):
     density, rng = Density(model, uncertain=True), np.random.default_rng(0)
     start = density.unconstrained({k: v.values for k, v in base["estimate"].data_vars.items()})
     mapping = balanced(from_mode(density.target(), start, rng), rng.normal(size=(60, start.size)))
-    assert set(mapping.steps) == {"linear", "warp", "bend", "shear"}
+    assert set(mapping.steps) == {"linear", "warp", "features", "bend", "shear"}
     pymc, mapped, evaluator = model.to_pymc(uncertain=True), mapping.density(), density.evaluator()
     plain = pm.model.transform.conditioning.remove_value_transforms(cleared(pymc))
     logp = plain.compile_logp(mode="FAST_COMPILE")

@@ -41,12 +41,13 @@ def _given(covariance: np.ndarray, known: list[int]) -> np.ndarray:
 
 def ridge_points(
     mapping: Map, leaders: list[int], covariance: np.ndarray, rng: np.random.Generator, count: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Points before the shear, and their gradients: random leaders, and the rest at their mode."""
+) -> np.ndarray:
+    """Points whose leaders are random, and whose other coordinates are at their mode."""
+    sheared = mapping.without("linear", "warp", "bend")
     axes = np.linalg.qr(mapping.factor[leaders].T)[0]
     starts = mapping.without("shear").to_x(1.15 * rng.normal(size=(count, len(leaders))) @ axes.T)
     rest = np.asfortranarray(_given(covariance, leaders))
-    found = mapping.without("linear", "warp", "bend").for_each(
+    found = sheared.for_each(
         lambda cost, start: optimiser.bfgs(cost, start, rest, 20, 0.0, decrement=0.01), [*starts]
     )
     least = min((point.value for point in found if np.isfinite(point.value)), default=0.0)
@@ -55,7 +56,7 @@ def ridge_points(
         for point in found
         if point.gradient @ rest @ point.gradient < 0.5 and point.value < least + len(leaders) + 15
     ]
-    return np.array([p.x for p in kept]), -np.array([p.gradient for p in kept])
+    return sheared.to_x(np.reshape([point.x for point in kept], (-1, starts.shape[1])))
 
 
 def _features(values: np.ndarray, scales: np.ndarray) -> np.ndarray:
@@ -85,25 +86,34 @@ def _regression(features: np.ndarray, targets: np.ndarray) -> np.ndarray:
     return right.T @ (best * along / np.maximum(values, 1e-12)[:, None])
 
 
-def bent(
-    mapping: Map,
-    leaders: list[int],
-    mode: np.ndarray,
-    covariance: np.ndarray,
-    points: tuple[np.ndarray, np.ndarray],
-) -> tuple[Map, np.ndarray]:
-    """A map with a new bend, and the covariance that precedes it."""
-    target, count, (x, gradients) = mapping.target, len(leaders), (points[0], points[1].copy())
+def with_features(mapping: Map, leaders: list[int], mode: np.ndarray, x: np.ndarray) -> Map:
+    """A map whose features suit some points on the ridge, and whose shear starts from it."""
+    target, count = mapping.target, len(leaders)
     values, bounded = x[:, leaders], np.isin(leaders, target.bounded)
     rate = 1 / (REACH * values.std(axis=0))
-    place_centre, place_rate = (
-        np.where(bounded, 0, mode[leaders]),
-        np.where(bounded, 0.5, rate / 20),
-    )
+    place_centre = np.where(bounded, 0, mode[leaders])
+    place_rate = np.where(bounded, 0.5, rate / 20)
     places = np.tanh((np.r_[values, mode[None, leaders]] - place_centre) * place_rate)
-    scales = np.zeros((6, LEADERS))
     stretch = 1 / np.maximum(places.std(axis=0), 1e-9)
+    scales, chosen = np.zeros((6, LEADERS)), np.zeros((LEADERS, len(target.scalars)))
     scales[:, :count] = mode[leaders], rate, place_centre, place_rate, places[-1], stretch
+    chosen[:count] = np.equal.outer(leaders, target.scalars)
+    mapping = mapping.having(features={"leaders": chosen, "scales": scales})
+    if not target.tight:
+        return mapping
+    guide = np.zeros((len(target.tight.pinned), STARTS[-1]))
+    guide[:, : STARTS[count]] = _regression(_features(values, scales), x[:, target.tight.pinned]).T
+    return mapping.having(shear={**mapping.steps["shear"], "held_bend": guide})
+
+
+def bent(
+    mapping: Map, leaders: list[int], mode: np.ndarray, covariance: np.ndarray, points: np.ndarray
+) -> tuple[Map, np.ndarray]:
+    """A map with a bend along some points, and the covariance that precedes that bend."""
+    target, count, density = mapping.target, len(leaders), mapping.density()
+    x = 2 * points - mapping.to_x(points)  # before the shear, which moves nothing that it reads
+    values, gradients = x[:, leaders], np.nan_to_num([density(point)[1] for point in x])
+    chosen, scales = (mapping.steps["features"][name] for name in ("leaders", "scales"))
     features, slopes = _features(values, scales), _slopes(values, scales)
     bend = np.zeros((target.size, STARTS[-1]))
     # The followers come first, and then each leader from the last, on those before it.
@@ -118,10 +128,7 @@ def bent(
         bend[rows, : STARTS[i]] = weights = root @ _regression(features[:, : STARTS[i]], targets).T
         pull = gradients[:, rows] @ weights
         gradients[:, leaders[:i]] += np.einsum("nf,nkf->nk", pull, slopes[:, :i, : STARTS[i]])
-    chosen = np.zeros((LEADERS, len(target.scalars)))
-    chosen[:count] = np.equal.outer(leaders, target.scalars)
-    arrays = {"leaders": chosen, "scales": scales, "bend": bend}
     unbend = np.eye(target.size)  # every feature is zero at the mode, which so stays where it is
     unbend[:, leaders] -= bend[:, : STARTS[count]] @ _slopes(mode[None, leaders], scales)[0].T
-    arrays["leader_bend"] = chosen @ bend[[*target.scalars]]
+    arrays = {"bend": bend, "leader_bend": chosen @ bend[[*target.scalars]]}
     return mapping.having(bend=arrays), unbend @ covariance @ unbend.T

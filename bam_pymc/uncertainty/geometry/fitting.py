@@ -7,6 +7,7 @@ import numpy as np
 from bam_pymc.estimation import optimiser
 from bam_pymc.uncertainty.geometry import bends
 from bam_pymc.uncertainty.geometry.mapping import Map
+from bam_pymc.uncertainty.geometry.shapes import STARTS
 from bam_pymc.uncertainty.geometry.target import Target
 from bam_pymc.uncertainty.geometry.warps import warped
 
@@ -21,15 +22,17 @@ def from_mode(target: Target, start: np.ndarray, rng: np.random.Generator, threa
         optimum = optimiser.minimise(cost, start, tolerance=1e-3, rounds=6)
         curvature = np.asarray(optimiser.with_hessian(cost, optimum).hessian)
         mode, covariance = optimum.x, _inverse(curvature)
-        mapping, covariance = _sheared(target, mode, covariance)
-        mapping = replace(mapping, threads=threads)
-        maps = [warped(mapping, mode, covariance)]
+        sheared = replace(_sheared(target, mode, covariance), threads=threads)
+        unsheared = _before_shear(sheared, mode, covariance)
+        maps = [warped(sheared, mode, unsheared)]
         leaders = bends.choose_leaders(maps[0], rng)
         for count in RIDGE_POINTS if leaders else ():
-            points = bends.ridge_points(maps[-1], leaders, covariance, rng, count)
-            if len(points[0]) > count / 3:
-                mapping, before = bends.bent(mapping, leaders, mode, covariance, points)
-                maps.append(warped(mapping, mode, before))
+            points = bends.ridge_points(maps[-1], leaders, unsheared, rng, count)
+            if len(points) > count / 3:
+                sheared = bends.with_features(sheared, leaders, mode, points)
+                unsheared = _before_shear(sheared, mode, covariance)
+                mapping, unbent = bends.bent(sheared, leaders, mode, unsheared, points)
+                maps.append(warped(mapping, mode, unbent))
         z = rng.standard_normal((100, target.size))
         return max(maps, key=lambda candidate: _closeness(candidate, z))
 
@@ -40,18 +43,21 @@ def _inverse(curvature: np.ndarray) -> np.ndarray:
     return (inverse + inverse.T) / 2
 
 
-def _sheared(target: Target, mode: np.ndarray, covariance: np.ndarray) -> tuple[Map, np.ndarray]:
-    """A shear of one Gauss-Newton step in the pinned coordinates, and the covariance before it."""
+def _sheared(target: Target, mode: np.ndarray, covariance: np.ndarray) -> Map:
+    """A shear of one Gauss-Newton step in the pinned coordinates."""
     if not (tight := target.tight):
-        return Map(target, {}), covariance
+        return Map(target, {})
     predicted, slopes, precisions = tight.linearised(mode)
     among = np.linalg.inv(covariance)[np.ix_(tight.pinned, tight.pinned)]
     shear = -np.linalg.solve(among, np.nan_to_num(slopes).T * precisions)
     arrays = {"held": mode[tight.pinned], "predicted": predicted, "shear": shear}
-    mapping = Map(target, {"shear": arrays})
-    moved = mapping.to_x(mode + 1e-5 * np.eye(target.size + 1, target.size, k=-1))
+    return Map(target, {"shear": arrays | {"held_bend": np.zeros((len(shear), STARTS[-1]))}})
+
+
+def _before_shear(sheared: Map, mode: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    moved = sheared.to_x(mode + 1e-5 * np.eye(mode.size + 1, mode.size, k=-1))
     unshear = np.linalg.inv((moved[1:] - moved[0]).T / 1e-5)
-    return mapping, unshear @ covariance @ unshear.T
+    return unshear @ covariance @ unshear.T
 
 
 def _closeness(mapping: Map, z: np.ndarray) -> float:

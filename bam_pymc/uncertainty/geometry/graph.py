@@ -29,10 +29,12 @@ def build(target: Target, shapes: dict[str, tuple[int, ...]], sheared: bool) -> 
     warped = given["level"] + given["slope"] * y[scalars] + turned
     slopes = given["slope"] + (given["turns"] * pt.sigmoid(past)).sum(axis=1)
 
-    x = y[scalars].set(warped) + (given["bend"] * _features(given, warped)).sum(axis=1)
+    features = _features(given, warped)
+    x = y[scalars].set(warped) + (given["bend"] * features).sum(axis=1)
     if sheared and (tight := target.tight):
         inner = tight.graph()
-        held = pt.specify_shape(x[tight.pinned].set(given["held"]), (target.size,))
+        guess = given["held"] + (given["held_bend"] * features).sum(axis=1)
+        held = pt.specify_shape(x[tight.pinned].set(guess), (target.size,))
         gaps = graph_replace(inner.outputs["predicted"], {inner.x: held}) - given["predicted"]
         # Finite everywhere, or the map would hide some of the posterior.
         gaps = pt.switch(pt.isnan(gaps), 0.0, pt.clip(gaps, -MAX_SHEAR, MAX_SHEAR))

@@ -32,14 +32,14 @@ def _identity(target: Target) -> dict[str, Arrays]:
             "slope": np.ones(scalars),
             "turns": np.zeros((scalars, len(KNOTS))),
         },
+        "features": {"leaders": np.zeros((LEADERS, scalars)), "scales": np.zeros((6, LEADERS))},
         "bend": {
-            "leaders": np.zeros((LEADERS, scalars)),
-            "scales": np.zeros((6, LEADERS)),
             "bend": np.zeros((size, STARTS[-1])),
             "leader_bend": np.zeros((LEADERS, STARTS[-1])),
         },
         "shear": {
             "held": np.zeros(pinned),
+            "held_bend": np.zeros((pinned, STARTS[-1])),
             "predicted": np.zeros(pinned),
             "shear": np.zeros((pinned, pinned)),
         },
@@ -48,7 +48,10 @@ def _identity(target: Target) -> dict[str, Arrays]:
 
 @dataclass(frozen=True)
 class Map:
-    """The arrays of each step: "linear", "warp", "bend" and "shear". An absent one does nothing."""
+    """The arrays of each step: "linear", "warp", "bend" and "shear". An absent one does nothing.
+
+    The last two use the leaders' "features".
+    """
 
     target: Target
     steps: Mapping[str, Arrays]
