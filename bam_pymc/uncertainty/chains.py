@@ -55,10 +55,11 @@ class _Chain:
         from nutpie import _lib
 
         density, size, start = self.density, self.n_dim, self.start
+        sizes: dict[str, int] = {}
         model = _lib.PyMcModel(
             _lib.LogpFunc(density.address, density.data, density),
             _lib.ExpandFunc(size, size, density.identity, density.data, density),
-            _lib.PyVariable.new_variables(["z"], ["float64"], [(size,)], sizes := {}, {}),
+            _lib.PyVariable.new_variables(["z"], ["float64"], [(size,)], sizes, {}),
             size,
             sizes,
             {},
