@@ -12,7 +12,7 @@ from bam_pymc.model import Model
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.runner import progress_bar
-from bam_pymc.spec.variables import variable_name
+from bam_pymc.spec.variables import unknowns, variable_name
 
 _FIXED = ("selectivity.", "growth.", "recruitment.sigma", "recruitment.autocorrelation")
 """What only compositions and recruitment deviations inform."""
@@ -21,8 +21,8 @@ _FIXED = ("selectivity.", "growth.", "recruitment.sigma", "recruitment.autocorre
 def aspm(model: Model, *, base: Result | None = None, progress: bool = True) -> Study:
     """Fit removals and indices alone, with no recruitment deviations and selectivity fixed.
 
-    Selectivity, growth and the recruitment SD take the base fit's values. If this run follows the
-    indices, fishing and the production function can explain the stock's trend.
+    Selectivity, growth, the recruitment SD and any process error take the base fit's values. If
+    this run follows the indices, fishing and the production function can explain the trend.
 
     Returns
     -------
@@ -35,7 +35,9 @@ def aspm(model: Model, *, base: Result | None = None, progress: bool = True) -> 
     base = checked_base(model, base, progress)
     reduced = production_model(model, base)
     with threadpool_limits(1), progress_bar("Production run", None, progress):
-        runs = {"base": base, "aspm": refits.fit_variant(base["estimate"].to_dataset(), reduced)}
+        held = [u.name for u in unknowns(reduced.spec) if u.name.endswith(".innovations")]
+        fit = refits.fit_variant(base["estimate"].to_dataset(), reduced, held)
+        runs = {"base": base, "aspm": fit}
 
     indices = pd.concat(
         pd.DataFrame(
@@ -89,6 +91,10 @@ def production_model(model: Model, base: Result) -> Model:
     for key in ("early_stanza", "early_penalty", "late_penalty"):
         if getattr(model.settings.recruitment, key):
             changes[f"recruitment.{key}"] = None
+    for name, years in model.spec.layout.innovation_years.items():
+        if years:  # by default they depend on the compositions
+            anchored = model.settings.process[name].form == "random_walk"
+            changes[f'process."{name}".years'] = [years[0] - anchored, years[-1]]
     if (
         len(bins := model.spec.layout.midpoints) > 1
     ):  # weights and size limits may need the same key

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bam_pymc.equations.population import spawning_value, total
 from bam_pymc.model import Model
+from bam_pymc.results.datasets import selectivity_by_year
 from bam_pymc.results.result import Result
 from bam_pymc.spec.base import span
 from bam_pymc.spec.parameters import Parameter
@@ -19,7 +20,8 @@ _COLUMNS = ["source", "end_year", "year", "observed", "forecast", "naive", "conv
 def predict_index(model: Model, fit: Result, name: str, numbers: np.ndarray, year: int) -> float:
     """An index for some January numbers, under the fit's last mortality, selectivity and weights.
 
-    Catchability is the last one fitted, moved on by any trend or density dependence.
+    Catchability is the last one fitted, moved on by any trend or density dependence. A deviation
+    from process error takes its expected value.
     """
     estimate, references = fit["estimate"].to_dataset(), model.spec.references
     index, years = (
@@ -37,6 +39,11 @@ def predict_index(model: Model, fit: Result, name: str, numbers: np.ndarray, yea
         elapsed = np.minimum([year, years[-1]], trend.until) - (trend.since or years[0])
         then, now = 1 + value(trend.slope) * np.maximum(elapsed, 0)
         q *= then / now
+    if f"{name}.log_q" in references.processes:
+        process = model.settings.process[f"{name}.log_q"]
+        rho = value(process.correlation) if process.correlation else process.form == "random_walk"
+        last = float(estimate["process_deviation"].loc[f"{name}.log_q", years[-1]])
+        q *= np.exp(last * (rho ** (year - years[-1]) - 1))
     if density := index.density_dependence:
         weight = estimate["weight"].values * (span(model.settings.ages) >= density.min_age)
         before = estimate["numbers"].sel(year=years[-1]).values
@@ -45,7 +52,7 @@ def predict_index(model: Model, fit: Result, name: str, numbers: np.ndarray, yea
         z, output = (estimate[key].values for key in ("last_z", "spawning_output"))
         return q * float(total(numbers * spawning_value(z, output, model.settings.spawning.time)))
     seen = numbers * np.exp(-index.timing * estimate["last_z"].values)
-    seen *= estimate["selectivity_curves"].sel(curve=references.selectivity[name][-1]).values
+    seen *= selectivity_by_year(model, estimate, name)[-1]
     if index.units != "fish":
         tonnes = estimate["weight_at_age"].sel(growth_curve=references.growth[name][-1]).values
         factor = value(index.weight_factor) if index.weight_factor else 1.0

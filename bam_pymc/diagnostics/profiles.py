@@ -153,7 +153,12 @@ def _resolve(model: Model, parameter: str) -> tuple[str, str, str]:
     declared, used = model.settings.parameters, model.spec.references.parameters
     if name in declared and (target := declared[name].same_as):
         raise model.spec.fault(name, f"this parameter is shared; profile '{target}' instead")
-    held = [key for key, parameter in model.spec.references.adjusted.items() if parameter.fixed]
+    spreads = model.spec.references.nuts_only
+    if name in spreads or (name in used and name.startswith("process.")):
+        cause = "the objective always falls as process error grows; estimate this with sample"
+        raise model.spec.fault(name, cause)
+    adjusted = model.spec.references.adjusted
+    held = [key for key, parameter in adjusted.items() if parameter.fixed and key not in spreads]
     if name in held or (held and name in used and _is_zero_multiplier(model, name)):
         cause = "a multiplier of 0 has switched its source off; give that a value above 0 first"
         raise model.spec.fault(name, cause)

@@ -42,7 +42,8 @@ def problems_of(name: str, result: Result) -> list[str]:
 
 def own_cautions(model: Model, result: Result) -> list[str]:
     """A variant's cautions, less the warnings that it shares with the model that it varies."""
-    return [text for text in json.loads(result.attrs["cautions"]) if text not in model.spec.doubts]
+    shared = [*model.spec.doubts, *model.spec.held_spreads]
+    return [text for text in json.loads(result.attrs["cautions"]) if text not in shared]
 
 
 def carried_over(estimate: xr.Dataset, model: Model) -> dict[str, np.ndarray]:
@@ -86,11 +87,15 @@ def lowest(ranks: Sequence[tuple[bool, float]]) -> int:
     return min(near, key=lambda i: ranks[i][0])
 
 
-def fit_variant(estimate: xr.Dataset, model: Model) -> Result:
-    """Fit a changed model from its own start values and from the base estimates."""
+def fit_variant(estimate: xr.Dataset, model: Model, hold: Iterable[str] = ()) -> Result:
+    """Fit a changed model from its own start values and from the base estimates.
+
+    The variables in ``hold`` stay at those estimates.
+    """
     objective = Objective(model)
     starts = [None, carried_over(estimate, model)]
-    return fit_result(objective, best_solution(objective, starts, hessian=True))
+    held = {name: estimate[name].values for name in hold}
+    return fit_result(objective, best_solution(objective, starts, hold=held, hessian=True))
 
 
 @dataclass

@@ -9,8 +9,10 @@ import pandas as pd
 from bam_pymc.counts import require_count
 from bam_pymc.diagnostics import statistics
 from bam_pymc.diagnostics.refits import problems_of
+from bam_pymc.equations import draws
 from bam_pymc.errors import InputError
 from bam_pymc.model import Model
+from bam_pymc.results.datasets import spread_keys
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.spec.base import span
@@ -78,6 +80,8 @@ def residuals(fit: Result, *, seed: int = 1) -> Study:
         else:
             epsilon, sd = model.settings.likelihood.lognormal_epsilon, _get(fitted, name, "sd")
             residual = statistics.log_residuals(observed, predicted, sd, epsilon)
+            if "df" in spread_keys(model, name):
+                residual = draws.normal_scores(residual, _get(fitted, name, "df"))
             values = {"observed": observed, "predicted": predicted, "residual": residual}
             parts["series"].append(pd.DataFrame(rows | values))
             more = {"osa_sd": np.nan, "mean_angle": np.nan}
@@ -178,6 +182,7 @@ def _findings(model: Model, summary: pd.DataFrame) -> list[str]:
     if not np.allclose(judged["sdnr"], judged["sdnr_bam"], equal_nan=True):
         lines.append(
             "sdnr uses each likelihood's own variance. sdnr_bam uses CV / weight and n * weight, "
-            "as BAM does, even with cv_as_sd or a likelihood that weights itself."
+            "as BAM does, even with cv_as_sd, an extra SD, Student-t errors or a likelihood that "
+            "weights itself."
         )
     return lines

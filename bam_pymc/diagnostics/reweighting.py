@@ -164,6 +164,12 @@ def _self_weighted(model: Model) -> dict[str, str]:
     return {f"compositions.{n}": f.title for n, f in families.items() if f.weights_itself}
 
 
+def _has_own_errors(model: Model, name: str) -> bool:
+    """Whether an index's errors are not those of its CVs, so that BAM's SDNR need not be 1."""
+    index = model.settings.indices[name.removeprefix("indices.")]
+    return bool(index.extra_sd or index.student_df)
+
+
 def _lender(plan: Mapping[str, _Source], name: str) -> str:
     while donor := plan[name].donor:
         name = donor
@@ -186,6 +192,9 @@ def _plan(
         multiplier = parameters[f"{name}.multiplier"]
         if title := _self_weighted(model).get(name):
             plan[name] = fixed[name] = _Source(f"{title}, weights itself", weight)
+        elif name in layout.indices and _has_own_errors(model, name):
+            plan[name] = _Source("has extra_sd or student_df, not changed", weight)
+            plan[name].donor = owner if owner != name and owner in names else None
         elif owner != name:
             donor = owner if owner in names else None
             plan[name] = fixed[name] = _Source(f"shares {target}", weight, donor)

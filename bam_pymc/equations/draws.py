@@ -5,10 +5,25 @@ from typing import Any
 
 import numpy as np
 
+MAX_LOG_ERROR = 200.0
+"""Keeps a draw from the heaviest tails finite and above zero."""
 
-def lognormal(rng: np.random.Generator, median: np.ndarray, sd: np.ndarray) -> np.ndarray:
-    """Values whose logs are normal about the log of ``median``."""
-    return median * np.exp(sd * rng.standard_normal(np.shape(median)))
+
+def lognormal(
+    rng: np.random.Generator, median: np.ndarray, sd: np.ndarray, df: Any = None
+) -> np.ndarray:
+    """Values whose logs are normal about the log of ``median``, or Student's t if given ``df``."""
+    shape = np.shape(median)
+    if df is None:
+        return median * np.exp(sd * rng.standard_normal(shape))
+    return median * np.exp(np.clip(sd * rng.standard_t(df, shape), -MAX_LOG_ERROR, MAX_LOG_ERROR))
+
+
+def normal_scores(errors: np.ndarray, df: np.ndarray) -> np.ndarray:
+    """The standard normal values at the same quantiles as some draws of Student's t."""
+    from scipy import special
+
+    return -np.sign(errors) * special.ndtri(special.stdtr(df, -np.abs(errors)))
 
 
 def about_rows(draw: Callable[[np.ndarray], np.ndarray], rows: np.ndarray) -> np.ndarray:

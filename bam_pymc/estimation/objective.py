@@ -14,7 +14,7 @@ from bam_pymc.estimation import optimiser
 from bam_pymc.model import Model
 from bam_pymc.runner import progress_bar
 from bam_pymc.spec.coordinates import Coordinates
-from bam_pymc.spec.variables import QUANTITIES, variable_name
+from bam_pymc.spec.variables import each_draw, variable_name
 
 
 def objective_program(model: Model, progress: bool = False) -> Program:
@@ -66,10 +66,7 @@ class Objective:
     def __init__(self, model: Model, progress: bool = False) -> None:
         self.model, self.coordinates = model, Coordinates(model.spec)
         self.program = objective_program(model, progress)
-        self.each_draw = [
-            *self.coordinates.slices,
-            *(n for n, q in QUANTITIES.items() if q.each_draw),
-        ]
+        self.each_draw = [*self.coordinates.slices, *each_draw(model.spec)]
         """The outputs that are kept for every trial of a many-fit job."""
 
     def bind(self, inputs: Mapping[str, Any] | None = None) -> Evaluator:

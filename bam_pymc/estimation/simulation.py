@@ -7,6 +7,7 @@ import numpy as np
 
 from bam_pymc.equations import draws
 from bam_pymc.model import Model
+from bam_pymc.results.datasets import spread_keys
 from bam_pymc.results.identity import require_fit
 from bam_pymc.results.result import Result
 from bam_pymc.spec.layout import Inputs
@@ -32,7 +33,7 @@ def draw_observations(model: Model, expected: Mapping, rng: np.random.Generator)
             values = draws.about_rows(draw, get("predicted"))
             values = values * composition.totals(model.spec.inputs[f"{name}.observed"])
         else:
-            values = draws.lognormal(rng, get("predicted"), get("sd"))
+            values = draws.lognormal(rng, get("predicted"), *map(get, spread_keys(model, name)))
         simulated[f"{name}.observed"] = values
     return simulated
 

@@ -11,6 +11,7 @@ _MODULES = {
     "data": ("data", "landings", "discards", "indices"),
     "compositions": ("compositions", "composition_totals", "composition_residuals"),
     "biology": ("growth", "yearly_biology", "selectivity", "average_selectivity"),
+    "process": ("process",),
     "population": (
         "abundance_at_age",
         "biomass_at_age",

@@ -14,6 +14,7 @@ from bam_pymc.errors import InputError
 from bam_pymc.figures import derived, parts
 from bam_pymc.figures.style import COLOURS, SERIES, panel, panels, stamped, styled
 from bam_pymc.results.result import Result
+from bam_pymc.spec.process import MORTALITY
 from bam_pymc.units import PER_TONNE
 
 _AGE = "Age (yr)"
@@ -52,7 +53,7 @@ def plot_growth(fit: Result) -> Figure:
     shown = [
         (length, "Length", "mm"),
         (estimate["weight"] * PER_TONNE["kg"], "Weight", "kg"),
-        (estimate["m"], "Natural mortality", "1/yr"),
+        (estimate["m"], "Reference M" if "yearly_m" in estimate else "Natural mortality", "1/yr"),
         (
             estimate["spawning_output"],
             "Output per fish",
@@ -87,6 +88,11 @@ def plot_yearly_biology(fit: Result) -> Figure:
         today = model.spec.inputs.get(
             f"life_history.{column}", values[first : last + 1].mean(axis=0)
         )
+        if (
+            column == model.settings.natural_mortality.column
+            and MORTALITY in model.settings.process
+        ):
+            values, today = estimate["yearly_m"].values, estimate["m"].values
         for line, colour in zip(values.T, colours, strict=True):
             ax.plot(years, line, "-", color=colour, lw=1.1)
         ax.scatter(np.full(len(ages), years[-1] + 0.04 * len(years)), today, s=10, c=colours)
@@ -110,7 +116,15 @@ def plot_selectivity(fit: Result) -> Figure:
         for number, (first, last, curve) in enumerate(periods):
             years = f"{first}\N{EN DASH}{last}" if last > first else str(first)
             colour = _BLOCKS[number % len(_BLOCKS)]
-            _by_sex(ax, curves.sel(curve=curve), years, color=colour, marker=".", ms=3.5, lw=1.2)
+            values = curves.sel(curve=curve)
+            if "yearly_selectivity" in fit["estimate"]:
+                each = fit["estimate"]["yearly_selectivity"].loc[curve, first:last]
+                values = each.mean("year")
+                if np.ptp(each.values, axis=0).any():
+                    years += ", mean"
+                    for one in each:
+                        _by_sex(ax, one, color=colour, lw=0.5, alpha=0.3)
+            _by_sex(ax, values, years, color=colour, marker=".", ms=3.5, lw=1.2)
         # The legend has a strip of its own above the curves, whose shapes leave no safe corner.
         top, strip = max(1.0, ax.dataLim.y1), 0.15 * -(-most // 2)
         ax.set(ylim=(0, top * (1.08 + strip)), ylabel="Selectivity")

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy import special
 
+from bam_pymc.equations.draws import normal_scores
 from bam_pymc.errors import InputError
 from bam_pymc.figures import parts
 from bam_pymc.figures.style import COLOURS, SERIES, blank, panel, panels, stamped, styled
@@ -44,7 +46,9 @@ def _series(ax: Axes, fit: Result, name: str) -> None:
     fitted, label = fit["fitted"], variable_name(name)
     years = fitted[year_dim(name)].values
     observed, predicted = (fitted[f"{label}.{key}"].values for key in ("observed", "predicted"))
-    reach = np.exp(_Z95 * fitted[f"{label}.sd"].values)
+    df = fitted.get(f"{label}.df")
+    quantile = _Z95 if df is None else special.stdtrit(df.values, 0.975)
+    reach = np.exp(quantile * fitted[f"{label}.sd"].values)
     ax.vlines(years, observed / reach, observed * reach, color="#B9BEC4", linewidth=0.9)
     look: dict[str, Any] = {"mfc": "white", "mec": parts.GREY, "ms": 4, "mew": 0.9}
     ax.plot(years, observed, "o", ls="", label="Observed, with 95% interval", **look)
@@ -98,6 +102,8 @@ def plot_indices(fit: Result) -> Figure:
             fitted[f"{variable_name(name)}.{key}"].values for key in ("observed", "predicted", "sd")
         )
         years, residuals = fitted[year_dim(name)].values, np.log(observed / predicted) / sd
+        if (df := fitted.get(f"{variable_name(name)}.df")) is not None:
+            residuals = normal_scores(residuals, df.values)
         right.axhspan(-2, 2, color=parts.PALE, alpha=0.5, linewidth=0)
         right.axhline(0, color=parts.GREY, linewidth=0.7)
         right.vlines(years, 0, residuals, color=parts.GREY, linewidth=0.9)

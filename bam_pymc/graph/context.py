@@ -44,6 +44,8 @@ class Context:
         self.inputs: dict[str, Tensor] = {}
         self.terms: dict[str, Tensor] = {}
         self.outputs: dict[str, Tensor] = {}
+        self.deviations: dict[str, Tensor] = {}
+        """By year, for each process that has been declared so far."""
         self.added: dict[str, Tensor] = {}
         """The log density of each term that an extension adds."""
         self.added_terms: list[Any] = []
@@ -153,4 +155,7 @@ class Context:
         """For each of some years, the array built from that year's entry in ``names``."""
         chosen = [names[row] for row in self.rows(years)]
         distinct = list(dict.fromkeys(chosen))
-        return pt.stack([build(n) for n in distinct])[np.array([distinct.index(n) for n in chosen])]
+        arrays, which = [build(n) for n in distinct], np.array([distinct.index(n) for n in chosen])
+        if all(array.ndim == 2 for array in arrays):
+            return pt.stack(arrays)[which]
+        return pt.stack([self.each_year(array) for array in arrays])[which, self.rows(years)]

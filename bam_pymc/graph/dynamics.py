@@ -85,10 +85,10 @@ def _initial_f(context: Context, curves: Curves, effort: Effort) -> Tensor:
     settings = context.settings.initial
     level = context.value(settings.f)
     if settings.selectivity:
-        return level * curves[settings.selectivity]
+        return level * curves.at_start(settings.selectivity)
     terms = settings.streams or [InitialTerm(stream=n) for n in context.layout.earliest_streams]
     first = context.references.selectivity
-    pattern = sum(effort.early(term) * curves[first[term.stream][0]] for term in terms)
+    pattern = sum(effort.early(term) * curves.at_start(first[term.stream][0]) for term in terms)
     if settings.rule == "level":
         return level * pattern
     return level * pattern / sum(effort.early(term) for term in settings.share_of or terms)

@@ -10,6 +10,7 @@ from bam_pymc.graph.growth import Sizes
 from bam_pymc.graph.life_history import LifeHistory
 from bam_pymc.graph.likelihoods import observe_lognormal
 from bam_pymc.graph.priors import squares
+from bam_pymc.graph.process import deviations
 from bam_pymc.graph.selectivity import Curves
 from bam_pymc.spec.observations import Index
 from bam_pymc.spec.variables import variable_name
@@ -63,4 +64,6 @@ def _catchability(
             label, 0.5 / context.value(walk.variance), int(years[-1] - years[0]), f"{label}.year"
         )
         q = q * pt.exp(pt.concatenate([pt.zeros(1), pt.cumsum(steps)]))[years - years[0]]
+    if (deviation := deviations(context, f"{name}.log_q")) is not None:
+        q = q * pt.exp(deviation[context.rows(years)])
     return q

@@ -9,8 +9,10 @@ import pytensor.tensor as pt
 from bam_pymc.equations.population import per_recruit, spawning_value, total
 from bam_pymc.graph.context import Context, Tensor, by_sex, reference
 from bam_pymc.graph.growth import Sizes
+from bam_pymc.graph.process import deviations
 from bam_pymc.spec.base import span
 from bam_pymc.spec.biology import Fecundity
+from bam_pymc.spec.process import MORTALITY
 from bam_pymc.units import PER_TONNE
 
 
@@ -61,9 +63,25 @@ def life_history(context: Context, sizes: Sizes) -> LifeHistory:
             by_sex([each[0] if spawning.output == "column" else mixed]),
         )
     m = by_sex([_natural_mortality(context, sizes)])
+    if (factor := _mortality_factor(context)) is not None:
+        m = m * factor[:, None, None]
     return LifeHistory(
         m, output, sizes.weight("population"), shares, spawning.time, len(context.ages)
     )
+
+
+def _mortality_factor(context: Context) -> Tensor | None:
+    """By period, the multiplier of M at all ages, if M has process error."""
+    deviation = deviations(context, MORTALITY)
+    return None if deviation is None else context.with_reference(pt.exp(deviation))
+
+
+def constant_mortality(context: Context) -> Tensor:
+    """The constant M that the reference M at age stands for, or NaN if the model has none."""
+    if (constant := context.settings.natural_mortality.constant) is None:
+        return pt.constant(np.float64("nan"))
+    factor = _mortality_factor(context)
+    return context.value(constant) if factor is None else context.value(constant) * factor[-1]
 
 
 def _natural_mortality(context: Context, sizes: Sizes) -> Tensor:

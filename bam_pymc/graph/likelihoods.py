@@ -13,7 +13,7 @@ import pytensor.tensor as pt
 from bam_pymc.equations import draws
 from bam_pymc.families.compositions.base import LOG_2PI
 from bam_pymc.graph.context import Context, Tensor
-from bam_pymc.spec.observations import Source
+from bam_pymc.spec.observations import Index, Source
 from bam_pymc.spec.variables import bin_dim, variable_name, year_dim
 
 Parts = tuple[Tensor, Tensor]
@@ -24,6 +24,15 @@ def lognormal(observed: Tensor, predicted: Tensor, sd: Tensor, epsilon: Tensor) 
     logged = pt.log(observed + epsilon)
     term = (pt.log(predicted + epsilon) - logged) ** 2 * (0.5 / sd**2)
     return term, -logged - pt.log(sd) - LOG_2PI / 2
+
+
+def log_student(
+    observed: Tensor, predicted: Tensor, sd: Tensor, epsilon: Tensor, df: Tensor
+) -> Parts:
+    """As ``lognormal``, with Student's t for the logs. ``sd`` is its scale."""
+    square, constant = lognormal(observed, predicted, sd, epsilon)
+    height = pt.gammaln((df + 1) / 2) - pt.gammaln(df / 2) - pt.log(df / 2) / 2
+    return (df + 1) / 2 * pt.log1p(2 * square / df) - height, constant
 
 
 def _observe(
@@ -72,11 +81,20 @@ def observe_lognormal(
         "sd": sd,
         "epsilon": options.lognormal_epsilon * inverse,
     }
+    index = source if isinstance(source, Index) else None
+    if index and index.extra_sd:
+        arguments["sd"] = sd + context.value(index.extra_sd)
+    if index and index.student_df:
+        arguments["df"] = pt.broadcast_to(context.value(index.student_df), sd.type.shape)
 
-    def draw(rng: np.random.Generator, median: np.ndarray, sd: np.ndarray, _: Any) -> np.ndarray:
-        return draws.lognormal(rng, median, sd)
+    def draw(rng: np.random.Generator, median: Any, sd: Any, _: Any, df: Any = None) -> np.ndarray:
+        return draws.lognormal(rng, median, sd, df)
 
-    _observe(context, name, source, dims, lognormal, draw, arguments, "(),(),(),()->()")
+    parts, signature = log_student if "df" in arguments else lognormal, ",()" * len(arguments)
+    _observe(context, name, source, dims, parts, draw, arguments, f"(){signature}->()")
+    if index and index.extra_sd:  # BAM leaves out the log of the SD, which is now no constant
+        widening = pt.log(arguments["sd"] / sd).sum()
+        context.terms[name] += context.value(source.multiplier) * widening
 
 
 def observe_composition(context: Context, short: str, predicted: Tensor) -> None:

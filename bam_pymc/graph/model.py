@@ -1,6 +1,5 @@
 """Assembles the PyMC model from its processes."""
 
-import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
@@ -12,11 +11,12 @@ from bam_pymc.graph.extensions import extend
 from bam_pymc.graph.fishing import Effort
 from bam_pymc.graph.growth import Sizes
 from bam_pymc.graph.indices import observe_indices
-from bam_pymc.graph.life_history import LifeHistory, life_history
+from bam_pymc.graph.life_history import LifeHistory, constant_mortality, life_history
+from bam_pymc.graph.process import all_deviations
 from bam_pymc.graph.removals import Fishery
 from bam_pymc.graph.selectivity import Curves
 from bam_pymc.spec.specification import Specification
-from bam_pymc.spec.variables import QUANTITIES
+from bam_pymc.spec.variables import QUANTITIES, each_draw
 
 
 def build(spec: Specification, uncertain: bool) -> Context:
@@ -35,10 +35,12 @@ def build(spec: Specification, uncertain: bool) -> Context:
         observe_compositions(context, sizes, curves, stock, averaged)
         quantities = _population_quantities(context, sizes, life, stock)
         quantities |= _fishery_quantities(context, curves, effort, fishery, averaged)
+        if spec.references.processes:
+            quantities["process_deviation"] = all_deviations(context)
         _penalise_high_f(context, quantities["f"])
         context.terms["priors"] = context.priors
         for name, value in quantities.items():
-            if QUANTITIES[name].each_draw or name in ("numbers", "z"):
+            if name in (*each_draw(spec), "numbers", "z"):
                 value = pm.Deterministic(name, value, dims=QUANTITIES[name].dims)
             context.outputs[name] = value
         for extension in spec.extensions.values():
@@ -50,7 +52,6 @@ def _population_quantities(
     context: Context, sizes: Sizes, life: LifeHistory, stock: Population
 ) -> dict[str, Tensor]:
     settings = context.settings
-    constant = settings.natural_mortality.constant
     today, yearly = life.taken(reference), life.taken(context.in_years)
     quantities = {
         "ssb": stock.ssb,
@@ -64,7 +65,7 @@ def _population_quantities(
         "next_numbers": stock.next_numbers,
         "last_z": stock.z[-1],
         "m": today.m[0],
-        "m_constant": context.value(constant) if constant else pt.constant(np.float64("nan")),
+        "m_constant": constant_mortality(context),
         "spawning_output": today.output,
         "weight": today.weight,
         "sex_shares": life.sex_shares[:, 0],
@@ -78,7 +79,7 @@ def _population_quantities(
         "length_sd": pt.stack([reference(sizes.spread(name)) for name in settings.growth]),
         "weight_at_age": pt.stack([reference(sizes.weight(name)) for name in settings.growth]),
     }
-    if not settings.yearly.columns:
+    if not (settings.yearly.columns or life.m.ndim == 3):
         return quantities
     return quantities | {
         "yearly_m": context.each_year(life.m)[:, 0],
@@ -104,9 +105,9 @@ def _fishery_quantities(
         "stream_f": effort.f,
         "recent_f": effort.recent,
         "mean_log_f": pt.stack([logs.mean() for logs in effort.log_f.values()]),
-        "selectivity_curves": pt.stack([curves[name] for name in context.references.curves]),
+        **curves.quantities(),
         "stream_selectivity": fishery.selectivity,
-        "last_selectivity": fishery.selectivity[:, -1],
+        "last_selectivity": curves.current(),
         "last_weight": last_weight,
         "last_release_mortality": fishery.last_release_mortality,
         "removals_at_age": effort.f[..., None, None] * fishery.selectivity * averaged,

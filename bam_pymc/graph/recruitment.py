@@ -101,7 +101,7 @@ def _constrained(context: Context) -> Tensor:
     That is not normalised, and so it pulls on whatever sets its spread. The pull belongs to the
     base run for a parameter that is estimated. An uncertain input must have its declared
     distribution as its prior, so then the density is normalised, and the pull on any estimated
-    parameter is put back as the base run has it.
+    parameter is put back as the base run has it. The "normalised" penalty has no pull at all.
     """
     settings, years = context.settings.recruitment, context.layout.deviation_years
     size = len(years)
@@ -121,9 +121,10 @@ def _constrained(context: Context) -> Tensor:
 
     given, shift = spread(context.value), pt.zeros(())
     term = _Term(settings.penalty, size, given)
-    if any(map(context.is_sampled, parameters)):
+    normalised = settings.penalty == "normalised"
+    if normalised or any(map(context.is_sampled, parameters)):
         shift = -term.log_normaliser(bool(penalties))
-        if any(map(context.is_estimated, parameters)):
+        if not normalised and any(map(context.is_estimated, parameters)):
             base = _Term(settings.penalty, size, spread(context.base_value))
             shift += base.log_normaliser(bool(penalties))
 
@@ -134,7 +135,7 @@ def _constrained(context: Context) -> Tensor:
     def random(_: Any, *values: Any, rng: np.random.Generator, size: Any = None) -> np.ndarray:
         sigma, rho, weight, extra = values
         weight = max(weight, LEAST_WEIGHT)
-        if settings.penalty == "centred":  # the same as a sum of squares, weighted by sigma
+        if settings.penalty in ("centred", "normalised"):  # a sum of squares, weighted by sigma
             return draws.deviations(rng, False, sigma, rho, weight / (2 * sigma**2), extra)
         return draws.deviations(rng, settings.penalty == "lognormal", sigma, rho, weight, extra)
 
@@ -149,7 +150,7 @@ def _constrained(context: Context) -> Tensor:
         default_transform=ZeroSumTransform([-1]),
         dims="deviation_year",
     )
-    context.terms["recruitment"] = term(deviations)
+    context.terms["recruitment"] = term(deviations) - shift if normalised else term(deviations)
     for name, (weight, on) in penalties.items():
         context.terms[name] = context.value(weight) * (on * deviations**2).sum()
     return deviations

@@ -18,7 +18,7 @@ class Fishery:
 
     A *block* is the years in which one stream keeps one selectivity and one growth curve. Working
     by block turns sums over streams and ages into matrix products, and no array by stream, year
-    and age is ever formed while fitting.
+    and age is ever formed while fitting. Only a block with process error is worked out by year.
     """
 
     def __init__(self, context: Context, sizes: Sizes, curves: Curves, effort: Effort) -> None:
@@ -34,7 +34,7 @@ class Fishery:
         blocks = list(dict.fromkeys(block for stream in yearly for block in stream))
         self._block = np.array([[blocks.index(block) for block in stream] for stream in yearly])
         self._owner = np.array([row for row, _, _ in blocks])
-        self._selectivity = pt.stack([curves[curve] for _, curve, _ in blocks])
+        self._selectivity = [curves[curve] for _, curve, _ in blocks]
         self._weight = [sizes.weight(growth) for _, _, growth in blocks]
         self.f = effort.f
         self._shape = (len(context.years), context.n_sexes, len(context.ages))
@@ -42,7 +42,16 @@ class Fishery:
         kills = np.array([s.in_total_mortality for s in context.settings.streams.values()])
         in_force &= kills[self._owner, None]
         by_block = self.f[self._owner] * in_force.astype(float)
-        self.f_at_age = (by_block.T @ self._flat(self._selectivity)).reshape(self._shape)
+        steady = np.flatnonzero([curve.ndim == 2 for curve in self._selectivity])
+        parts = [
+            by_block[block][:, None, None] * context.in_years(curve)
+            for block, curve in enumerate(self._selectivity)
+            if block not in steady
+        ]
+        if steady.size:
+            flat = self._flat(pt.stack([self._selectivity[block] for block in steady]))
+            parts.append(((by_block[steady] if parts else by_block).T @ flat).reshape(self._shape))
+        self.f_at_age = sum(parts[1:], parts[0])
 
     def _flat(self, at_age: Tensor) -> Tensor:
         return at_age.reshape((-1, self._shape[1] * self._shape[2]))
@@ -50,7 +59,10 @@ class Fishery:
     @property
     def selectivity(self) -> Tensor:
         """Selectivity by stream, year, sex and age."""
-        return self._selectivity[self._block]
+        if all(curve.ndim == 2 for curve in self._selectivity):
+            return pt.stack(self._selectivity)[self._block]
+        by_year = pt.stack([self.context.each_year(curve) for curve in self._selectivity])
+        return by_year[self._block, np.arange(self._shape[0])]
 
     @property
     def last_weight(self) -> Tensor:

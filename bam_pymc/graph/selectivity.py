@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bam_pymc.graph.context import Context, Tensor
+from bam_pymc.graph.context import Context, Tensor, by_sex, reference
 from bam_pymc.graph.fishing import Effort
 from bam_pymc.graph.growth import Sizes
+from bam_pymc.graph.process import varied
 from bam_pymc.spec import selectivity as forms
 from bam_pymc.spec.base import span
+from bam_pymc.spec.parameters import Parameter
 
 
 def _rescaled(curve: Tensor) -> Tensor:
@@ -18,7 +20,11 @@ def _rescaled(curve: Tensor) -> Tensor:
 
 
 class Curves:
-    """The named curves: ``curves[name]`` is selectivity by sex and age."""
+    """The named curves: ``curves[name]`` is selectivity by sex and age.
+
+    A curve with process error has a first axis of periods, as biology that changes does. The forms
+    broadcast over years, so they reach parameters by ``_value`` and other curves by ``_curve``.
+    """
 
     def __init__(self, context: Context, sizes: Sizes, effort: Effort) -> None:
         self.context, self.sizes, self.effort = context, sizes, effort
@@ -26,42 +32,66 @@ class Curves:
         self._built: dict[str, Tensor] = {}
 
     def __getitem__(self, name: str) -> Tensor:
+        curve = self._curve(name)
+        return curve if curve.ndim == 2 else self.context.with_reference(curve)
+
+    def at_start(self, name: str) -> Tensor:
+        """A curve in the model's first year."""
+        curve = self._curve(name)
+        return curve if curve.ndim == 2 else curve[0]
+
+    def quantities(self) -> dict[str, Tensor]:
+        """The curves as benchmarks take them, and by year too if any of them varies."""
+        curves = [self[name] for name in self.context.references.curves]
+        found = {"selectivity_curves": pt.stack([reference(curve) for curve in curves])}
+        if any(curve.ndim == 3 for curve in curves):
+            found["yearly_selectivity"] = pt.stack([self.context.each_year(c) for c in curves])
+        return found
+
+    def _curve(self, name: str) -> Tensor:
         if name not in self._built:
             curve = self.context.settings.selectivity[name]
             self._built[name] = self._finish(curve, getattr(self, f"_{curve.form}")(curve))
         return self._built[name]
 
+    def _value(self, parameter: Parameter) -> Tensor:
+        return varied(self.context, parameter)
+
+    def _spread(self, values: Tensor) -> Tensor:
+        """Values for every sex and age."""
+        years = (len(self.context.years),) if values.ndim == 3 else ()
+        return pt.broadcast_to(values, (*years, self.context.n_sexes, len(self.ages)))
+
     def _finish(self, curve: forms.Curve, values: Tensor) -> Tensor:
-        shape = (self.context.n_sexes, len(self.ages))
-        values = pt.broadcast_to(values, shape)
+        values = self._spread(values)
         if curve.listed and not isinstance(curve, forms.AtAge | forms.HalfGaussian):
             values = pt.switch(np.isin(self.ages, curve.listed), self._listed(curve), values)
         if curve.flat_after is not None:
             values = values[
-                :, np.minimum(self.context.ages, curve.flat_after) - self.context.ages[0]
+                ..., np.minimum(self.context.ages, curve.flat_after) - self.context.ages[0]
             ]
         if curve.flat_after_peak:
             peak = values.max(axis=-1, keepdims=True)
             reached = pt.cumsum(pt.switch(values >= peak, 1.0, np.float64(0)), axis=-1)
             values = pt.switch(reached > 0, peak, values)
         if curve.male:
-            values = pt.stack([values[0], self[curve.male][-1]])
-        return pt.broadcast_to(values[:1], shape) if curve.both_sexes_female else values
+            values = by_sex([values[..., 0, :], self._curve(curve.male)[..., -1, :]])
+        return self._spread(values[..., :1, :]) if curve.both_sexes_female else values
 
     def _limb(self, a50: Tensor, slope: Any) -> Tensor:
-        return pt.sigmoid(self.context.value(slope) * (self.ages[None] - a50))
+        return pt.sigmoid(self._value(slope) * (self.ages[None] - a50))
 
     def _a50(self, curve: forms.Ascending) -> Tensor:
-        a50 = self.context.value(curve.a50)
+        a50 = self._value(curve.a50)
         if curve.male_shift is None:
             return a50
-        return pt.stack([a50, a50 + self.context.value(curve.male_shift)])[:, None]
+        return a50 + self._value(curve.male_shift) * np.array([[0.0], [1.0]])
 
     def _logistic(self, curve: forms.Ascending) -> Tensor:
         return self._limb(self._a50(curve), curve.slope)
 
     def _double_logistic(self, curve: forms.DoubleLogistic) -> Tensor:
-        middle = self._a50(curve) + self.context.value(curve.descent_offset)
+        middle = self._a50(curve) + self._value(curve.descent_offset)
         return _rescaled(self._logistic(curve) * (1 - self._limb(middle, curve.descent_slope)))
 
     def _joined(self, ascent: Tensor, peak: Tensor, descent: Tensor) -> Tensor:
@@ -69,14 +99,14 @@ class Curves:
         return pt.switch(pt.lt(self.ages, peak), ascent, beyond)
 
     def _joined_logistic(self, curve: forms.JoinedLogistic) -> Tensor:
-        fall = self._limb(self.context.value(curve.descent_a50), curve.descent_slope)
-        descent = 1 - (1 - self.context.value(curve.floor)) * fall
+        fall = self._limb(self._value(curve.descent_a50), curve.descent_slope)
+        descent = 1 - (1 - self._value(curve.floor)) * fall
         return self._joined(self._logistic(curve), curve.peak_age, descent)
 
     def _dome(
         self, ascent: Tensor, curve: forms.LogisticExponential | forms.HalfGaussian
     ) -> Tensor:
-        peak, sigma = self.context.value(curve.peak_age), self.context.value(curve.descent_sigma)
+        peak, sigma = self._value(curve.peak_age), self._value(curve.descent_sigma)
         return _rescaled(self._joined(ascent, peak, pt.exp(-(((self.ages - peak) / sigma) ** 2))))
 
     def _logistic_exponential(self, curve: forms.LogisticExponential) -> Tensor:
@@ -89,10 +119,13 @@ class Curves:
         """The curve's own values by age. An unlisted age repeats the one before."""
         if not curve.listed:
             return np.float64(0)
-        given = {age: self.context.value(p) for age, p in curve.values.items()}
-        given |= {age: pt.sigmoid(self.context.value(p)) for age, p in curve.logits.items()}
+        given = {age: self._value(p) for age, p in curve.values.items()}
+        given |= {age: pt.sigmoid(self._value(p)) for age, p in curve.logits.items()}
         rows = np.maximum(np.searchsorted(curve.listed, self.ages, side="right") - 1, 0)
-        return pt.stack([given[age] for age in curve.listed])[rows]
+        values = [given[age] for age in curve.listed]
+        if any(value.ndim for value in values):
+            return pt.concatenate(pt.broadcast_arrays(*values), axis=-1)[..., rows]
+        return pt.stack(values)[rows]
 
     def _at_age(self, curve: forms.AtAge) -> Tensor:
         values = self._listed(curve)
@@ -102,13 +135,13 @@ class Curves:
         return pt.switch(self.ages > max(curve.listed, default=-1), under, values)
 
     def _mixture(self, curve: forms.Mixture) -> Tensor:
-        mixed = sum(self.context.value(weight) * self[name] for name, weight in curve.of.items())
+        mixed = sum(self._value(weight) * self._curve(name) for name, weight in curve.of.items())
         return _rescaled(mixed) if curve.rescale else mixed
 
     def _largest(self, curve: forms.Largest) -> Tensor:
         blocks = self.context.references.selectivity
         names = dict.fromkeys(name for entry in curve.of for name in blocks.get(entry, [entry]))
-        return reduce(pt.maximum, [self[name] for name in names])
+        return reduce(pt.maximum, [self._curve(name) for name in names])
 
     def _closed_season(self, curve: forms.ClosedSeason) -> Tensor:
         context, stream = self.context, f"discards.{curve.discards}"
@@ -135,14 +168,14 @@ class Curves:
             keepers = closed * landed / pt.maximum(released + landed, 1e-300)
             mortality = context.values(sources[gear.fleet], np.array([end]))[0]
             undersized += mortality * (released + closed - keepers)
-            legal += mortality * keepers * self[gear.selectivity]
-        return _rescaled(undersized * self[curve.undersized] + legal)
+            legal += mortality * keepers * self._curve(gear.selectivity)
+        return _rescaled(undersized * self._curve(curve.undersized) + legal)
 
     def _current_fishery(self, _: forms.CurrentFishery) -> Tensor:
         recent = self.effort.recent
-        return (recent[:, None, None] * self.in_year(-1)).sum(axis=0) / recent.sum()
+        return (recent[:, None, None] * self.current()).sum(axis=0) / recent.sum()
 
-    def in_year(self, row: int) -> Tensor:
-        """Every stream's selectivity in one year, by stream, sex and age."""
+    def current(self) -> Tensor:
+        """By stream, sex and age: the last year's curve, as benchmarks take it."""
         named = self.context.references.selectivity
-        return pt.stack([self[named[stream][row]] for stream in self.context.layout.streams])
+        return pt.stack([reference(self[named[name][-1]]) for name in self.context.layout.streams])

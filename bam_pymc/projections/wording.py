@@ -8,6 +8,7 @@ from bam_pymc.projections.replicates import Replicates
 from bam_pymc.spec.projections import MAX_F, Rule, Scenario
 from bam_pymc.spec.settings import Settings
 from bam_pymc.spec.variables import reference_name, units
+from bam_pymc.spec.varying import reference_sentences
 
 SOURCES = {"fit": "base run", "mcb": "MCB ensemble", "posterior": "posterior"}
 P_STAR_NEEDS_DRAWS = "p_star needs the uncertainty of an MCB ensemble or a posterior"
@@ -104,6 +105,7 @@ def method(replicates: Replicates, source: str) -> list[str]:
         ]
     if isinstance(options.recruitment, tuple):
         lines.append("Mean recruitment is that of {}-{}.".format(*options.recruitment))
+    lines += reference_sentences(settings, plan.spec.references.processes)
     if replicates.target is not None:
         value = single_target(replicates)
         lines.append(

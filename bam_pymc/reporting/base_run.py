@@ -8,6 +8,7 @@ from bam_pymc.reporting.status import side_by_side
 from bam_pymc.results import estimates
 from bam_pymc.results.result import Result
 from bam_pymc.spec.variables import BENCHMARKS, MANAGEMENT
+from bam_pymc.spec.varying import reference_sentences
 
 
 def _of_fit(contents: Contents, *names: str) -> list[Block]:
@@ -71,12 +72,17 @@ def population(contents: Contents) -> list[Topic]:
     biology = (
         ["growth", "yearly_biology"] if results[0].model.settings.yearly.columns else ["growth"]
     )
+    spec = results[0].model.spec
+    process = (
+        [Topic("Process error", [plot("process", *results)])] if spec.references.processes else []
+    )
     recruits = [plot("recruitment", *results), *_of_fit(contents, "spawner_recruit")]
     return [
         Topic("Biomass and abundance", [plot("population", *results), *at_age]),
         Topic("Recruitment", recruits),
         Topic("Fishing", _of_fit(contents, "fishing_mortality", "removals")),
         Topic("Selectivity and growth", _of_fit(contents, "selectivity", *biology)),
+        *process,
         Topic("Estimates by year", [yearly]),
     ]
 
@@ -85,6 +91,8 @@ def benchmarks(contents: Contents) -> list[Topic]:
     if not (results := list(contents.results.values())):
         return []
     caption = "A dash marks a quantity that does not exist, or has no interval."
+    spec = results[0].model.spec
+    caption = " ".join([caption, *reference_sentences(spec.settings, spec.references.processes)])
     ensembles = [method for method in methods(results) if method.result.kind != "fit"]
     for result, label, _, _ in ensembles:
         if note := estimates.benchmarks(result, LEVEL).loc["fmsy", "note"]:

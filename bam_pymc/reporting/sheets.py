@@ -25,6 +25,7 @@ _AT_AGE = {
     "length_at_age": "Length at age",
     "length_sd": "SD of length",
     "weight_at_age": "Weight at age",
+    "yearly_selectivity": "Selectivity by year",
     "yearly_m": "M by year",
     "yearly_output": "Output by year",
     "yearly_length": "Length by year",
@@ -89,6 +90,10 @@ def _estimates(results: list[Result]) -> Iterator[Sheet]:
         frame = pd.DataFrame({"year": series["year"], **columns})
         label, about = LABELS[result.kind], f"Estimates by year. {_INTERVALS}"
         yield Sheet(f"Time series {label}", about, _marked(frame, result.converged))
+        if result.model.spec.references.processes:
+            frame = estimates.interval(result, "process_deviation", LEVEL).to_dataframe()
+            about = f"Deviations by year. {_INTERVALS}"
+            yield Sheet(f"Process {label}", about, _marked(frame.reset_index(), result.converged))
 
 
 def _wide(values: xr.DataArray, across: str) -> pd.DataFrame:

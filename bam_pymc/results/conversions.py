@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bam_pymc.model import Model
-from bam_pymc.results.datasets import weights_by_year
+from bam_pymc.results.datasets import selectivity_by_year, weights_by_year
 from bam_pymc.results.result import Result
 from bam_pymc.spec.base import span
 from bam_pymc.spec.variables import variable_name, year_dim
@@ -27,11 +27,10 @@ def index_mean_weight(model: Model, base: Result, name: str) -> pd.Series:
     estimate, references = base["estimate"], model.spec.references
     years = base["fitted"][year_dim(name)].values
     rows = years - model.settings.years[0]
-    curves = np.array(references.selectivity[name])[rows]
     growth = np.array(references.growth[name])[rows]
     timing = model.settings.indices[name.removeprefix("indices.")].timing
     seen = (estimate["numbers"].values * np.exp(-timing * estimate["z"].values))[rows]
-    seen = seen * estimate["selectivity_curves"].sel(curve=curves).values
+    seen = seen * selectivity_by_year(model, estimate, name)[rows]
     by_curve = {curve: weights_by_year(estimate, curve).values for curve in set(growth)}
     weight = np.array([by_curve[curve][row] for curve, row in zip(growth, rows, strict=True)])
     return pd.Series((seen * weight).sum(axis=(1, 2)) / seen.sum(axis=(1, 2)), years)

@@ -67,13 +67,18 @@ def source_dims(model: Model, name: str) -> tuple[str, ...]:
 def spread_keys(model: Model, name: str) -> tuple[str, ...]:
     """The outputs, by year, that set how far a data source's observations scatter."""
     kind, short = name.split(".", 1)
-    return model.settings.density(short).outputs if kind == "compositions" else ("sd",)
+    if kind == "compositions":
+        return model.settings.density(short).outputs
+    return (
+        ("sd", "df") if kind == "indices" and model.settings.indices[short].student_df else ("sd",)
+    )
 
 
 def observations(model: Model, outputs: Mapping[str, np.ndarray]) -> xr.Dataset:
     """For each source, ``NAME.observed`` and ``NAME.predicted`` in the table's own units.
 
-    A series adds ``NAME.sd``, on the log scale and after weighting, and an index ``NAME.q``. A
+    A series adds ``NAME.sd``, on the log scale and after weighting, and an index ``NAME.q``.
+    With Student-t errors, ``NAME.sd`` is their scale and ``NAME.df`` their degrees of freedom. A
     composition adds ``NAME.size``, its weighted sample size, and its family's other outputs, such
     as ``NAME.concentration``.
     """
@@ -94,3 +99,12 @@ def weights_by_year(estimate: Any, curve: str) -> xr.DataArray:
     name = "yearly_weight" if "yearly_weight" in estimate else "weight_at_age"
     weights = estimate[name].sel(growth_curve=curve, drop=True)
     return weights.broadcast_like(estimate["numbers"]).transpose("year", "sex", "age")
+
+
+def selectivity_by_year(model: Model, estimate: Any, user: str) -> np.ndarray:
+    """A stream's or index's selectivity by year, sex and age, from a fit's estimates."""
+    references = model.spec.references
+    rows = [references.curves.index(curve) for curve in references.selectivity[user]]
+    if "yearly_selectivity" in estimate:
+        return np.asarray(estimate["yearly_selectivity"])[rows, np.arange(len(rows))]
+    return np.asarray(estimate["selectivity_curves"])[rows]

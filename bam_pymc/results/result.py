@@ -131,7 +131,8 @@ def new_result(
     result = Result(
         children={name: xr.DataTree(group) for name, group in {**groups, "inputs": inputs}.items()}
     )
-    cautions = [*model.spec.doubts, *cautions]
+    held = [] if kind == "posterior" else model.spec.held_spreads
+    cautions = [*model.spec.doubts, *held, *cautions]
     if model.spec.extensions:
         cautions.append(EXTENDED)
     drawn = (

@@ -216,6 +216,4 @@ class Yearly(Section):
     def _listed(self) -> Self:
         if alien := [name for name in self.reference_vectors if name not in self.columns]:
             raise ValueError(f"'{alien[0]}' is in reference_vectors but not in columns")
-        if not self.columns and (given := self.model_fields_set - {"columns"}):
-            raise ValueError(f"{min(given)} has no effect without columns")
         return self

@@ -45,6 +45,8 @@ class Layout:
     deviation_years: tuple[int, ...] = ()
     early_years: tuple[int, ...] = ()
     columns: tuple[str, ...] = ()
+    innovation_years: dict[str, tuple[int, ...]] = field(default_factory=dict)
+    """For each process in use, by the name of what it varies."""
 
     @property
     def earliest_streams(self) -> list[str]:

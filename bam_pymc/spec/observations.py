@@ -20,6 +20,7 @@ from bam_pymc.spec.base import (
     default,
 )
 from bam_pymc.spec.parameters import (
+    NonNegativeParameter,
     Parameter,
     ParameterByYear,
     PositiveParameter,
@@ -125,6 +126,8 @@ class Index(Measured):
     trend: Trend | None = None
     density_dependence: DensityDependence | None = None
     random_walk: RandomWalk | None = None
+    extra_sd: NonNegativeParameter | None = None
+    student_df: Annotated[Parameter, within(1)] | None = None
 
     @model_validator(mode="after")
     def _what_it_sees(self) -> Self:

@@ -41,7 +41,7 @@ class Recruitment(Section):
     deviations: Span | Literal[False] | None = None
     after_deviations: Span | None = None
     lag: Literal[0, 1] | None = None
-    penalty: Literal["lognormal", "centred", "squares"] = "lognormal"
+    penalty: Literal["lognormal", "centred", "normalised", "squares"] = "lognormal"
     weight: Switch = default(1.0)
     early_stanza: EarlyStanza | None = None
     early_penalty: YearPenalty | None = None

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from bam_pymc.spec import ranges, switches
+from bam_pymc.spec import ranges, switches, varying
 from bam_pymc.spec.base import by_year, span
 from bam_pymc.spec.compositions import FAMILY_KEYS
 from bam_pymc.spec.curves import check_curves, check_windows, parts_of, with_parts
@@ -28,10 +28,14 @@ class References:
     adjusted: dict[str, Parameter]
     """The parameters that are held, or have narrower bounds, than the file declares."""
     doubts: dict[str, str]
+    processes: list[str]
+    """What has process error in the model's years."""
+    nuts_only: list[str]
+    """The SDs and correlations of those processes that are held here, and that NUTS estimates."""
 
 
-def resolve(settings: Settings, fault: Fault) -> References:
-    """Follow every name in the settings, or raise the first fault."""
+def resolve(settings: Settings, fault: Fault, sampled: bool = False) -> References:
+    """Follow every name in the settings, or raise the first fault. ``sampled`` is for NUTS."""
     _check_growth(settings, fault)
     check_curves(settings, fault)
     _check_sections(settings, fault)
@@ -78,7 +82,8 @@ def resolve(settings: Settings, fault: Fault) -> References:
         for name in settings.selectivity
         if name not in curves
     ]
-    parameters = _parameters_in_use(settings, curves, fault)
+    processes = varying.processes_in_use(settings, curves, notes, fault)
+    parameters = _parameters_in_use(settings, curves, processes, fault)
     doubts: dict[str, str] = {}
     adjusted = ranges.narrowed(settings, parameters, doubts, fault)
     uncertain = _uncertain(settings, parameters, notes, doubts, fault)
@@ -87,7 +92,8 @@ def resolve(settings: Settings, fault: Fault) -> References:
             f"Held at their starts, as only sources with a multiplier of 0 use them: "
             f"{', '.join(held)}. What is predicted for those sources is not a fit."
         )
-    adjusted |= held
+    spreads = {} if sampled else varying.spreads(settings, processes, parameters | held)
+    adjusted |= held | spreads
     return References(
         selectivity,
         growth,
@@ -98,6 +104,8 @@ def resolve(settings: Settings, fault: Fault) -> References:
         notes,
         adjusted,
         doubts,
+        processes,
+        [*spreads],
     )
 
 
@@ -190,10 +198,13 @@ def _check_sections(settings: Settings, fault: Fault) -> None:
             raise fault(f"indices.{name}.density_dependence", "min_age is not one of the ages")
 
 
-def _parameters_in_use(settings: Settings, curves: list[str], fault: Fault) -> dict[str, Parameter]:
+def _parameters_in_use(
+    settings: Settings, curves: list[str], processes: list[str], fault: Fault
+) -> dict[str, Parameter]:
     parts = {
         "selectivity": {n: curve for n, curve in settings.selectivity.items() if n not in curves},
         "indices": {n: index for n, index in settings.indices.items() if not index.fitted},
+        "process": {n: process for n, process in settings.process.items() if n not in processes},
     }
     idle = {name for name, _ in walk(parts)}
     idle |= {

@@ -29,6 +29,7 @@ from bam_pymc.spec.compositions import Composition
 from bam_pymc.spec.distributions import Distribution
 from bam_pymc.spec.observations import Discards, Index, Landings, Likelihood
 from bam_pymc.spec.parameters import Parameter, walk
+from bam_pymc.spec.process import Processes
 from bam_pymc.spec.production import Production
 from bam_pymc.spec.projections import Projections
 from bam_pymc.spec.recruitment import Initial, Recruitment
@@ -110,6 +111,7 @@ class Settings(Section):
     discards: dict[str, Discards] = default({})
     indices: dict[str, Index] = default({})
     compositions: dict[str, Composition] = default({})
+    process: Processes = default({})
     likelihood: Likelihood = default({})
     benchmarks: Benchmarks = default({})
     extra: dict[str, Parameter] = default({})
@@ -150,7 +152,7 @@ class Settings(Section):
 
     @property
     def reference_years(self) -> tuple[int, int]:
-        """The years whose mean biology the benchmarks and projections use."""
+        """The years whose mean biology and selectivity the benchmarks and projections use."""
         return self.yearly.reference_years or (self.years[1], self.years[1])
 
     @cached_property
@@ -185,6 +187,7 @@ MODEL_SECTIONS = (
     "discards",
     "indices",
     "compositions",
+    "process",
     "likelihood",
     "benchmarks",
     "extra",

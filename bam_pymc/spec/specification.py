@@ -42,6 +42,7 @@ class Specification:
     ``content`` is the file as parsed, and ``settings`` the same with its defaults. ``references``
     resolves the names in it, ``layout`` says which years and bins each data source has, and
     ``inputs`` holds every number that may differ between refits. ``doubts`` are lasting warnings.
+    ``sampled`` marks the model of ``for_nuts``, which estimates the spread of any process error.
     """
 
     def __init__(
@@ -53,14 +54,16 @@ class Specification:
         tables: Tables | None = None,
         extensions: Mapping[str, Extension] | None = None,
         changes: tuple[str, ...] = (),
+        sampled: bool = False,
     ) -> None:
         self.content, self.source, self.text, self.folder = content, source, text, folder
         self.changes, self.extensions = changes, dict(extensions or {})
+        self.sampled = sampled
         version = content.get("format")
         if isinstance(version, int) and version > FORMAT:
             raise self.fault("format", f"format {version} needs a newer bam_pymc than this one")
         self.settings = document.validate(Settings, content, self.origin, text)
-        self.references = resolve(self.settings, self.fault)
+        self.references = resolve(self.settings, self.fault, sampled)
         self.tables = self._with_missing(tables)
         matched = match_tables(self.settings, self.references, self.tables, self.fault)
         self.layout, self.inputs = matched.layout, matched.inputs
@@ -103,6 +106,7 @@ class Specification:
             tables or self.tables,
             self.extensions | dict(extensions or {}),
             tuple(dict.fromkeys([*self.changes, *(changes or ())])),
+            self.sampled,
         )
 
     @cached_property
@@ -113,19 +117,26 @@ class Specification:
     @cached_property
     def for_nuts(self) -> "Specification":
         """The model that NUTS samples: its own priors, and the inputs that have a posterior."""
-        if not (self.held_by_nuts or self.nuts_priors):
+        if not (self.held_by_nuts or self.nuts_priors or self.references.nuts_only):
             return self
         content = _with_nuts_priors(self.content)
         if self.held_by_nuts:
             kept = content["uncertain"].items()
             content["uncertain"] = {n: d for n, d in kept if n not in self.held_by_nuts}
         rest = self.source, self.text, self.folder, self.tables, self.extensions, self.changes
-        return Specification(content, *rest)
+        return Specification(content, *rest, sampled=True)
 
     @property
     def nuts_priors(self) -> list[str]:
         """The estimates whose prior under NUTS is not that of the base run."""
         return [name for name, p in self.references.parameters.items() if p.nuts_prior]
+
+    @property
+    def held_spreads(self) -> list[str]:
+        """A caution for a fit or MCB, if it holds what NUTS would estimate."""
+        held = ", ".join(f"{name} = {self.inputs[name]:g}" for name in self.references.nuts_only)
+        text = f"The fit and MCB hold {held}. Only NUTS estimates the spread of process error."
+        return [text] if held else []
 
     @cached_property
     def structure(self) -> str:

@@ -49,6 +49,9 @@ QUANTITIES = {
     "yearly_output": Quantity("Spawning output per fish", "{ssb}", _YEAR + _AGE, False),
     "yearly_length": Quantity("Length", "mm", ("growth_curve", *_YEAR, *_AGE), False),
     "yearly_weight": Quantity("Weight", "mt", ("growth_curve", *_YEAR, *_AGE), False),
+    # Only with process error. `selectivity_curves` then holds the curves of the reference years.
+    "process_deviation": Quantity("Process deviation", "log", ("process", "year"), False),
+    "yearly_selectivity": Quantity("Selectivity", "", ("curve", *_YEAR, *_AGE), False),
     # The state that benchmarks and projections start from.
     "next_numbers": Quantity("January abundance after the last year", "fish", _AGE),
     "last_z": Quantity("Total mortality in the last year", "1/yr", _AGE),
@@ -111,6 +114,12 @@ MANAGEMENT = (
 """The benchmarks that advice rests on."""
 
 
+def each_draw(spec: Specification) -> list[str]:
+    """The derived quantities that a model keeps for posterior draws and MCB trials."""
+    names = [name for name, quantity in QUANTITIES.items() if quantity.each_draw]
+    return [*names, "process_deviation"] if spec.references.processes else names
+
+
 def reference_name(settings: Settings) -> str:
     """The F that status is judged against: Fmsy, or a proxy such as F40%."""
     options = settings.benchmarks
@@ -161,6 +170,8 @@ def coordinates(spec: Specification) -> dict[str, Any]:
     for name, series in layout.indices.items():
         if settings.indices[name.removeprefix("indices.")].random_walk:
             coords[year_dim(f"{name}.random_walk")] = np.arange(series.years[0], series.years[-1])
+    coords["process"] = spec.references.processes
+    coords |= {year_dim(f"process.{n}"): np.array(y) for n, y in layout.innovation_years.items()}
     return {dim: labels for dim, labels in coords.items() if len(labels)}
 
 
@@ -195,6 +206,8 @@ def unknowns(spec: Specification, uncertain: bool = False) -> list[Unknown]:
         vectors["initial.deviations"] = "older_age"
     for name in spec.layout.indices:
         vectors[variable_name(f"{name}.random_walk")] = year_dim(f"{name}.random_walk")
+    for name in references.processes:
+        vectors[variable_name(f"process.{name}.innovations")] = year_dim(f"process.{name}")
     found += [
         Unknown(name, dim, len(coords[dim]), 0.0, zero_sum=dim == "deviation_year")
         for name, dim in vectors.items()

@@ -16,7 +16,7 @@ from bam_pymc.runner import progress_bar
 from bam_pymc.spec.coordinates import SHARPNESS, Coordinates
 from bam_pymc.spec.switches import is_zero
 from bam_pymc.spec.variables import variable_name
-from bam_pymc.uncertainty.geometry.target import Target, Tight
+from bam_pymc.uncertainty.geometry.target import Funnel, Target, Tight
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,19 @@ class Density:
             effects=[k for name, k in scalars.items() if re.search(r"\.log_q(\.\d+)?$", name)],
             bounded=[k for k in scalars.values() if coordinates.bounded[k]],
             tight=tight,
+            funnels=self._funnels(),
         )
+
+    def _funnels(self) -> list[Funnel]:
+        """One for each process whose SD is free between bounds."""
+        coordinates, found = self.coordinates, []
+        limits = {unknown.name: unknown.limits for unknown in coordinates.unknowns}
+        for name, process in self.model.settings.process.items():
+            sd = variable_name(process.sd.same_as or f"process.{name}.sd")
+            rows = coordinates.slices.get(variable_name(f"process.{name}.innovations"))
+            if rows and sd in limits and np.isfinite(limits[sd]).all():
+                found.append(Funnel(coordinates.slices[sd].start, limits[sd], rows))
+        return found
 
     def _removals(self) -> Graph:
         from bam_pymc.graph.programs import removals_graph

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from bam_pymc.code_identity import results_hash
 from bam_pymc.counts import require_count
 from bam_pymc.equations import draws
-from bam_pymc.estimation.fitting import checked_base, verdict, warm_start
+from bam_pymc.estimation.fitting import checked_base, verdict
 from bam_pymc.estimation.minima import SAME_MINIMUM
 from bam_pymc.estimation.objective import Objective, Start
 from bam_pymc.model import Model
@@ -27,6 +27,7 @@ from bam_pymc.runner import Journal, Workers, progress_bar, run_tasks, start_ear
 from bam_pymc.spec.base import by_year
 from bam_pymc.spec.layout import Inputs
 from bam_pymc.spec.variables import MANAGEMENT, variable_name
+from bam_pymc.uncertainty import index_errors
 from bam_pymc.uncertainty.added import mcb_cautions
 from bam_pymc.uncertainty.basins import PILOTS, TOLERANCE, basin_guides, lowest_from
 from bam_pymc.uncertainty.filters import check_filters, filter_trials
@@ -58,8 +59,11 @@ def resampled(model: Model, seed: int, trial: int, fitted: Inputs | None = None)
         own = model.settings.mcb.cv.get(name)
         cv = np.array(by_year(own, np.array(series.years))) if own else given[f"{name}.cv"]
         variance = np.log1p(cv**2)
-        median = given[f"{name}.observed"] * np.exp(-variance / 2)
-        inputs[f"{name}.observed"] = draws.lognormal(rng, median, np.sqrt(variance))
+        extra, df = index_errors.values(model, name, given | inputs)
+        variance = variance if extra is None else (np.sqrt(variance) + extra) ** 2
+        # The exponential of Student's t has no mean to keep, so its median is kept.
+        median = given[f"{name}.observed"] * (np.exp(-variance / 2) if df is None else 1.0)
+        inputs[f"{name}.observed"] = draws.lognormal(rng, median, np.sqrt(variance), df)
     for short, composition in model.settings.compositions.items():
         name = f"compositions.{short}"
         size, fish = given[f"{name}.n"], given[f"{name}.n_fish"]
@@ -162,13 +166,13 @@ def mcb(
     require_count("trials", trials, 1)
     check_filters(model)
     base = checked_base(model, base, workers.progress)
-    start = warm_start(model, base)
+    refitted, start, held = index_errors.held_at_base(model, base)
     fitted = {str(name): array.values for name, array in base["fitted"].data_vars.items()}
     began = time.perf_counter()
     if trials >= LONG_RUN:
         start_early(_trial, workers)
     with progress_bar("Preparing MCB's warm starts", None, workers.progress), threadpool_limits(1):
-        job = _Job(model, _guides(model, start, fitted), seed, fitted)
+        job = _Job(refitted, _guides(refitted, start, fitted), seed, fitted)
     shapes = {name: job.objective.program.output_shapes[name] for name in job.objective.each_draw}
     shapes |= {variable_name(name): () for name in model.spec.references.uncertain}
     journal = None if checkpoint is None else journal_for(model, seed, Path(checkpoint))
@@ -213,7 +217,7 @@ def mcb(
         model,
         groups,
         problems,
-        cautions + missing_reference(model, arrays["f_ref"][kept]) + mcb_cautions(model),
+        cautions + held + missing_reference(model, arrays["f_ref"][kept]) + mcb_cautions(model),
         trials=trials,
         kept=int(kept.sum()),
         failed=int((~stats["converged"]).sum()),

@@ -151,7 +151,7 @@ class _Run:
                 draws = self._draws(chains, f"NUTS, {count} draws a chain", count)
                 statistics = {name: values for name, values in draws.items() if name != "z"}
                 statistics["reached_max_treedepth"] = draws["tree_depth"] >= options.max_depth
-                found = Sample(stage.mapping.to_x(draws["z"]), statistics, stage.target_accept)
+                found = Sample(stage.mapping.to_values(draws["z"]), statistics, stage.target_accept)
                 if may_restart and self._must_change(found):
                     self._learn(stage, draws)
                     return None

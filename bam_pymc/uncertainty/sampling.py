@@ -16,7 +16,7 @@ from bam_pymc.reference_points.benchmarks import missing_reference, with_benchma
 from bam_pymc.results.datasets import dataset, labelled, source_dims, spread_keys
 from bam_pymc.results.result import Result, new_result
 from bam_pymc.runner import Workers, progress_bar
-from bam_pymc.spec.variables import BENCHMARKS, QUANTITIES, variable_name
+from bam_pymc.spec.variables import BENCHMARKS, each_draw, variable_name
 from bam_pymc.uncertainty import nuts
 from bam_pymc.uncertainty.added import added_terms
 from bam_pymc.uncertainty.convergence import Verdict, judge
@@ -154,7 +154,7 @@ def _derived(
     density: Density, evaluator: Evaluator, x: np.ndarray, extra: list[str]
 ) -> dict[str, np.ndarray]:
     """Parameters, derived quantities and benchmarks for draws by chain and draw."""
-    names = [*density.coordinates.slices, *(n for n, q in QUANTITIES.items() if q.each_draw)]
+    names = [*density.coordinates.slices, *each_draw(density.model.spec)]
     arrays = with_benchmarks(
         density.model, evaluator.outputs(x.reshape(-1, x.shape[-1]), names + extra)
     )

@@ -96,6 +96,9 @@ def _index(view: View, name: str) -> Columns:
         f"cv.unwgted.{label}": cv,
         f"q.{tag}": view.fitted(name, "q"),
     }
+    if view.settings.indices[name.removeprefix("indices.")].extra_sd:
+        sd = view.fitted(name, "sd")
+        columns[f"cv.{label}"] = sd if view.settings.likelihood.cv_as_sd else np.expm1(sd**2) ** 0.5
     columns = _in_years(view, name, columns)
     if view.has(f"{name}.random_walk"):
         columns[f"q.{tag}.RW.log.dev"] = random_walk(view, name)

@@ -9,6 +9,7 @@ from bam_pymc.admb.exporting.naming import Names
 from bam_pymc.admb.exporting.r_text import Matrix
 from bam_pymc.model import Model
 from bam_pymc.reference_points.stock import Stock
+from bam_pymc.results.datasets import selectivity_by_year
 from bam_pymc.results.result import Result
 from bam_pymc.spec.base import span
 from bam_pymc.spec.observations import Source
@@ -87,9 +88,7 @@ class View:
 
     def selectivity(self, user: str) -> np.ndarray:
         """By year, sex and age."""
-        references = self.spec.references
-        rows = [references.curves.index(curve) for curve in references.selectivity[user]]
-        return self["selectivity_curves"][rows]
+        return selectivity_by_year(self.model, self.estimates, user)
 
     def per_fish(self, values: np.ndarray, numbers: np.ndarray | None = None) -> np.ndarray:
         """The mean over the sexes, by January numbers unless others are given."""

@@ -2,6 +2,7 @@
 
 from bam_pymc.spec.matching.compositions import match_compositions
 from bam_pymc.spec.matching.life_history import match_life_history
+from bam_pymc.spec.matching.process import match_processes
 from bam_pymc.spec.matching.recruitment import match_recruitment
 from bam_pymc.spec.matching.series import match_indices, match_removals
 from bam_pymc.spec.matching.state import Match
@@ -18,4 +19,5 @@ def match_tables(settings: Settings, refs: References, tables: Tables, fault: Fa
     match_removals(match)
     match_indices(match)
     match_compositions(match)
+    match_processes(match)
     return match

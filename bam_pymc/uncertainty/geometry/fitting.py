@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bam_pymc.estimation import optimiser
-from bam_pymc.uncertainty.geometry import bends
+from bam_pymc.uncertainty.geometry import bends, funnels
 from bam_pymc.uncertainty.geometry.mapping import Map
 from bam_pymc.uncertainty.geometry.shapes import STARTS
 from bam_pymc.uncertainty.geometry.target import Target
@@ -18,7 +18,10 @@ RIDGE_POINTS = (150, 250)
 def from_mode(target: Target, start: np.ndarray, rng: np.random.Generator, threads: int = 1) -> Map:
     """A map that needs no draws."""
     with np.errstate(all="ignore"):
-        cost = optimiser.negative(target.function())
+        target = funnels.measured(target, start)
+        cost = optimiser.negative(
+            Map(target, {}).density() if target.funnels else target.function()
+        )
         optimum = optimiser.minimise(cost, start, tolerance=1e-3, rounds=6)
         curvature = np.asarray(optimiser.with_hessian(cost, optimum).hessian)
         mode, covariance = optimum.x, _inverse(curvature)
@@ -47,7 +50,7 @@ def _sheared(target: Target, mode: np.ndarray, covariance: np.ndarray) -> Map:
     """A shear of one Gauss-Newton step in the pinned coordinates."""
     if not (tight := target.tight):
         return Map(target, {})
-    predicted, slopes, precisions = tight.linearised(mode)
+    predicted, slopes, precisions = tight.linearised(Map(target, {}).to_values(mode))
     among = np.linalg.inv(covariance)[np.ix_(tight.pinned, tight.pinned)]
     shear = -np.linalg.solve(among, np.nan_to_num(slopes).T * precisions)
     arrays = {"held": mode[tight.pinned], "predicted": predicted, "shear": shear}

@@ -1,5 +1,6 @@
 """The map from z to x, as a graph for the engine."""
 
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -35,12 +36,27 @@ def build(target: Target, shapes: dict[str, tuple[int, ...]], sheared: bool) -> 
         inner = tight.graph()
         guess = given["held"] + (given["held_bend"] * features).sum(axis=1)
         held = pt.specify_shape(x[tight.pinned].set(guess), (target.size,))
+        held = _funnelled(target, given, held)[0]
         gaps = graph_replace(inner.outputs["predicted"], {inner.x: held}) - given["predicted"]
         # Finite everywhere, or the map would hide some of the posterior.
         gaps = pt.switch(pt.isnan(gaps), 0.0, pt.clip(gaps, -MAX_SHEAR, MAX_SHEAR))
         x = x[tight.pinned].inc((given["shear"] * gaps).sum(axis=1))
         given |= inner.inputs
-    return map_graph(z, given, x, pt.log(slopes).sum())
+    values, volumes = _funnelled(target, given, x)
+    graph = map_graph(z, given, values, sum(volumes, pt.log(slopes).sum()))
+    return replace(graph, outputs={**graph.outputs, "unfunnelled": x}) if volumes else graph
+
+
+def _funnelled(target: Target, given: dict[str, Any], x: Any) -> tuple[Any, list[Any]]:
+    """A point with each funnel's innovations narrowed to suit its SD, and the log Jacobians."""
+    values, volumes = x, []
+    for i, funnel in enumerate(target.funnels):
+        axes, precisions = given[f"axes_{i}"], given[f"precisions_{i}"]
+        logs = -pt.log1p(precisions * funnel.spread(x, pt) ** 2) / 2
+        along = (axes * x[funnel.rows][:, None]).sum(axis=0) * pt.exp(logs)
+        values = values[funnel.rows].set((axes * along).sum(axis=1))
+        volumes.append(logs.sum())
+    return values, volumes
 
 
 def _features(given: dict[str, Any], warped: Any) -> Any:

@@ -37,6 +37,11 @@ def _identity(target: Target) -> dict[str, Arrays]:
             "bend": np.zeros((size, STARTS[-1])),
             "leader_bend": np.zeros((LEADERS, STARTS[-1])),
         },
+        "funnels": {
+            f"{key}_{i}": getattr(funnel, key)
+            for i, funnel in enumerate(target.funnels)
+            for key in ("axes", "precisions")
+        },
         "shear": {
             "held": np.zeros(pinned),
             "held_bend": np.zeros((pinned, STARTS[-1])),
@@ -50,7 +55,8 @@ def _identity(target: Target) -> dict[str, Arrays]:
 class Map:
     """The arrays of each step: "linear", "warp", "bend" and "shear". An absent one does nothing.
 
-    The last two use the leaders' "features".
+    The last two use the leaders' "features". The target's own funnels always follow, and lead from
+    x to the values that its density takes.
     """
 
     target: Target
@@ -75,8 +81,14 @@ class Map:
         return solve_triangular(self.factor, (y - self.steps["linear"]["centre"]).T, lower=True).T
 
     def to_x(self, z: np.ndarray) -> np.ndarray:
+        return self._output(z, "unfunnelled" if self.target.funnels else "x")
+
+    def to_values(self, z: np.ndarray) -> np.ndarray:
+        return self._output(z, "x")
+
+    def _output(self, z: np.ndarray, name: str) -> np.ndarray:
         flat = z.reshape(-1, z.shape[-1])
-        return self._evaluator().outputs(flat, ["x"])["x"].reshape(z.shape)
+        return self._evaluator().outputs(flat, [name])[name].reshape(z.shape)
 
     def density(self) -> Composite:
         """The log density of z, with its gradient."""
@@ -97,7 +109,7 @@ class Map:
     def _evaluator(self) -> NativeEvaluator:
         target, steps = self.target, _identity(self.target) | dict(self.steps)
         arrays = {name: value for step in steps.values() for name, value in step.items()}
-        key = f"map {graph_hash()} {target.size} {[*target.scalars]}"
+        key = f"map {graph_hash()} {target.size} {[*target.scalars]} {[*target.funnels]}"
 
         def build(sheared: bool) -> Graph:
             from bam_pymc.uncertainty.geometry import graph

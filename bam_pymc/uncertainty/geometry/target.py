@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,26 @@ class Tight:
     inputs: Mapping[str, np.ndarray]
     pinned: np.ndarray
     linearised: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
+
+
+@dataclass(frozen=True)
+class Funnel:
+    """Standard normal innovations, at ``rows``, that an estimated SD multiplies.
+
+    The SD is at the position ``sd``, as a logit between its ``limits``. The data give the products
+    ``precisions`` along ``axes``, which are orthonormal columns.
+    """
+
+    sd: int
+    limits: tuple[float, float]
+    rows: slice
+    axes: np.ndarray = field(default_factory=lambda: np.zeros(0), repr=False)
+    precisions: np.ndarray = field(default_factory=lambda: np.zeros(0), repr=False)
+
+    def spread(self, x: Any, xp: Any = np) -> Any:
+        """The SD at a point."""
+        low, high = self.limits
+        return low + (high - low) * (1 + xp.tanh(x[self.sd] / 2)) / 2
 
 
 @dataclass(frozen=True)
@@ -47,3 +68,4 @@ class Target:
     effects: Sequence[int] = field(default_factory=tuple)
     bounded: Sequence[int] = field(default_factory=tuple)
     tight: Tight | None = None
+    funnels: Sequence[Funnel] = field(default_factory=tuple)

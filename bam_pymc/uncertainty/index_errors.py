@@ -1,0 +1,50 @@
+"""An index's extra SD and degrees of freedom, as MCB takes them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from bam_pymc.estimation.fitting import warm_start
+from bam_pymc.estimation.objective import Objective, Start
+from bam_pymc.model import Model
+from bam_pymc.results.result import Result
+from bam_pymc.spec.variables import variable_name
+
+
+def _holders(model: Model, source: str) -> list[str | None]:
+    """The parameters that hold a source's extra SD and degrees of freedom, if it has them."""
+    declared, names = model.settings.parameters, (f"{source}.extra_sd", f"{source}.student_df")
+    return [declared[name].same_as or name if name in declared else None for name in names]
+
+
+def values(model: Model, source: str, inputs: Mapping[str, Any]) -> list[Any]:
+    """A source's extra SD and degrees of freedom, each None if it is absent."""
+    return [inputs[name] if name else None for name in _holders(model, source)]
+
+
+def held_at_base(model: Model, base: Result) -> tuple[Model, Start, list[str]]:
+    """The model that the trials refit, its minimum, and a caution if it is not the given one.
+
+    A trial adds new errors to data that already have their own. An estimate of their size would
+    count both, and the index would lose weight in every trial.
+    """
+    references, estimate = model.spec.references, base["estimate"]
+    held = {
+        name: float(estimate[variable_name(name)])
+        for source in model.spec.layout.indices
+        for name in _holders(model, source)
+        if name and not references.parameters[name].fixed
+    }
+    if not held:
+        return model, warm_start(model, base), []
+    idle = {f'uncertain."{name}"': None for name in held if name in model.settings.uncertain}
+    fixed = model.set(held | idle)
+    objective = Objective(fixed)
+    with threadpool_limits(1):
+        start = {name: estimate[name].values for name in objective.coordinates.slices}
+        found = objective.solve(start=start, hessian=True)
+        assert found.optimum.hessian is not None
+        minimum = Start.at(found.x, found.optimum.hessian)
+    listed = ", ".join(f"{name} = {value:.3g}" for name, value in held.items())
+    return fixed, minimum, [f"Every trial resamples and refits with the base fit's {listed}."]
