@@ -47,6 +47,9 @@ def labelled(
         for unknown in unknowns(model.spec, uncertain=True)
         if unknown.name in arrays
     }
+    for name in map(variable_name, model.spec.references.nuts_only):
+        if name in arrays:
+            variables[name] = (first, arrays[name], {"role": "parameter"})
     for name, quantity in (BENCHMARKS | QUANTITIES | STATUS_SERIES).items():
         if name in arrays:
             label = quantity.label.replace("{F}", reference_name(settings))

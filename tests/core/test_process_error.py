@@ -6,6 +6,7 @@ import small_models
 from scipy import integrate, stats
 
 import bam_pymc as bam
+from bam_pymc.admb.reading.rdat import parse_rdat
 from bam_pymc.diagnostics.peeling import peel
 from bam_pymc.estimation.objective import Objective
 from bam_pymc.estimation.simulation import draw_observations
@@ -115,16 +116,14 @@ def test_peels_and_the_production_run_keep_the_deviations(model, fit):
 
 
 def test_figures_and_the_export_show_each_year(fit, found, tmp_path):
-    from bam_pymc.admb.reading.rdat import parse_rdat
-
     line = bam.figures.plot_process(fit).axes[0].lines[0]
     np.testing.assert_allclose(line.get_ydata(), found["process_deviation"][0])
     lines = bam.figures.plot_selectivity(fit).axes[0].lines
     np.testing.assert_allclose([one.get_ydata() for one in lines[:8]], found["stream_selectivity"])
-    bam.export(fit, tmp_path / "fit.rdat")
-    written = parse_rdat((tmp_path / "fit.rdat").read_text(), "fit.rdat")["sel.age"]
-    for name in [name for name in written if name.startswith("sel.m.")]:
-        np.testing.assert_allclose(written[name], found["stream_selectivity"], rtol=1e-5)
+    bam.export(fit.model, tmp_path)
+    written = parse_rdat((tmp_path / "bam.rdat").read_text(), "bam.rdat")["sel.age"]
+    by_year = [values for name, values in written.items() if name.startswith("sel.m.")]
+    np.testing.assert_allclose(by_year, [found["stream_selectivity"]] * 2, rtol=1e-5)
 
 
 FORMS = {
