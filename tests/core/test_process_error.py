@@ -122,7 +122,7 @@ def test_figures_and_the_export_show_each_year(fit, found, tmp_path):
     np.testing.assert_allclose([one.get_ydata() for one in lines[:8]], found["stream_selectivity"])
     bam.export(fit.model, tmp_path)
     written = parse_rdat((tmp_path / "bam.rdat").read_text(), "bam.rdat")["sel.age"]
-    by_year = [values for name, values in written.items() if name.startswith("sel.m.")]
+    by_year = [matrix.values for name, matrix in written.items() if name.startswith("sel.m.")]
     np.testing.assert_allclose(by_year, [found["stream_selectivity"]] * 2, rtol=1e-5)
 
 
