@@ -41,7 +41,7 @@ def processes_in_use(
                 raise fault(key, cause)
         if process.years and process.years[0] < settings.years[0]:
             raise fault(f"{key}.years", f"they start before the first year, {settings.years[0]}")
-        acts = name == MORTALITY or curves_with(settings, name, curves)
+        acts = name == MORTALITY or bool(curves_with(settings, name, curves))
         acts = acts or (name in catchability and catchability[name].fitted)
         if acts and (process.years or settings.years)[0] <= settings.years[1]:
             used.append(name)
