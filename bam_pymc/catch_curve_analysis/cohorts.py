@@ -19,6 +19,7 @@ from bam_pymc.model import Model
 from bam_pymc.results.conversions import index_mean_weight, observed_removals
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
+from bam_pymc.spec.process import MORTALITY
 
 
 def catch_curves(
@@ -84,6 +85,8 @@ def catch_curves(
     for name in names:
         for cohort, year, curve, years in _curves(model, base, name, lines):
             given = first.get(name)
+            if MORTALITY in model.spec.references.processes:
+                m = estimate["yearly_m"].values[years - model.settings.years[0]].mean(axis=0)
             start = curve.peak_age + 1 if given is None else given
             methods = {
                 "chapman_robson": chapman_robson(curve, start, min_fish),

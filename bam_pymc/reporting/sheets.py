@@ -119,7 +119,10 @@ def _arrays(fit: Result) -> Iterator[Sheet]:
     yield Sheet("Biomass at age", "January biomass (mt)", _wide(derived.biomass_at_age(fit), "age"))
     for name, title in _AT_AGE.items():
         if name in estimate:
-            yield Sheet(title, _about(estimate[name]), _wide(estimate[name], "age"))
+            about = _about(estimate[name])
+            if name == "selectivity_curves" and "yearly_selectivity" in estimate:
+                about += ", as benchmarks take it. Another sheet has it by year"
+            yield Sheet(title, about, _wide(estimate[name], "age"))
     stock = derived.stock(fit)
     life = {_about(estimate[name]): estimate[name] for name in ("weight", "m", "spawning_output")}
     life |= {
@@ -137,7 +140,8 @@ def _fitted(fit: Result) -> Iterator[Sheet]:
     layout, fitted = fit.model.spec.layout, fit["fitted"]
     series, cells = [], []
     for name, source in layout.sources.items():
-        keys = {key: f"{variable_name(name)}.{key}" for key in ("observed", "predicted", "sd", "q")}
+        wanted = ("observed", "predicted", "sd", "df", "q")
+        keys = {key: f"{variable_name(name)}.{key}" for key in wanted}
         values = {
             key: fitted[label].values.ravel() for key, label in keys.items() if label in fitted
         }
