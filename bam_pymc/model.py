@@ -1,7 +1,7 @@
 """A model, as its user sees it."""
 
-import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 from bam_pymc.errors import InputError
 from bam_pymc.spec import document
 from bam_pymc.spec.description import describe
-from bam_pymc.spec.extensions import Extension
+from bam_pymc.spec.extensions import Additions, Extension, frozen
 from bam_pymc.spec.specification import Specification
 from bam_pymc.spec.variables import coordinates
 from bam_pymc.storage import locked, together, write_file
@@ -57,20 +57,29 @@ class Model:
         tables = Tables(old.frames | new.frames, old.sources | new.sources, old.notes + new.notes)
         return Model(self.spec.changed(tables=tables))
 
-    def extend(self, extension: Callable[["pm.Model"], object]) -> "Model":
-        """A new model with terms of your own, which every fit, sample and MCB trial includes.
+    def extend(
+        self, extension: Callable[[Any], object], *, replaces: str | Iterable[str] = ()
+    ) -> "Model":
+        """A new model with variables and terms of your own, which every analysis includes.
 
-        ``extension`` is called with the ``pm.Model``, inside its context, and may add observed
-        variables and potentials. Declare any new parameters under ``[extra]`` in the model file.
+        ``extension`` is called with the ``pm.Model``, inside its context. It may add free and
+        observed variables, deterministics and potentials, and it reads the model's arrays as
+        ``pymc["ssb"]`` or ``pymc.sel("numbers", year=2005)``. For each parameter in ``replaces``
+        it defines a variable of that name, which takes the parameter's place.
         """
-        added = Extension(extension, coordinates(self.spec))
-        return Model(self.spec.changed(extensions={uuid.uuid4().hex: added}))
+        names = (replaces,) if isinstance(replaces, str) else tuple(replaces)
+        labels = coordinates(self.spec.described(Additions()))
+        added = Extension(frozen(extension), labels, names, _survey)
+        spec = self.spec.changed(extensions={str(len(self.spec.extensions)): added})
+        with suppress(InputError):  # a later change may supply what it lacks; else use raises
+            _ = spec.additions
+        return Model(spec)
 
     def to_pymc(self, uncertain: bool = False) -> "pm.Model":
         """A new ``pm.Model``. With ``uncertain``, the uncertain inputs are random variables too."""
-        from bam_pymc.graph.model import build
+        from bam_pymc.graph.model import for_users
 
-        return build(self.spec.for_nuts, uncertain).pymc
+        return for_users(self.spec.for_nuts, uncertain)
 
     def to_toml(self) -> str:
         """The model file as it stands, changes included and comments left out."""
@@ -92,3 +101,9 @@ class Model:
 
     def _repr_html_(self) -> str:
         return describe(self.spec).html()
+
+
+def _survey(spec: Specification) -> Additions:
+    from bam_pymc.graph.model import survey
+
+    return survey(spec)

@@ -31,7 +31,7 @@ def predict_index(model: Model, fit: Result, name: str, numbers: np.ndarray, yea
 
     def value(parameter: Parameter) -> float:
         key = next(p.same_as or n for n, p in model.settings.parameters.items() if p is parameter)
-        fixed = references.parameters[key].fixed
+        fixed = key in references.parameters and references.parameters[key].fixed
         return float(model.spec.inputs[key] if fixed else estimate[variable_name(key)])
 
     q = float(np.asarray(fit["fitted"][f"{variable_name(name)}.q"])[-1])

@@ -109,9 +109,11 @@ def jitter(
 def _scattered(model: Model, fraction: float, rng: np.random.Generator) -> dict[str, np.ndarray]:
     start = {}
     for unknown in unknowns(model.spec):
-        low, high = unknown.limits if np.isfinite(unknown.limits).all() else _DEVIATIONS
+        low, high = unknown.limits
+        if not np.isfinite(unknown.limits).all():
+            low, high = (np.clip(unknown.start + end, low, high) for end in _DEVIATIONS)
         reach = fraction * (high - low)
-        ends = max(low, unknown.start - reach), min(high, unknown.start + reach)
+        ends = np.maximum(low, unknown.start - reach), np.minimum(high, unknown.start + reach)
         start[unknown.name] = rng.uniform(*ends, unknown.size)
     return start
 

@@ -164,7 +164,9 @@ def _resolve(model: Model, parameter: str) -> tuple[str, str, str]:
         raise model.spec.fault(name, cause)
     if name in used:
         return name, label, units
-    if name == "natural_mortality.constant":
+    if name in model.spec.replaced or name in model.spec.additions.free:
+        cause = "an extension defines it; to profile a parameter, declare it in the model file"
+    elif name == "natural_mortality.constant":
         cause = "a profile over M scales M at age by it; add constant and table_constant"
     elif name == "recruitment.steepness":
         cause = "mean recruitment has no steepness"

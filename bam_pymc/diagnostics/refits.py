@@ -53,8 +53,8 @@ def carried_over(estimate: xr.Dataset, model: Model) -> dict[str, np.ndarray]:
         if unknown.name in estimate:
             values = estimate[unknown.name]
             if unknown.dim:
-                values = values.reindex({unknown.dim: labels[unknown.dim]})
-            start[unknown.name] = values.fillna(unknown.start).values
+                values = values.reindex({values.dims[0]: labels[unknown.dim]})
+            start[unknown.name] = np.where(values.isnull(), unknown.start, values)
     return start
 
 

@@ -1,6 +1,7 @@
 """The residuals of a fit, as tables."""
 
 from collections.abc import Iterator, Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,7 @@ def residuals(fit: Result, *, seed: int = 1) -> Study:
         ``residuals_summary`` has a row for each source, ``residuals_series`` the standardised
         residuals of removals and indices, ``residuals_years`` and ``residuals_bins`` those of the
         compositions, and ``residuals_spay`` the standardised proportions at year.
+        ``residuals_added`` has the quantile residuals of any observations from extensions.
     """
     if not isinstance(fit, Result) or fit.kind != "fit":
         raise InputError("fit", "", "residuals need the result of bam.fit")
@@ -106,17 +108,35 @@ def residuals(fit: Result, *, seed: int = 1) -> Study:
         else pd.DataFrame(columns=_COLUMNS[name])
         for name, frames in parts.items()
     }
+    lines = _findings(model, table)
+    if added := list(_added(fitted)):
+        tables["residuals_added"] = pd.concat(added, ignore_index=True)
+        lines += [
+            f"The added observations '{rows['source'].iloc[0]}' have a root mean squared residual "
+            f"of {np.sqrt((rows['residual'] ** 2).mean()):.2f}, where about 1 is expected."
+            for rows in added
+        ]
     return Study.of(
         model,
         "residuals",
         "Residuals",
         tables,
         shown=["residuals_summary"],
-        lines=_findings(model, table),
+        lines=lines,
         facts={"seed": seed},
         problems=problems_of("The fit", fit),
         fingerprint=fit.attrs["fingerprint"],
     )
+
+
+def _added(fitted: Any) -> Iterator[pd.DataFrame]:
+    """The observations from each extension, with their labels."""
+    for name in (n.removesuffix(".residual") for n in fitted.data_vars if n.endswith(".residual")):
+        array = fitted[f"{name}.residual"]
+        labels = [", ".join(map(str, at)) for at in product(*(array[d].values for d in array.dims))]
+        keys = ("observed", "predicted", "residual")
+        values = {key: fitted[f"{name}.{key}"].values.ravel() for key in keys}
+        yield pd.DataFrame({"source": name, "label": labels} | values)
 
 
 def bam_sdnr(

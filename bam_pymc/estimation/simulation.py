@@ -1,6 +1,7 @@
 """Simulated observations."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -35,6 +36,16 @@ def draw_observations(model: Model, expected: Mapping, rng: np.random.Generator)
         else:
             values = draws.lognormal(rng, get("predicted"), *map(get, spread_keys(model, name)))
         simulated[f"{name}.observed"] = values
+    for name, seen in model.spec.additions.observed.items():
+        if seen.noise.draws:
+            given = {key: np.asarray(expected[key]) for key in seen.noise.keys}
+            stream = variable_name(next(iter(model.spec.layout.streams)))
+            leading = np.shape(expected[f"{stream}.predicted"])[:-1]
+            rows = [
+                seen.noise.draw(rng, {key: value[at] for key, value in given.items()})
+                for at in np.ndindex(leading)
+            ]
+            simulated[f"{name}.observed"] = np.reshape(rows, leading + seen.values.shape)
     return simulated
 
 
@@ -61,4 +72,7 @@ def simulate(model: Model, truth: Result, *, seed: int) -> Model:
         own &= table["year"].isin(series.years)
         ratio = drawn[f"{name}.observed"] / model.spec.inputs[f"{name}.observed"]
         table.loc[own, "value"] *= ratio[np.searchsorted(series.years, table.loc[own, "year"])]
-    return model.with_tables(frames)
+    keys = {name: f"{name}.observed" for name in model.spec.additions.observed}
+    added = {name: drawn[key] for name, key in keys.items() if key in drawn}
+    extensions = {key: replace(e, observed=added) for key, e in model.spec.extensions.items()}
+    return Model(model.with_tables(frames).spec.changed(extensions=extensions))

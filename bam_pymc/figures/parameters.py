@@ -43,6 +43,7 @@ def plot_parameters(fit: Result, *, ax: Axes | None = None) -> Figure:
     """Where each scalar estimate and its 90% interval lie between its bounds, over its prior."""
     parts.require(fit)
     table, priors = estimates.parameters(fit, parts.LEVEL, False), _priors([fit])
+    table = table[table.index.isin(priors)]  # an extension's variables may have no bounds
     own = ax is None
     figure, ax = panel(ax, (parts.WIDE, 1.3 + 0.18 * len(table)))
     rows, low = np.arange(len(table)), table["lower_bound"].to_numpy(float)

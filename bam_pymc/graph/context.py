@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 
 from bam_pymc.graph.priors import prior_term, random_variable
@@ -48,10 +49,15 @@ class Context:
         """By year, for each process that has been declared so far."""
         self.added: dict[str, Tensor] = {}
         """The log density of each term that an extension adds."""
-        self.added_terms: list[Any] = []
+        self.additions = spec.additions
+        self.replaced = {
+            name: pytensor.shared(np.array(self.settings.parameters[name].start, float))
+            for name in spec.replaced
+        }
+        """Stand-ins for the parameters that extensions define."""
         self.sampled = set(self.references.uncertain) if uncertain else set()
         self._names = {id(p): p.same_as or name for name, p in self.settings.parameters.items()}
-        self._values: dict[str, Tensor] = {}
+        self._values: dict[str, Tensor] = dict(self.replaced)
         with self.pymc:
             self.priors = self._declare_parameters(uncertain)
 
@@ -84,7 +90,8 @@ class Context:
         return self.inputs[name]
 
     def is_estimated(self, parameter: Parameter) -> bool:
-        return not self.references.parameters[self._names[id(parameter)]].fixed
+        name = self._names[id(parameter)]
+        return name in self.replaced or not self.references.parameters[name].fixed
 
     def is_sampled(self, parameter: Parameter) -> bool:
         """Whether a parameter is an uncertain input that this graph makes a random variable."""

@@ -1,9 +1,12 @@
 """Assembles the PyMC model from its processes."""
 
+from typing import Any
+
 import pymc as pm
 import pytensor.tensor as pt
 
 from bam_pymc.equations.population import mean_numbers, total
+from bam_pymc.errors import InputError
 from bam_pymc.graph.compositions import observe_compositions
 from bam_pymc.graph.context import Context, Tensor, reference
 from bam_pymc.graph.dynamics import Population, population
@@ -15,12 +18,44 @@ from bam_pymc.graph.life_history import LifeHistory, constant_mortality, life_hi
 from bam_pymc.graph.process import all_deviations
 from bam_pymc.graph.removals import Fishery
 from bam_pymc.graph.selectivity import Curves
+from bam_pymc.spec.extensions import Additions
 from bam_pymc.spec.specification import Specification
 from bam_pymc.spec.variables import QUANTITIES, each_draw
 
 
 def build(spec: Specification, uncertain: bool) -> Context:
     """The PyMC model, with the terms of BAM's objective and every reported quantity."""
+    context = _assembled(spec, uncertain)
+    if context.additions.digest != spec.additions.digest:
+        cause = "the function, or data that it reads, changed after it was added; extend again"
+        raise InputError("Model.extend", "", cause)
+    return context
+
+
+def survey(spec: Specification) -> Additions:
+    """What a model's extensions add to it."""
+    return _assembled(spec, uncertain=False).additions
+
+
+class _Starts(dict):
+    """Initial values that PyMC's samplers use, and that its model transforms drop.
+
+    ``pm.do`` and its fellows cannot carry initial values, and refuse a model that lists any.
+    """
+
+    def values(self) -> Any:
+        return [None] * len(self)
+
+
+def for_users(spec: Specification, uncertain: bool) -> pm.Model:
+    """The PyMC model, fit for PyMC's own tools."""
+    pymc = build(spec, uncertain).pymc
+    pymc.rvs_to_initial_values = _Starts(pymc.rvs_to_initial_values)
+    return pymc
+
+
+def _assembled(spec: Specification, uncertain: bool) -> Context:
+    spec = spec.described(Additions())
     context = Context(spec, uncertain)
     with context.pymc:
         sizes = Sizes(context)
@@ -41,10 +76,11 @@ def build(spec: Specification, uncertain: bool) -> Context:
         context.terms["priors"] = context.priors
         for name, value in quantities.items():
             if name in (*each_draw(spec), "numbers", "z"):
-                value = pm.Deterministic(name, value, dims=QUANTITIES[name].dims)
+                # PyMC's transforms would rename a pm.Data that a deterministic merely copies.
+                value = pm.Deterministic(name, 1.0 * value, dims=QUANTITIES[name].dims)
             context.outputs[name] = value
-        for extension in spec.extensions.values():
-            context.added_terms += extend(context, extension)
+        if spec.extensions:
+            context.additions = extend(context, spec.extensions.values())
     return context
 
 

@@ -50,6 +50,9 @@ def labelled(
     for name in map(variable_name, model.spec.references.nuts_only):
         if name in arrays:
             variables[name] = (first, arrays[name], {"role": "parameter"})
+    for name, dims in model.spec.additions.derived.items():
+        if name in arrays:
+            variables[name] = (first + dims, arrays[name], {"long_name": name})
     for name, quantity in (BENCHMARKS | QUANTITIES | STATUS_SERIES).items():
         if name in arrays:
             label = quantity.label.replace("{F}", reference_name(settings))
@@ -60,6 +63,8 @@ def labelled(
 
 def source_dims(model: Model, name: str) -> tuple[str, ...]:
     """The dimensions of a data source's observations."""
+    if added := model.spec.additions.observed.get(name):
+        return added.dims
     return (
         (year_dim(name), bin_dim(name))
         if name in model.spec.layout.compositions
@@ -83,7 +88,7 @@ def observations(model: Model, outputs: Mapping[str, np.ndarray]) -> xr.Dataset:
     A series adds ``NAME.sd``, on the log scale and after weighting, and an index ``NAME.q``.
     With Student-t errors, ``NAME.sd`` is their scale and ``NAME.df`` their degrees of freedom. A
     composition adds ``NAME.size``, its weighted sample size, and its family's other outputs, such
-    as ``NAME.concentration``.
+    as ``NAME.concentration``. Observations from an extension add ``NAME.residual``.
     """
     variables = {}
     for name, source in model.spec.layout.sources.items():
@@ -94,6 +99,16 @@ def observations(model: Model, outputs: Mapping[str, np.ndarray]) -> xr.Dataset:
         for key in ("q", *spread_keys(model, name)):
             if f"{label}.{key}" in outputs:
                 variables[f"{label}.{key}"] = (dims[:1], outputs[f"{label}.{key}"], {})
+    for name, seen in model.spec.additions.observed.items():
+        kept = outputs[f"{name}.kept"] > 0
+        kept = kept.reshape(kept.shape + (1,) * (seen.values.ndim - kept.ndim))
+        variables[f"{name}.observed"] = (seen.dims, seen.values, {})
+        checked = seen.noise.check(outputs, seen.values)
+        for key, values in zip(("predicted", "residual"), checked, strict=True):
+            variables[f"{name}.{key}"] = (seen.dims, np.where(kept, values, np.nan), {})
+        for key in seen.noise.keys:
+            dims = tuple(f"{key}_dim_{axis}" for axis in range(outputs[key].ndim))
+            variables[key] = (dims, outputs[key], {})
     return dataset(model, variables)
 
 

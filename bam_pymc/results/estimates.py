@@ -99,6 +99,7 @@ def parameters(
     flags, references = json.loads(result.attrs.get("flags", "{}")), spec.references
     priors = {name: parameter.prior for name, parameter in references.parameters.items()}
     priors = {variable_name(name): p for name, p in (priors | references.uncertain).items()}
+    added = {name: free.prior for name, free in spec.additions.free.items()}
     rows = {}
     for unknown in unknowns(spec, uncertain=True):
         name = unknown.name
@@ -111,7 +112,7 @@ def parameters(
             low, high = np.clip(row[2:], *unknown.limits)
             flag = flags.get(name, "")
             flag = "" if flag == "at bound" and np.isfinite(row[1]) else flag
-            rows[label] = [*row[:2], low, high, *unknown.limits, str(prior), flag]
+            rows[label] = [*row[:2], low, high, *unknown.limits, added.get(name, str(prior)), flag]
     columns = [*STATISTICS, "lower_bound", "upper_bound", "prior", "flag"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("parameter")
 

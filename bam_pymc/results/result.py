@@ -21,6 +21,7 @@ from bam_pymc.results.description import describe
 from bam_pymc.results.stamps import stamp
 from bam_pymc.results.tree import Tree
 from bam_pymc.spec.caveats import joined, of_inputs
+from bam_pymc.spec.variables import variable_name
 from bam_pymc.storage import write_file
 from bam_pymc.storage.netcdf import netcdf_bytes, read_netcdf
 
@@ -74,6 +75,26 @@ class Result(Tree):
         """
         self._warn()
         return estimates.interval(self, name, level)
+
+    def pointwise(self) -> xr.DataTree:
+        """A posterior with one observation for each log likelihood, as ``az.loo_pit`` needs.
+
+        Each year's composition, observed or replicated, becomes its mean age or length.
+        """
+        if "posterior_predictive" not in self.children:
+            raise InputError("pointwise", "", "it takes a posterior from sample(predictive=True)")
+        groups = {name: self[name].to_dataset() for name in ("posterior", "log_likelihood")}
+        for group in ("observed_data", "posterior_predictive"):
+            arrays = {}
+            for name in self["posterior_predictive"].data_vars:
+                array = self[group][name]
+                for dim in set(array.dims) - set(groups["log_likelihood"][name].dims):
+                    numeric = array[dim].dtype.kind in "iuf"
+                    bins = array[dim] if numeric else xr.DataArray(range(array[dim].size), dims=dim)
+                    array = (array * bins).sum(dim) / array.sum(dim)
+                arrays[name] = array
+            groups[group] = xr.Dataset(arrays)
+        return xr.DataTree.from_dict(groups)
 
     def _warn(self) -> None:
         if not self.converged:
@@ -135,6 +156,8 @@ def new_result(
     cautions = [*model.spec.doubts, *held, *cautions]
     if model.spec.extensions:
         cautions.append(EXTENDED)
+        attrs["additions"] = json.dumps(model.spec.additions.stored())
+        problems = [*problems, *_out_of_range(model, groups[estimates.GROUPS[kind]])]
     drawn = (
         model.spec.references.uncertain if kind != "fit" and attrs.get("uncertain", True) else {}
     )
@@ -154,6 +177,16 @@ def new_result(
         **attrs,
     }
     return result
+
+
+def _out_of_range(model: Model, values: xr.Dataset) -> list[str]:
+    """A sentence for each replaced parameter that has left the values that make sense for it."""
+    problems = []
+    for name in model.spec.replaced:
+        (low, high), found = model.settings.parameters[name].domain, values[variable_name(name)]
+        if ((found < low) | (found > high)).any():
+            problems.append(f"{name} leaves [{low:g}, {high:g}]. Keep its replacement within that.")
+    return problems
 
 
 def load_result(path: str | Path) -> Result:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from bam_pymc.model import Model
+from bam_pymc.spec.extensions import Additions
 from bam_pymc.spec.specification import Specification
 from bam_pymc.tables import Tables
 
@@ -40,7 +41,9 @@ class Tree(xr.DataTree):
     @property
     def spec(self) -> Specification:
         """The package's view of that model, with the priors that this kind of result has."""
-        return self.model.spec.for_nuts if self.kind == "posterior" else self.model.spec
+        spec = self.model.spec.for_nuts if self.kind == "posterior" else self.model.spec
+        added = self.attrs.get("additions")
+        return spec.described(Additions.restored(json.loads(added))) if added else spec
 
 
 @lru_cache(maxsize=16)

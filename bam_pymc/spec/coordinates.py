@@ -14,13 +14,16 @@ SHARPNESS = 3.0
 """How quickly the coordinate in which NUTS samples a log F parts from it, near a bound."""
 NEAR_BOUND = 1e-3
 """The share of its range within which an estimate is reported as at a bound."""
+KNEE = 0.01
+"""With one bound, a coordinate acts as a log beyond this share of the start's distance from it."""
 
 
 class Coordinates:
     """Maps between named values and the optimiser's vector.
 
     A bounded value is a sine of its coordinate, as in ADMB, so that an optimum on a bound is an
-    ordinary minimum with zero gradient. Deviations that sum to zero have one coordinate fewer.
+    ordinary minimum with zero gradient. A value with one bound is a hyperbolic cosine, for the
+    same reason. Deviations that sum to zero have one coordinate fewer.
     """
 
     def __init__(self, spec: Specification, uncertain: bool = False) -> None:
@@ -36,10 +39,21 @@ class Coordinates:
         self.bounded = np.isfinite(self.lower) & np.isfinite(self.upper)
         self._half = np.where(self.bounded, self.upper - self.lower, 2.0) / 2
         self._middle = np.where(self.bounded, self.lower, -1.0) + self._half
+        self._one_sided = np.isfinite(self.lower) != np.isfinite(self.upper)
+        edge = np.where(np.isfinite(self.lower), self.lower, self.upper)
+        self._edge = np.where(self._one_sided, edge, 0.0)
+        gap = self.flatten({}) - self._edge
+        inward = np.where(np.isfinite(self.lower), KNEE, -KNEE)
+        self._knee = inward * np.where(self._one_sided & (gap != 0), np.abs(gap), 1.0)
 
     def to_natural(self, x: Any, xp: Any = np) -> Any:
         """Undo the sine. Deviations that sum to zero stay one short."""
-        return xp.where(self.bounded, self._middle + self._half * xp.sin(x / STRETCH), x)
+        natural = xp.where(self.bounded, self._middle + self._half * xp.sin(x / STRETCH), x)
+        if not self._one_sided.any():
+            return natural
+        half = x * (self._one_sided / 2)
+        rise = (xp.exp(half) - xp.exp(-half)) ** 2 / 2
+        return xp.where(self._one_sided, self._edge + self._knee * rise, natural)
 
     def flatten(self, values: Mapping[str, Any]) -> np.ndarray:
         """Named values as one vector on their own scales. Those not named take their start."""
@@ -56,6 +70,8 @@ class Coordinates:
         """The vector for some named values."""
         flat = self.flatten(values)
         position = np.clip((flat - self._middle) / self._half, -1, 1)
+        rise = np.maximum((flat - self._edge) / self._knee, 0)
+        flat = np.where(self._one_sided, np.arccosh(1 + rise), flat)
         return np.where(self.bounded, STRETCH * np.arcsin(position), flat)
 
     def off_bounds(self, x: np.ndarray, margin: float = 0.01) -> np.ndarray:
@@ -64,10 +80,12 @@ class Coordinates:
         inward = STRETCH * np.abs(np.arcsin(position) - np.arcsin(np.sin(x / STRETCH)))
         # The step stays on the sine's own branch, where a known Hessian has the right signs.
         turn = -np.sign(np.sin(x / STRETCH)) * np.copysign(1.0, np.cos(x / STRETCH))
-        return np.where(self.at_bound(x, margin), x + turn * inward, x)
+        moved = np.where(self._one_sided, np.copysign(10 * margin, x), x + turn * inward)
+        return np.where(self.at_bound(x, margin), moved, x)
 
     def at_bound(self, x: np.ndarray, margin: float = NEAR_BOUND) -> np.ndarray:
-        return self.bounded & (np.abs(np.sin(x / STRETCH)) > 1 - 2 * margin)
+        near = self.bounded & (np.abs(np.sin(x / STRETCH)) > 1 - 2 * margin)
+        return near | (self._one_sided & (np.abs(x) < 10 * margin))
 
     def select(self, names: Any) -> np.ndarray:
         """A mask of the coordinates that belong to some variables."""

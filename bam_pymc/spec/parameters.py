@@ -83,6 +83,10 @@ class Parameter(Section):
         """The values that make sense in the model's equations."""
         return self._rule.low, self._rule.high
 
+    @property
+    def estimable(self) -> bool:
+        return self._rule.estimable
+
     def restrict(self, rule: Rule) -> Self:
         """Record the values that make sense for the setting, and check its own against them."""
         self._rule = rule

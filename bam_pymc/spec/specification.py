@@ -1,5 +1,6 @@
 """A model file, validated and matched to its tables: the package's own view of a ``Model``."""
 
+import copy
 import hashlib
 import json
 from collections.abc import Callable, Mapping
@@ -9,8 +10,8 @@ from typing import Any
 
 from bam_pymc.errors import InputError
 from bam_pymc.spec import document
-from bam_pymc.spec.extensions import Extension
-from bam_pymc.spec.layout import table_names
+from bam_pymc.spec.extensions import Additions, Extension, check_replaced, without_replaced
+from bam_pymc.spec.layout import Inputs, table_names
 from bam_pymc.spec.matching import match_tables
 from bam_pymc.spec.plausibility import doubts
 from bam_pymc.spec.references import resolve
@@ -66,9 +67,34 @@ class Specification:
         self.references = resolve(self.settings, self.fault, sampled)
         self.tables = self._with_missing(tables)
         matched = match_tables(self.settings, self.references, self.tables, self.fault)
-        self.layout, self.inputs = matched.layout, matched.inputs
+        self.layout, self._inputs = matched.layout, matched.inputs
+        self.replaced = tuple(name for e in self.extensions.values() for name in e.replaces)
+        check_replaced(self.replaced, self.settings, self.references, self.fault)
+        self.references = without_replaced(self.references, self.replaced)
+        self._additions = None if self.extensions else Additions()
         self.doubts = doubts(matched, folder, changes)
         self.notes = [*self.tables.notes, *self.references.notes, *matched.notes]
+
+    @property
+    def additions(self) -> Additions:
+        """What the extensions add. The first use builds the graph to find out."""
+        if self._additions is None:
+            self._additions = next(iter(self.extensions.values())).survey(self)
+        return self._additions
+
+    @property
+    def inputs(self) -> Inputs:
+        added = {f"{name}.observed": seen.values for name, seen in self.additions.observed.items()}
+        return self._inputs | added if added else self._inputs
+
+    def described(self, additions: Additions) -> "Specification":
+        """A copy that takes some additions on trust, for use where their code is not run."""
+        other = copy.copy(self)
+        vars(other)["_additions"] = additions
+        other.references = without_replaced(self.references, additions.replaced)
+        for cached in ("held_by_nuts", "for_nuts", "structure", "fingerprint"):
+            vars(other).pop(cached, None)
+        return other
 
     @property
     def origin(self) -> str:
@@ -146,15 +172,15 @@ class Specification:
         status = self.settings.benchmarks
         shape["current_mean"] = status.current_mean
         shape["adjusted"] = {n: (p.fixed, p.bounds) for n, p in self.references.adjusted.items()}
-        return _digest(
-            shape, status.current_years, status.f, status.weight, self.layout, [*self.extensions]
-        )
+        added = [self.additions.digest, *self.replaced] if self.extensions else []
+        return _digest(shape, status.current_years, status.f, status.weight, self.layout, added)
 
     @cached_property
     def fingerprint(self) -> str:
         """A hash of all that a base run depends on."""
         settings = self.settings.model_dump(include={*MODEL_SECTIONS, "name", "caveat"})
         inputs = {name: value.tolist() for name, value in self.inputs.items()}
+        inputs |= {name: free.start for name, free in self.additions.free.items()}
         return _digest(self.structure, settings, inputs)
 
 

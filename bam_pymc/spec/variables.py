@@ -117,6 +117,7 @@ MANAGEMENT = (
 def each_draw(spec: Specification) -> list[str]:
     """The derived quantities that a model keeps for posterior draws and MCB trials."""
     names = [name for name, quantity in QUANTITIES.items() if quantity.each_draw]
+    names += spec.additions.derived
     return [*names, "process_deviation"] if spec.references.processes else names
 
 
@@ -172,6 +173,7 @@ def coordinates(spec: Specification) -> dict[str, Any]:
             coords[year_dim(f"{name}.random_walk")] = np.arange(series.years[0], series.years[-1])
     coords["process"] = spec.references.processes
     coords |= {year_dim(f"process.{n}"): np.array(y) for n, y in layout.innovation_years.items()}
+    coords = {dim: np.array(labels) for dim, labels in spec.additions.coords.items()} | coords
     return {dim: labels for dim, labels in coords.items() if len(labels)}
 
 
@@ -181,7 +183,7 @@ class Unknown(NamedTuple):
     name: str
     dim: str | None
     size: int
-    start: float
+    start: Any
     limits: tuple[float, float] = (-np.inf, np.inf)
     zero_sum: bool = False
 
@@ -213,4 +215,8 @@ def unknowns(spec: Specification, uncertain: bool = False) -> list[Unknown]:
         for name, dim in vectors.items()
         if dim in coords
     ]
+    for name, free in spec.additions.free.items():
+        start = np.array(free.start) if free.dim else free.start
+        low, high = free.limits
+        found.append(Unknown(name, free.dim, np.size(start), start, (low, high), free.zero_sum))
     return found

@@ -1,19 +1,12 @@
-"""What NUTS and MCB make of the terms that extensions add, as cautions on their results."""
+"""What NUTS and MCB make of the terms that extensions add."""
 
 import json
-from typing import Any
+
+import numpy as np
 
 from bam_pymc.model import Model
 from bam_pymc.results.result import Result
-
-
-def added_terms(model: Model) -> list[Any]:
-    """The terms that a model's extensions add."""
-    if not model.spec.extensions:
-        return []
-    from bam_pymc.graph.model import build
-
-    return build(model.spec, uncertain=False).added_terms
+from bam_pymc.spec.layout import Inputs
 
 
 def added_priors(posterior: Result) -> list[str]:
@@ -21,18 +14,32 @@ def added_priors(posterior: Result) -> list[str]:
     return json.loads(posterior.attrs.get("added_priors", "[]"))
 
 
+def resampled_additions(model: Model, rng: np.random.Generator, fitted: Inputs) -> Inputs:
+    """An MCB trial's values of the added observations, with the base fit's spread."""
+    return {
+        f"{name}.observed": seen.noise.resample(rng, fitted, seen.values)
+        for name, seen in model.spec.additions.observed.items()
+        if seen.noise.draws
+    }
+
+
 def mcb_cautions(model: Model) -> list[str]:
     """What MCB leaves undone for each added term."""
-    cautions = []
-    for term in added_terms(model):
-        if term.observed:
+    additions, cautions = model.spec.additions, []
+    for name, seen in additions.observed.items():
+        if not seen.noise.draws:
             cautions.append(
-                f"The added observations '{term.name}' are not resampled: every trial fits the "
-                "same values, so the intervals leave out their error. NUTS allows for it."
+                f"The added observations '{name}' are not resampled, as their distribution cannot "
+                "be drawn from, so the intervals leave out their error. Give it random or dist."
             )
-        elif term.inputs:
+        elif not seen.noise.centred:
             cautions.append(
-                f"MCB ignores the added prior '{term.name}' when it draws {', '.join(term.inputs)}"
-                ", which follow [uncertain] alone. State a belief about an input there."
+                f"The added observations '{name}' are drawn about the base fit, not about their "
+                "own values, so the trials lack any conflict between them and the other data."
             )
-    return cautions
+    return cautions + [
+        f"MCB ignores the added prior '{name}' when it draws {', '.join(inputs)}"
+        ", which follow [uncertain] alone. State a belief about an input there."
+        for name, inputs in additions.potentials.items()
+        if inputs
+    ]

@@ -1,18 +1,23 @@
 """The MAP fit, the posterior and MCB side by side."""
 
+from typing import TypeGuard
+
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bam_pymc.errors import InputError
+from bam_pymc.model import Model
 from bam_pymc.results import estimates
 from bam_pymc.results.description import KINDS
 from bam_pymc.results.identity import same_model
-from bam_pymc.results.result import Result
+from bam_pymc.results.result import EXTENDED, Result
 from bam_pymc.results.study import Study
 from bam_pymc.spec.caveats import joined
 from bam_pymc.spec.variables import BENCHMARKS, MANAGEMENT, TIME_SERIES
 from bam_pymc.uncertainty.added import added_priors
 from bam_pymc.uncertainty.prior_influence import beside_priors
+from bam_pymc.uncertainty.traces import from_trace
 
 _NOTABLE_SHIFT = 0.75
 """In prior SDs."""
@@ -23,14 +28,18 @@ _CHANCES = {
 }
 
 
-def compare(*results: Result, level: float = 0.9) -> Study:
+def compare(*given: Result | xr.DataTree, level: float = 0.9, model: Model | None = None) -> Study:
     """Benchmarks, status and time series from a fit, a posterior and an MCB ensemble.
 
     The table ``comparison`` has a row for each quantity, or for each year of a time series. For
     each of ``map``, ``posterior`` and ``mcb`` it gives the estimate (the median of draws), its SE,
     its interval at ``level`` and the Monte Carlo error of that median. ``width_ratio`` is the
     posterior's interval width over MCB's.
+
+    The posterior may be a trace from ``pm.sample`` on ``model.to_pymc()``, whose benchmarks are
+    then worked out. It needs ``model`` if it is alone, or if the model is extended.
     """
+    results = [r if _is_ours(r) else from_trace(r, model or _model_of(given)) for r in given]
     by_kind = {result.kind: result for result in results}
     if not results or len(by_kind) < len(results):
         raise InputError("compare", "", "give at most one fit, one posterior and one MCB ensemble")
@@ -72,16 +81,27 @@ def compare(*results: Result, level: float = 0.9) -> Study:
     )
 
 
+def _is_ours(result: object) -> TypeGuard[Result]:
+    return isinstance(result, Result)
+
+
+def _model_of(given: tuple[object, ...]) -> Model:
+    known = [r for r in given if _is_ours(r) and EXTENDED not in r.warnings]
+    if not known:
+        raise InputError("compare", "model", "give the model whose to_pymc() the trace is of")
+    return known[0].model
+
+
 def unlike_inputs(posterior: Result, mcb: Result) -> list[str]:
     """Cautions if a posterior and an ensemble do not start from the same uncertain inputs."""
     if not posterior.attrs["uncertain"]:
-        varied = mcb.model.spec.references.uncertain
+        varied = mcb.spec.references.uncertain
         return ["The posterior holds the uncertain inputs fixed and MCB varies them."] * bool(
             varied
         )
     ours, theirs = (
         {name: (d.family, d.shape, d.support) for name, d in spec.references.uncertain.items()}
-        for spec in (posterior.model.spec.for_nuts, mcb.model.spec)
+        for spec in (posterior.spec, mcb.spec)
     )
     names = [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
     text = "The posterior and MCB are not like for like: they differ in the uncertain inputs"
@@ -99,7 +119,7 @@ def _reasons(posterior: Result, mcb: Result) -> list[str]:
     moves = [
         f"{row['parameter']} from {row['prior_median']:.3g} to {row['posterior_median']:.3g}"
         for _, row in table.iterrows()
-        if row["parameter"] in posterior.model.spec.references.uncertain
+        if row["parameter"] in posterior.spec.references.uncertain
         and abs(row["shift"]) > _NOTABLE_SHIFT
     ]
     if moves:

@@ -1,21 +1,23 @@
 """A model's posterior density, compiled."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from bam_pymc.code_identity import graph_hash
 from bam_pymc.engine import Evaluator, Graph, load_program
+from bam_pymc.errors import InputError
 from bam_pymc.estimation.optimiser import Function
 from bam_pymc.model import Model
+from bam_pymc.reference_points.benchmarks import with_benchmarks
 from bam_pymc.runner import progress_bar
 from bam_pymc.spec.coordinates import SHARPNESS, Coordinates
 from bam_pymc.spec.switches import is_zero
-from bam_pymc.spec.variables import variable_name
+from bam_pymc.spec.variables import each_draw, variable_name
 from bam_pymc.uncertainty.geometry.target import Funnel, Target, Tight
 
 
@@ -43,7 +45,7 @@ class Density:
     def __call__(self) -> Function:
         return self.evaluator().value_and_gradient
 
-    @property
+    @cached_property
     def coordinates(self) -> Coordinates:
         return Coordinates(self.model.spec, self.uncertain)
 
@@ -97,6 +99,31 @@ class Density:
         ]
         logs = np.log(predicted + epsilon)
         return logs[0], (logs[1:] - logs[0]).T / step, np.concatenate(counted) / sd[0] ** 2
+
+    def derived(self, x: np.ndarray, extra: Iterable[str] = ()) -> dict[str, np.ndarray]:
+        """Parameters, derived quantities and benchmarks for points by chain and draw."""
+        names = [*self.coordinates.slices, *each_draw(self.model.spec), *extra]
+        outputs = self.evaluator().outputs(x.reshape(-1, x.shape[-1]), names)
+        arrays = with_benchmarks(self.model, outputs)
+        return {name: v.reshape(*x.shape[:2], *v.shape[1:]) for name, v in arrays.items()}
+
+    def points(self, values: Mapping[str, np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
+        """The points for values of the free variables, whose leading axes have some shape."""
+        names = self.coordinates.slices
+        rows = [self.unconstrained({n: values[n][at] for n in names}) for at in np.ndindex(shape)]
+        return np.reshape(rows, (*shape, -1))
+
+    def prior_points(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """One chain of draws from the priors. Potentials play no part."""
+        import pymc as pm
+
+        if improper := self.model.spec.additions.improper:
+            raise InputError("Model.extend", improper[0], "a flat prior cannot be drawn from")
+        variables = self.model.to_pymc(self.uncertain).free_RVs
+        values = pm.draw(variables, count, random_seed=rng, mode="FAST_COMPILE")
+        drawn = [np.asarray(value)[None] if count == 1 else value for value in values]
+        named = {variable.name: d for variable, d in zip(variables, drawn, strict=True)}
+        return self.points(named, (count,))[None]
 
     def unconstrained(self, values: Mapping[str, Any], margin: float = 1e-12) -> np.ndarray:
         """Named values under PyMC's transforms, kept a share of their range inside any bounds."""

@@ -38,7 +38,7 @@ def filter_trials(model: Model, arrays: Mapping[str, np.ndarray], reasons: np.nd
         keep(name, low, high, f"outside its percentiles [{ends[0]:g}, {ends[1]:g}]")
     if margin := options.drop_near_bound:
         for unknown in unknowns(model.spec):
-            if not unknown.dim:
+            if not unknown.dim and np.isfinite(unknown.limits).all():
                 low, high = unknown.limits
                 gap = margin * (high - low)
                 keep(unknown.name, low + gap, high - gap, "near a bound")

@@ -28,7 +28,7 @@ from bam_pymc.spec.base import by_year
 from bam_pymc.spec.layout import Inputs
 from bam_pymc.spec.variables import MANAGEMENT, variable_name
 from bam_pymc.uncertainty import index_errors
-from bam_pymc.uncertainty.added import mcb_cautions
+from bam_pymc.uncertainty.added import mcb_cautions, resampled_additions
 from bam_pymc.uncertainty.basins import PILOTS, TOLERANCE, basin_guides, lowest_from
 from bam_pymc.uncertainty.filters import check_filters, filter_trials
 from bam_pymc.uncertainty.warm_starts import Guide, guide_for
@@ -74,7 +74,7 @@ def resampled(model: Model, seed: int, trial: int, fitted: Inputs | None = None)
         spread = {key: fitted[f"{label}.{key}"] for key in family.outputs} if fitted else {}
         drawn = draws.about_rows(partial(family.bootstrap, rng, n=size, spread=spread), observed)
         inputs[f"{name}.observed"] = drawn * composition.totals(observed)
-    return inputs
+    return inputs | (resampled_additions(model, rng, fitted) if fitted else {})
 
 
 @dataclass

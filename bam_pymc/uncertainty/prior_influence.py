@@ -66,8 +66,7 @@ def _headline(
     posterior: Result, scaling: pd.DataFrame, ranked: pd.DataFrame, beside: pd.DataFrame
 ) -> list[str]:
     """What power-scaling found, and what it could not test."""
-    model = posterior.model
-    deviations = {unknown.name for unknown in unknowns(model.spec) if unknown.dim}
+    deviations = {unknown.name for unknown in unknowns(posterior.model.spec) if unknown.dim}
     sensitive = list(ranked.loc[ranked["group"] == "prior", "component"])
     tested = [
         n for n in scaling.loc[scaling["group"] == "prior", "component"] if n not in deviations

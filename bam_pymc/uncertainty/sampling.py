@@ -12,15 +12,15 @@ from bam_pymc.engine import Evaluator
 from bam_pymc.estimation.fitting import checked_base
 from bam_pymc.estimation.simulation import draw_observations
 from bam_pymc.model import Model
-from bam_pymc.reference_points.benchmarks import missing_reference, with_benchmarks
+from bam_pymc.reference_points.benchmarks import missing_reference
 from bam_pymc.results.datasets import dataset, labelled, source_dims, spread_keys
 from bam_pymc.results.result import Result, new_result
 from bam_pymc.runner import Workers, progress_bar
-from bam_pymc.spec.variables import BENCHMARKS, each_draw, variable_name
+from bam_pymc.spec.variables import BENCHMARKS, variable_name
 from bam_pymc.uncertainty import nuts
-from bam_pymc.uncertainty.added import added_terms
 from bam_pymc.uncertainty.convergence import Verdict, judge
 from bam_pymc.uncertainty.density import Density
+from bam_pymc.uncertainty.prior_checks import flat_caution
 
 PRIOR_DRAWS = 500
 
@@ -86,7 +86,7 @@ def sample(
     def judgement(found: nuts.Sample) -> tuple[dict[str, np.ndarray], Verdict]:
         if id(found) not in judged:
             with progress_bar("Benchmarks and diagnostics for each draw", None, workers.progress):
-                arrays = _derived(density, evaluator, found.x, terms)
+                arrays = density.derived(found.x, terms)
                 names = (*density.coordinates.slices, *BENCHMARKS)
                 judged.clear()
                 verdict = judge({name: arrays[name] for name in names}, found.statistics)
@@ -103,7 +103,7 @@ def sample(
         leading = {"chain": np.arange(chains), "draw": np.arange(found.x.shape[1])}
         observed = {
             variable_name(n): (source_dims(model, n), model.spec.inputs[f"{n}.observed"])
-            for n in model.spec.layout.sources
+            for n in (*model.spec.layout.sources, *model.spec.additions.observed)
         }
         groups = {
             "posterior": labelled(model, arrays, leading),
@@ -117,6 +117,10 @@ def sample(
         if predictive:
             groups |= _predictive(density, evaluator, found.x, seed)
     cautions = verdict.cautions + missing_reference(model, arrays["f_ref"])
+    if predictive and (improper := model.spec.additions.improper):
+        cautions.append(f"There are no prior draws, as {improper[0]} has a flat prior.")
+    elif predictive:
+        cautions += flat_caution(model)
     if uncertain and not model.spec.references.uncertain:
         cautions.append(
             "The model declares no uncertain inputs, so all fixed values are taken as exact."
@@ -139,7 +143,7 @@ def sample(
         cautions,
         **verdict.facts,
         uncertain=int(uncertain),
-        added_priors=json.dumps([term.name for term in added_terms(model) if not term.observed]),
+        added_priors=json.dumps([*model.spec.additions.potentials]),
         chains=chains,
         tune=tune,
         target_accept=found.target_accept,
@@ -150,37 +154,25 @@ def sample(
     )
 
 
-def _derived(
-    density: Density, evaluator: Evaluator, x: np.ndarray, extra: list[str]
-) -> dict[str, np.ndarray]:
-    """Parameters, derived quantities and benchmarks for draws by chain and draw."""
-    names = [*density.coordinates.slices, *each_draw(density.model.spec)]
-    arrays = with_benchmarks(
-        density.model, evaluator.outputs(x.reshape(-1, x.shape[-1]), names + extra)
-    )
-    return {name: value.reshape(*x.shape[:2], *value.shape[1:]) for name, value in arrays.items()}
-
-
 def _terms(
     model: Model, arrays: Mapping[str, np.ndarray], prefix: str, leading: dict[str, Any]
 ) -> xr.Dataset:
     years = {
         variable_name(name): source_dims(model, name)[:1] for name in model.spec.layout.sources
     }
+    years |= {name: seen.dims for name, seen in model.spec.additions.observed.items()}
     variables = {}
     for key, value in arrays.items():
         if key.startswith(prefix):
             name = key.removeprefix(prefix)
             own = years.get(name, tuple(f"{name}_dim_{axis}" for axis in range(value.ndim - 2)))
-            variables[name] = ((*leading, *own), value)
+            variables[name] = ((*leading, *own[: value.ndim - 2]), value)
     return dataset(model, variables, leading)
 
 
 def _predictive(
     density: Density, evaluator: Evaluator, x: np.ndarray, seed: int
 ) -> dict[str, xr.Dataset]:
-    import pymc as pm
-
     model, rng = density.model, np.random.default_rng([seed, 1])
     labels = {name: variable_name(name) for name in model.spec.layout.sources}
     keys = [
@@ -188,6 +180,10 @@ def _predictive(
         for name, label in labels.items()
         for key in ("predicted", *spread_keys(model, name))
     ]
+    for name, seen in model.spec.additions.observed.items():
+        if seen.noise.draws:
+            labels[name] = name
+            keys += seen.noise.keys
 
     def replicated(points: np.ndarray) -> tuple[xr.Dataset, dict[str, Any]]:
         leading = {"chain": np.arange(points.shape[0]), "draw": np.arange(points.shape[1])}
@@ -203,21 +199,10 @@ def _predictive(
             )
         return dataset(model, variables, leading), leading
 
-    variables = model.to_pymc(density.uncertain).free_RVs
-    values = pm.draw(variables, PRIOR_DRAWS, random_seed=rng, mode="FAST_COMPILE")
-    prior = np.array(
-        [
-            [
-                density.unconstrained(
-                    {v.name: d[i] for v, d in zip(variables, values, strict=True)}
-                )
-                for i in range(PRIOR_DRAWS)
-            ]
-        ]
-    )
-    prior_predictive, leading = replicated(prior)
-    return {
-        "prior": labelled(model, _derived(density, evaluator, prior, []), leading),
-        "prior_predictive": prior_predictive,
-        "posterior_predictive": replicated(x)[0],
-    }
+    groups = {}
+    if not model.spec.additions.improper:
+        prior = density.prior_points(PRIOR_DRAWS, rng)
+        prior_predictive, leading = replicated(prior)
+        groups["prior"] = labelled(model, density.derived(prior), leading)
+        groups["prior_predictive"] = prior_predictive
+    return groups | {"posterior_predictive": replicated(x)[0]}

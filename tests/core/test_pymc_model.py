@@ -85,11 +85,6 @@ def test_an_extension_joins_the_objective(tiny, tiny_fit):
     assert terms.drop(["acoustic", "pull"]).sum() > tiny_fit.attrs["objective"]
 
 
-def test_an_extension_may_not_add_free_variables(tiny):
-    with pytest.raises(bam.InputError, match=r"loose.*\[extra\]"):
-        tiny.extend(lambda _: pm.Normal("loose")).to_pymc()
-
-
 def assert_backends_agree(model, result, backend, monkeypatch):
     x = result["optimum"]["x"].values + 0.01
     objectives = []

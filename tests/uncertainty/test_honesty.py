@@ -97,7 +97,7 @@ def test_added_terms_are_not_credited_to_the_data(model, here):
     ensemble = bam.mcb(extended, trials=20, workers=here)
     said = " ".join(ensemble.warnings)
     assert "ignores the added prior 'belief' when it draws recruitment.sigma," in said
-    assert "'acoustic' are not resampled" in said
+    assert "'acoustic'" not in said
     assert "The added priors (belief) and the data move" in repr(bam.compare(posterior, ensemble))
     said = " ".join(bam.prior_sensitivity(posterior).cautions)
     assert "without the added ones (belief)" in said
