@@ -45,7 +45,7 @@ def _text(value: Any) -> str:
         return _hash(*map(_text, value))
     kind = type(value)
     if isinstance(value, Op) and hasattr(value, "inner_outputs"):
-        inputs = {variable: str(i) for i, variable in enumerate(value.inner_inputs)}  # type: ignore[attr-defined]
+        inputs = {variable: str(i) for i, variable in enumerate(value.inner_inputs)}
         inner = digest(value.inner_outputs, inputs)
         return _hash(kind.__name__, str(getattr(value, "info", "")), inner)
     standard = kind.__module__.startswith(("pytensor.", "pymc."))

@@ -19,7 +19,7 @@ from pytensor.graph.traversal import ancestors, toposort
 from bam_pymc.errors import InputError
 from bam_pymc.graph.context import Context, Tensor
 from bam_pymc.graph.digests import digest
-from bam_pymc.graph.noise import AddedNoise, detached, log_density
+from bam_pymc.graph.noise import AddedNoise, detached, log_density, spread_arguments
 from bam_pymc.graph.view import View
 from bam_pymc.spec.extensions import Additions, Extension, Free, Observed
 from bam_pymc.spec.variables import BENCHMARKS, STATUS_SERIES, variable_name
@@ -114,11 +114,11 @@ class _Findings:
 
     def _dims(self, name: str, shape: tuple[int, ...]) -> tuple[str, ...]:
         """A variable's dimensions. One that has no name, or has kept lost years, gets its own."""
-        given = self.pymc.named_vars_to_dims.get(name) or (None,) * len(shape)
+        given: Any = self.pymc.named_vars_to_dims.get(name) or (None,) * len(shape)
         dims, longer = [], self.views[name].shortened
         for axis, (dim, size) in enumerate(zip(given, shape, strict=True)):
-            labels = longer.get(dim, self.pymc.coords.get(dim))
-            labels = np.arange(size) if labels is None else np.asarray(labels)
+            known = longer.get(dim, self.pymc.coords.get(dim))
+            labels = np.asarray(range(size) if known is None else known)
             if len(labels) != size:
                 raise _fault(name, f"it has {size} values for the {len(labels)} labels of '{dim}'")
             dims.append(f"{name}.{dim}" if dim in longer else dim or f"{name}_dim_{axis}")
@@ -181,6 +181,9 @@ class _Findings:
         if not np.isfinite(seen).all():
             raise _fault(name, "its observations must all be finite numbers")
         noise = AddedNoise(name, variable, seen.shape)
+        # Noise on top of the observations' own would inflate an estimate of their spread.
+        own = {v for v in self.pymc.free_RVs if v in self.limits or v.name.startswith("extra.")}
+        noise.centred &= not own & set(ancestors(spread_arguments(variable)))
         data = context.inputs[f"{name}.observed"] = pytensor.shared(seen, shape=seen.shape)
         kept = self._term(name, log_density(variable, data.astype(variable.dtype)))
         outputs = dict(zip(noise.keys, arguments, strict=True)) | {f"{name}.kept": kept}
@@ -212,9 +215,10 @@ class _Findings:
                 array: array.type.filter_variable(pt.switch(lost, np.nan, array))
                 for array, lost in view.lost.items()
             }
-            probes = self._at_start([logp, graph_replace(logp, spoilt, strict=False)])
+            plain, probed = self._at_start([logp, graph_replace(logp, spoilt, strict=False)])
             dims = tuple(self.pymc.named_vars_to_dims.get(name, ()))[: logp.ndim]
-            kept = pt.constant(1.0 * (np.isclose(*probes, equal_nan=True) & ~view.gone(dims)))
+            same = np.isclose(plain, probed, equal_nan=True)
+            kept = pt.constant(1.0 * (same & ~view.gone(dims)))
             logp = pt.switch(kept, logp, 0.0)
         self.equations[name] = self.context.added[name] = logp
         self.context.terms[name] = -logp.sum()

@@ -50,6 +50,15 @@ def log_density(variable: Tensor, value: Tensor) -> Tensor:
     return graph_replace(pm.logp(copy, root), arguments | {root: value}, strict=False)
 
 
+def spread_arguments(variable: Tensor) -> list[Tensor]:
+    """A random variable's arguments, less the one that is known to set its centre."""
+    node = variable.owner
+    if not isinstance(node.op, RandomVariable):
+        return list(node.inputs)
+    centre = int(node.op.name in ("t", "binomial", "multinomial", "negative_binomial"))
+    return [given for at, given in enumerate(node.op.dist_params(node)) if at != centre]
+
+
 class AddedNoise:
     """An observed variable, cut off from the model. Its arguments are the outputs in ``keys``."""
 

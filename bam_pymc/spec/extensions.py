@@ -75,7 +75,8 @@ class Additions:
 
     @classmethod
     def restored(cls, stored: dict[str, Any]) -> Self:
-        return cls(**stored | {"free": {n: Free(**free) for n, free in stored["free"].items()}})
+        free = {name: Free(**entry) for name, entry in stored["free"].items()}
+        return replace(cls(**stored), free=free)
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,7 @@ def held_at_base(model: Model, base: Result) -> tuple[Model, Start, list[str]]:
         name: float(estimate[variable_name(name)])
         for source in model.spec.layout.indices
         for name in _holders(model, source)
-        if name and not references.parameters[name].fixed
+        if name and (name in model.spec.replaced or not references.parameters[name].fixed)
     }
     if not held:
         return model, warm_start(model, base), []
@@ -47,4 +47,10 @@ def held_at_base(model: Model, base: Result) -> tuple[Model, Start, list[str]]:
         assert found.optimum.hessian is not None
         minimum = Start.at(found.x, found.optimum.hessian)
     listed = ", ".join(f"{name} = {value:.3g}" for name, value in held.items())
-    return fixed, minimum, [f"Every trial resamples and refits with the base fit's {listed}."]
+    cautions = [f"Every trial resamples and refits with the base fit's {listed}."]
+    if replaced := [name for name in held if name in model.spec.replaced]:
+        cautions.append(
+            f"But an extension defines {', '.join(replaced)}, which the trials cannot hold. They "
+            "overstate that error, and give the index too little weight. Use NUTS."
+        )
+    return fixed, minimum, cautions

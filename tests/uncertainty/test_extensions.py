@@ -247,3 +247,15 @@ def test_extra_parameters_may_be_declared_after_the_extension(model):
 def test_bad_extensions_are_named(model, function, replaces, message):
     with pytest.raises(bam.InputError, match=message):
         model.extend(function, replaces=replaces).to_pymc()
+
+
+def test_mcb_does_not_inflate_an_estimated_spread(model, here):
+    seen = stats.norm(0, 2).ppf((np.arange(40) + 0.5) / 40)
+
+    def spread(_):
+        pm.Normal("scattered", 0, pm.HalfFlat("spread"), observed=seen)
+        pm.StudentT("heavy", nu=5, mu=pm.Normal("middle"), sigma=1, observed=[0.5])
+
+    ensemble = bam.mcb(model.extend(spread), trials=60, workers=here)
+    assert float(ensemble.draws()["spread"].mean()) == pytest.approx(seen.std(), rel=0.06)
+    assert "'heavy'" not in " ".join(ensemble.warnings)
