@@ -125,6 +125,10 @@ def check_replaced(
         sharing = [p for n, p in settings.parameters.items() if name in (n, p.same_as)]
         if not all(parameter.estimable for parameter in sharing):
             raise fault(name, "a weight cannot be estimated, so it cannot be replaced")
+        users = [n for n, p in settings.parameters.items() if name in (n, p.same_as)]
+        if any(n.startswith("process.") or n.endswith((".extra_sd", ".student_df")) for n in users):
+            cause = "the fit or MCB holds it fixed, so it cannot be replaced; give it a prior"
+            raise fault(name, cause)
 
 
 def without_replaced(references: References, names: Iterable[str]) -> References:
@@ -137,7 +141,6 @@ def without_replaced(references: References, names: Iterable[str]) -> References
     ]
     return replace(
         references,
-        nuts_only=[name for name in references.nuts_only if name not in gone],
         notes=[*references.notes, *notes],
         parameters={n: p for n, p in references.parameters.items() if n not in gone},
         uncertain={n: d for n, d in references.uncertain.items() if n not in gone},

@@ -187,6 +187,12 @@ def test_bad_input_is_explained(tiny, changes, message):
         tiny.set(changes)
 
 
+@pytest.mark.parametrize("name", [f"process.{M}.sd", "indices.survey.extra_sd"])
+def test_an_extension_cannot_replace_what_is_held(model, name):
+    with pytest.raises(bam.InputError, match="cannot be replaced; give it a prior"):
+        model.set(ERRORS).extend(lambda _: None, replaces=[name])
+
+
 def test_index_errors_are_scipys_student_t(tiny):
     model, gaps = tiny.set(ERRORS), []
     for extra, df in ((0.05, 4), (0.4, 4), (0.4, 30)):
