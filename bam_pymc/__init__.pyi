@@ -28,6 +28,7 @@ from .sources.verifying import verify as verify
 from .surplus_production.study import production as production
 from .uncertainty.comparison import compare as compare
 from .uncertainty.mcb import mcb as mcb
+from .uncertainty.new_priors import reweight_posterior as reweight_posterior
 from .uncertainty.prior_checks import prior_check as prior_check
 from .uncertainty.prior_influence import prior_sensitivity as prior_sensitivity
 from .uncertainty.sampling import sample as sample

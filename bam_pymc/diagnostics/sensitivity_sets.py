@@ -14,6 +14,7 @@ from bam_pymc.errors import InputError, suggest
 from bam_pymc.model import Model
 from bam_pymc.spec import document
 from bam_pymc.spec.base import NonNegative, Section, default
+from bam_pymc.spec.joint import with_inputs
 from bam_pymc.spec.settings import Settings
 from bam_pymc.spec.shipped import shipped_models
 from bam_pymc.spec.specification import Specification
@@ -132,7 +133,7 @@ def _apply(model: Model, runs: list[Run], folder: Path) -> tuple[Model, list[str
     tables_from, tables = model.spec.folder, model.tables or None
 
     def build(uncertain: dict[str, Any]) -> Model:
-        whole = content | {"uncertain": uncertain}
+        whole = with_inputs(content, uncertain)
         source, extensions = model.spec.source, model.spec.extensions
         return Model(Specification(whole, source, "", tables_from, tables, extensions))
 

@@ -8,7 +8,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 
-from bam_pymc.graph.priors import prior_term, random_variable
+from bam_pymc.graph.priors import prior_term, random_variable, uncertain_input
 from bam_pymc.spec.base import by_year, span
 from bam_pymc.spec.parameters import Parameter
 from bam_pymc.spec.specification import Specification
@@ -38,7 +38,7 @@ class Context:
 
     def __init__(self, spec: Specification, uncertain: bool) -> None:
         self.settings, self.layout = spec.settings, spec.layout
-        self.references, self._inputs = spec.references, spec.inputs
+        self.references, self._inputs, self._joint = spec.references, spec.inputs, spec.joint
         self.years, self.ages = span(self.settings.years), span(self.settings.ages)
         self.n_sexes = self.settings.sexes
         self.pymc = pm.Model(coords=coordinates(spec), model=None)
@@ -67,8 +67,8 @@ class Context:
             label = variable_name(name)
             if not parameter.fixed:
                 value = random_variable(label, parameter.prior, parameter.limits, parameter.start)
-            elif uncertain and (distribution := self.references.uncertain.get(name)):
-                value = random_variable(label, distribution, distribution.support, parameter.start)
+            elif uncertain and name in self.references.uncertain:
+                value = uncertain_input(name, self._joint, self._values, parameter.start)
             else:
                 value = self.data(name)
             self._values[name] = value

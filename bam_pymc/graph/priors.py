@@ -1,10 +1,19 @@
 """Priors as PyMC distributions, and their terms in BAM's objective."""
 
+import math
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.transforms import Interval
+from scipy import special
 
+from bam_pymc.families.copula import Link, Scores
+from bam_pymc.spec.dependence import JointInputs
 from bam_pymc.spec.distributions import Distribution
+from bam_pymc.spec.variables import variable_name
 
 LEAST_WEIGHT = 1e-12
 """A penalty with a weight of 0 counts as a prior this weak, so that it stays a distribution."""
@@ -14,11 +23,62 @@ def random_variable(
     name: str, prior: Distribution | None, limits: tuple[float, float], start: float
 ) -> Any:
     """A scalar with its prior truncated to its limits. No prior means uniform between them."""
+    if prior is None:
+        variable = pm.Uniform(name, *limits)
+    elif prior.law.of_bam:
+        variable = prior.law.variable(pm, name, limits)
+    else:
+        variable = _truncated(name, prior, limits)
+    return _started(variable, limits, start)
+
+
+def uncertain_input(name: str, joint: JointInputs, earlier: Mapping[str, Any], start: float) -> Any:
+    """An uncertain input, conditional on those among some earlier values that it is tied to."""
+    label, prior = variable_name(name), joint.marginals[name]
+    if not (link := joint.links.get(name)):
+        return random_variable(label, prior, prior.support, start)
+    mean = link.mean({other: joint.scores[other](earlier[other], pt) for other in link.slopes})
+    variable = _truncated(label, prior, prior.support, (link, joint.scores[name]), mean)
+    return _started(variable, prior.support, start)
+
+
+def _started(variable: Any, limits: tuple[float, float], start: float) -> Any:
     low, high = limits
     margin = 0.01 * min(high - low, max(abs(start), 1.0))
-    variable = prior.law.variable(pm, name, limits) if prior else pm.Uniform(name, low, high)
     pm.modelcontext(None).set_initval(variable, min(max(start, low + margin), high - margin))
     return variable
+
+
+def _truncated(
+    name: str,
+    prior: Distribution,
+    limits: tuple[float, float],
+    tie: tuple[Link, Scores] | None = None,
+    score_mean: Any = 0.0,
+) -> Any:
+    """PyMC's density over a mass that is found beforehand, as ``pm.Truncated`` needs PyMC's CDF.
+
+    With a ``tie``, the variable's normal score has the link's SD about ``score_mean``.
+    """
+
+    def logp(value: Any, mean: Any) -> Any:
+        own = prior.law.log_density(pm, limits, value)
+        return own + tie[0].log_ratio(tie[1](value, pt), mean) if tie else own
+
+    def random(mean: Any, rng: np.random.Generator, size: Any) -> np.ndarray:
+        return prior.quantile(special.ndtr(rng.normal(mean, tie[0].sd if tie else 1, size)), limits)
+
+    median = float(prior.quantile(0.5, limits))
+    ends = [end if math.isfinite(end) else None for end in limits]
+    return pm.CustomDist(
+        name,
+        pt.as_tensor(score_mean, dtype="float64"),
+        logp=logp,
+        random=random,
+        support_point=lambda variable, *_: pt.full_like(variable, median),
+        class_name=prior.family.title().replace("_", ""),
+        default_transform=None if ends == [None, None] else Interval(*ends),
+    )
 
 
 def prior_term(prior: Distribution, value: Any) -> Any:

@@ -18,6 +18,8 @@ _SECTIONS = {
 def stamp(model: Model, kind: str) -> str:
     """A hash of the code, a space, and a hash of the sections that direct this kind of analysis."""
     sections = model.settings.model_dump(include=_SECTIONS.get(kind, set()))
+    if "uncertain" in sections:
+        sections["joint"] = model.spec.joint
     digest = hashlib.sha256(json.dumps(sections, default=repr).encode()).hexdigest()
     return f"{results_hash()} {digest}"
 

@@ -15,13 +15,13 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
 
-def _ordered[T: (int, float)](pair: tuple[T, T]) -> tuple[T, T]:
+def ordered[T: (int, float)](pair: tuple[T, T]) -> tuple[T, T]:
     if pair[0] > pair[1]:
         raise ValueError(f"the first value, {pair[0]}, is greater than the second, {pair[1]}")
     return pair
 
 
-def _not_boolean(value: Any) -> Any:
+def not_boolean(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("expected a number, not true or false")
     return value
@@ -41,14 +41,14 @@ def _periods(value: Any) -> Any:
     return dict(sorted(value.items(), key=lambda item: int(item[0])))
 
 
-Number = Annotated[float, BeforeValidator(_not_boolean)]
+Number = Annotated[float, BeforeValidator(not_boolean)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Fraction = Annotated[Number, Field(ge=0, le=1)]
-Whole = Annotated[int, Field(ge=0, le=9999), BeforeValidator(_not_boolean)]
+Whole = Annotated[int, Field(ge=0, le=9999), BeforeValidator(not_boolean)]
 """A year or an age."""
-Span = Annotated[tuple[Whole, Whole], AfterValidator(_ordered)]
-Interval = Annotated[tuple[Number, Number], AfterValidator(_ordered)]
+Span = Annotated[tuple[Whole, Whole], AfterValidator(ordered)]
+Interval = Annotated[tuple[Number, Number], AfterValidator(ordered)]
 
 type ByYear[T] = Annotated[dict[int, T], BeforeValidator(_periods)]
 """One value, or a table that gives the first year of each period: ``{ 1986 = a, 2007 = b }``."""

@@ -13,6 +13,7 @@ import tomli_w
 from pydantic import BaseModel, ValidationError
 
 from bam_pymc.errors import InputError, suggest
+from bam_pymc.families.pymc_objects import as_table, is_pymc
 from bam_pymc.spec.base import Section
 
 MAX_BYTES = 2_000_000
@@ -158,7 +159,10 @@ def changed(document: Document, changes: Mapping[str, Any]) -> Document:
             node = child
         name = ".".join(parts)
         if value is not None:
-            node[name] = _plain(value)
+            try:
+                node[name] = _plain(value)
+            except ValueError as error:
+                raise InputError("Model.set", key, str(error)) from None
         elif name in node:
             del node[name]
         else:
@@ -172,6 +176,8 @@ def _next_key(node: Document, parts: list[str]) -> int:
 
 
 def _plain(value: Any) -> Any:
+    if is_pymc(value):
+        return as_table(value)
     if isinstance(value, BaseModel):
         value = value.model_dump(exclude_unset=True)
     if isinstance(value, Mapping):

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from bam_pymc.spec.joint import Draws
 from bam_pymc.spec.settings import Settings
 
 Inputs = dict[str, np.ndarray]
@@ -72,4 +73,5 @@ def table_names(settings: Settings) -> tuple[list[str], list[str]]:
         required.append("indices")
     for name, composition in settings.compositions.items():
         required += filter(None, [composition.table or name, composition.ageing_error])
+    required += [entry.table for entry in settings.uncertain.values() if isinstance(entry, Draws)]
     return list(dict.fromkeys(required)), ["pooling"]

@@ -31,6 +31,18 @@ class Rule(NamedTuple):
             raise ValueError(f"must be {allowed}, so narrow its bounds")
 
 
+def with_marked_prior(entry: dict[str, Any]) -> dict[str, Any]:
+    """A parameter's table, with a prior that is marked ``nuts_only`` moved to ``nuts_prior``."""
+    prior = entry.get("prior")
+    if not (isinstance(prior, dict) and isinstance(prior.get("nuts_only"), bool)):
+        return entry
+    if prior["nuts_only"] and entry.get("nuts_prior"):
+        raise ValueError("give nuts_prior, or a prior with nuts_only, but not both")
+    rest = {key: value for key, value in entry.items() if key != "prior"}
+    plain = {key: value for key, value in prior.items() if key != "nuts_only"}
+    return rest | {"nuts_prior" if prior["nuts_only"] else "prior": plain}
+
+
 class Parameter(Section):
     """A number (fixed), a table (estimated unless ``fixed``), or the name of another parameter."""
 
@@ -54,7 +66,7 @@ class Parameter(Section):
                 "expected a number, a table such as { start = 2, bounds = [0, 5] }, "
                 "or another parameter's name"
             )
-        return value
+        return with_marked_prior(value) if isinstance(value, dict) else value
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -71,6 +83,8 @@ class Parameter(Section):
             )
         if not self.fixed and not self.limits[0] < self.limits[1]:
             raise ValueError("the bounds leave no room to estimate it; set fixed = true")
+        for prior in filter(None, () if self.fixed else (self.prior, self.nuts_prior)):
+            prior.require_mass(overlap(self.bounds, prior.support))
         return self
 
     @property

@@ -87,6 +87,15 @@ def narrowed(
                 f"The bounds of {name} reach values that {limit.key} refuses ({limit.cause}), so "
                 f"it is estimated on [{ends[0]:g}, {ends[1]:g}]. Narrow its bounds."
             )
+    for name, parameter in parameters.items():
+        for prior in filter(
+            None, () if parameter.fixed else (parameter.prior, parameter.nuts_prior)
+        ):
+            if prior.barely_reaches(overlap(parameter.bounds, prior.support)):
+                doubts[f"{name}.prior"] = (
+                    f"The prior of {name}, {prior}, has next to no mass within its bounds, so it "
+                    "pushes the estimate against one. Check its scale."
+                )
     return changed
 
 
@@ -99,6 +108,10 @@ def cut(
     if not low < high:
         cause = "the distribution lies outside the values that this input can take"
         raise fault(f"uncertain.{name}", cause)
+    try:
+        distribution.require_mass((low, high))
+    except ValueError as error:
+        raise fault(f"uncertain.{name}", str(error)) from None
     if (low, high) != support and (
         distribution.quantile(TAIL) < low or distribution.quantile(1 - TAIL) > high
     ):

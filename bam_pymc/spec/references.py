@@ -249,5 +249,6 @@ def _uncertain(
             reason = "estimated" if name in parameters else "not used"
             notes.append(f"{name} is {reason}, so its entry under [uncertain] is left out.")
             continue
-        uncertain[name] = ranges.cut(settings, name, distribution, doubts, fault)
+        if isinstance(distribution, Distribution):  # a table of draws is read later
+            uncertain[name] = ranges.cut(settings, name, distribution, doubts, fault)
     return uncertain

@@ -26,7 +26,7 @@ from bam_pymc.spec.biology import (
     Yearly,
 )
 from bam_pymc.spec.compositions import Composition
-from bam_pymc.spec.distributions import Distribution
+from bam_pymc.spec.joint import Joint, UncertainInput
 from bam_pymc.spec.observations import Discards, Index, Landings, Likelihood
 from bam_pymc.spec.parameters import Parameter, walk
 from bam_pymc.spec.process import Processes
@@ -115,7 +115,8 @@ class Settings(Section):
     likelihood: Likelihood = default({})
     benchmarks: Benchmarks = default({})
     extra: dict[str, Parameter] = default({})
-    uncertain: dict[str, Distribution] = default({})
+    uncertain: dict[str, UncertainInput] = default({})
+    joint: dict[str, Joint] = default({})
     mcb: Mcb = default({})
     projections: Projections = default({})
     production: Production = default({})

@@ -4,15 +4,19 @@ import copy
 import hashlib
 import json
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from bam_pymc.errors import InputError
 from bam_pymc.spec import document
+from bam_pymc.spec.dependence import JointInputs, joint_inputs
 from bam_pymc.spec.extensions import Additions, Extension, check_replaced, without_replaced
+from bam_pymc.spec.joint import with_inputs
 from bam_pymc.spec.layout import Inputs, table_names
 from bam_pymc.spec.matching import match_tables
+from bam_pymc.spec.parameters import with_marked_prior
 from bam_pymc.spec.plausibility import doubts
 from bam_pymc.spec.references import resolve
 from bam_pymc.spec.settings import FORMAT, MODEL_SECTIONS, Settings
@@ -66,6 +70,8 @@ class Specification:
         self.settings = document.validate(Settings, content, self.origin, text)
         self.references = resolve(self.settings, self.fault, sampled)
         self.tables = self._with_missing(tables)
+        joint = joint_inputs(self.settings, self.references, self.tables, self.fault)
+        self.references = replace(self.references, uncertain=joint.marginals)
         matched = match_tables(self.settings, self.references, self.tables, self.fault)
         self.layout, self._inputs = matched.layout, matched.inputs
         self.replaced = tuple(name for e in self.extensions.values() for name in e.replaces)
@@ -92,7 +98,7 @@ class Specification:
         other = copy.copy(self)
         vars(other)["_additions"] = additions
         other.references = without_replaced(self.references, additions.replaced)
-        for cached in ("held_by_nuts", "for_nuts", "structure", "fingerprint"):
+        for cached in ("joint", "held_by_nuts", "for_nuts", "structure", "fingerprint"):
             vars(other).pop(cached, None)
         return other
 
@@ -136,6 +142,11 @@ class Specification:
         )
 
     @cached_property
+    def joint(self) -> JointInputs:
+        """The distribution of the uncertain inputs that no extension replaces."""
+        return joint_inputs(self.settings, self.references, self.tables, self.fault)
+
+    @cached_property
     def held_by_nuts(self) -> list[str]:
         """The uncertain inputs that a posterior holds at the base run's values."""
         return tempering(self.settings, self.references.uncertain)
@@ -148,7 +159,7 @@ class Specification:
         content = _with_nuts_priors(self.content)
         if self.held_by_nuts:
             kept = content["uncertain"].items()
-            content["uncertain"] = {n: d for n, d in kept if n not in self.held_by_nuts}
+            content = with_inputs(content, {n: d for n, d in kept if n not in self.held_by_nuts})
         rest = self.source, self.text, self.folder, self.tables, self.extensions, self.changes
         return Specification(content, *rest, sampled=True)
 
@@ -188,6 +199,7 @@ def _with_nuts_priors(node: Any) -> Any:
     if not isinstance(node, dict):
         return node
     found = {key: _with_nuts_priors(child) for key, child in node.items()}
+    found = with_marked_prior(found)
     if "start" in found and "nuts_prior" in found:
         found["prior"] = found.pop("nuts_prior")
     return found

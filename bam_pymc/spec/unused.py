@@ -17,6 +17,7 @@ _USES = {
     "lengths": "Fit it with a [compositions] section.",
     "ageing": "Name it in a composition's ageing_error.",
     "yearly": "List its column under yearly.columns.",
+    "draws": 'Name it under [uncertain], with dist = "draws".',
     "indices": "Fit each index with an [indices] section.",
 }
 

@@ -59,7 +59,7 @@ class Grid:
     ) -> "Grid":
         """Find the header that fits `heading`, and set aside titles, comments and footnotes."""
         columns = heading.columns
-        needed = ", ".join(columns)
+        needed = ", ".join(columns) or "its columns"
         if not rows:
             raise InputError(source, "", f"is empty. It needs a header row that names {needed}.")
         position, found = find_header(rows, heading)

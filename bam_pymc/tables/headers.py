@@ -33,6 +33,8 @@ class Heading(NamedTuple):
 
     columns: tuple[str, ...] = ()
     synonyms: bool = False
+    first_row: bool = False
+    """Whether the header is simply the first row that is no comment."""
 
     def spellings(self, column: str) -> set[str]:
         """The squashed headers that name a column."""
@@ -60,6 +62,10 @@ def find_header(rows: Sequence[Row], heading: Heading) -> tuple[int, int]:
     A title may name columns too, so the last of the best rows above the data is the header.
     """
     rows = rows[: MAX_TITLE_ROWS + 1]
+    if heading.first_row:
+        return next(
+            ((at, 1) for at, row in enumerate(rows) if spell(row.cells[0])[:1] != "#"), (0, 0)
+        )
     if not heading.columns:
         for at, row in enumerate(rows):
             if numbered(row.cells):

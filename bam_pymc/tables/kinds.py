@@ -9,7 +9,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from bam_pymc.errors import InputError
-from bam_pymc.tables import compositions, reshaping, series, stacking, vectors, yearly
+from bam_pymc.tables import compositions, draws, reshaping, series, stacking, vectors, yearly
 from bam_pymc.tables.grid import Grid, MissingColumnError
 from bam_pymc.tables.headers import Heading
 
@@ -32,6 +32,9 @@ class Kind(NamedTuple):
             except MissingColumnError:
                 return None
 
+        if not self.columns:
+            grid = read(Heading(first_row=True))
+            return grid, self.frame(grid)
         with suppress(InputError):  # if no other layout fits, the last reading raises it again
             grid = read(Heading(self.columns))
             return grid, self.frame(grid)
@@ -49,6 +52,7 @@ class Kind(NamedTuple):
 
 
 OTHER = Kind(("year",), ("year",), vectors.read_vectors, (reshaping.years_across,))
+DRAWS = Kind((), (), draws.read_draws)
 _COMPOSITION = Kind(
     ("year", "n"),
     ("year",),
@@ -101,4 +105,6 @@ def kind_of(name: str) -> Kind:
         return _AGEING_ERROR
     if key.startswith("yearly_"):
         return _YEARLY
+    if key.partition("_")[0] == "draws":
+        return DRAWS
     return _NAMED.get(key, OTHER)

@@ -100,7 +100,10 @@ def unlike_inputs(posterior: Result, mcb: Result) -> list[str]:
             varied
         )
     ours, theirs = (
-        {name: (d.family, d.shape, d.support) for name, d in spec.references.uncertain.items()}
+        {
+            n: (d.family, d.shape, d.support, spec.joint.ties(n))
+            for n, d in spec.references.uncertain.items()
+        }
         for spec in (posterior.spec, mcb.spec)
     )
     names = [name for name in ours | theirs if ours.get(name) != theirs.get(name)]

@@ -51,10 +51,7 @@ def resampled(model: Model, seed: int, trial: int, fitted: Inputs | None = None)
     ``fitted`` is the base run's group of that name, for a family that resamples with its spread.
     """
     rng, layout, given = np.random.default_rng([seed, trial]), model.spec.layout, model.spec.inputs
-    inputs = {
-        name: distribution.quantile(rng.random())
-        for name, distribution in model.spec.references.uncertain.items()
-    }
+    inputs = model.spec.joint.at(rng.random(len(model.spec.references.uncertain)))
     for name, series in (layout.streams | layout.indices).items():
         own = model.settings.mcb.cv.get(name)
         cv = np.array(by_year(own, np.array(series.years))) if own else given[f"{name}.cv"]
@@ -128,7 +125,7 @@ def journal_for(model: Model, seed: int, path: Path) -> Journal:
     """The record from which a run resumes. It belongs to one model, seed and version."""
     run = (
         model.spec.fingerprint,
-        model.spec.references.uncertain,
+        model.spec.joint,
         model.settings.mcb.resample,
         model.settings.mcb.starts,
         model.settings.mcb.cv,

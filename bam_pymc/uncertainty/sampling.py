@@ -130,6 +130,8 @@ def sample(
             f"Held at the base run's value: {', '.join(model.spec.held_by_nuts)}. A weight on a "
             "term is not a parameter of the model, so it has no posterior; only MCB varies it."
         )
+    if uncertain:
+        cautions += density.model.spec.joint.approximations()
     if names := model.spec.nuts_priors:
         cautions.append(
             f"The posterior has priors that the base run and MCB lack, on {', '.join(names)}. "

@@ -87,7 +87,8 @@ def guide_for(objective: Objective, base: Start) -> Guide:
     guide = Guide(base, names, centre, spread)
     points, moves = [], []
     for reach in REACHES:
-        for values in centre + reach * (rng.permuted(spread, axis=0) - centre):
+        drawn = model.spec.joint.at(rng.permuted(np.tile(shares, (len(names), 1)).T, axis=0))
+        for values in centre + reach * (np.column_stack(list(drawn.values())) - centre):
             inputs = dict(zip(names, values, strict=True))
             function = objective.bind(inputs).value_and_gradient
             start = guide.start(objective, inputs)

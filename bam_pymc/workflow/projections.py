@@ -69,7 +69,7 @@ def saved_draws(model: Model, folder: Path, source: str) -> Result:
     if (
         result.kind != source
         or not same_model(result, model)
-        or result.model.settings.uncertain != model.settings.uncertain
+        or result.model.spec.joint != model.spec.joint
     ):
         raise InputError(path, "", f"this is not the {SOURCES[source]} of these inputs. {cure}")
     return result

@@ -1,0 +1,26 @@
+"""The gamma distribution. As in PyMC, ``beta`` is a rate."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from bam_pymc.families.priors.base import BY_MOMENTS, PriorFamily, moments_of, with_spread
+
+
+class Gamma(PriorFamily):
+    ways: ClassVar = [("alpha", "beta"), ("mu", "sigma"), *with_spread("mean")]
+    takes = f"alpha and beta, or {BY_MOMENTS}"
+    support = (0.0, math.inf)
+
+    def __init__(self, given: Mapping[str, float]) -> None:
+        if "alpha" in given:
+            self.shape = (given["alpha"], given["beta"])
+        else:
+            mean, variance = moments_of(given)
+            self.shape = (mean**2 / variance, mean / variance)
+
+    def pymc(self, pm: Any) -> Any:
+        return pm.Gamma.dist(*self.shape)
+
+    def scipy(self, stats: Any) -> Any:
+        return stats.gamma(self.shape[0], scale=1 / self.shape[1])
