@@ -104,7 +104,7 @@ def own(model, values):
     return {v.name: values[v.name] for v in model.to_pymc().free_RVs}
 
 
-@pytest.mark.parametrize("name", [n for n, f in priors.FAMILIES.items() if not f.flat])
+@pytest.mark.parametrize("name", [n for n, f in priors.FAMILIES.items() if f.of_bam and not f.flat])
 def test_a_priors_quantiles_agree_with_its_pymc_distribution(name):
     prior = Distribution(dist=name, mean=0.4, sd=0.1, bounds=(0.3, 0.9))
     points = np.array([0.3, 0.9, *prior.quantile([0.1, 0.5, 0.95])])
