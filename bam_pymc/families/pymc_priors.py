@@ -52,7 +52,7 @@ class FromPymc(PriorFamily):
                 f"there is no continuous distribution '{name}'. {suggest(name, known)}"
             )
         if name in _UNUSABLE:
-            raise ValueError(f"PyMC's {name} cannot serve as a prior: {_UNUSABLE[name]}")
+            raise ValueError(f"the {name} distribution cannot serve as a prior: {_UNUSABLE[name]}")
         self._name, self._given = name, _own_keys(name, given)
         self.shape = tuple(self._given.values())
         try:

@@ -65,7 +65,8 @@ def reweight_posterior(posterior: Result, priors: Mapping[str, Any], *, seed: in
     if not isinstance(priors, Mapping) or not priors:
         raise InputError(_SOURCE, "priors", 'give some by name, as in {"fmsy": {"dist": ...}}')
     model, added = _changed(posterior, priors)
-    before, after = (_log_priors(s, posterior) for s in (posterior.spec, model.spec.for_nuts))
+    specs = posterior.spec, model.spec.for_nuts.described(posterior.spec.additions)
+    before, after = (_log_priors(spec, posterior) for spec in specs)
     moves = {name: after[name] - before[name] for name in after}
     factors = {
         f"{name}.prior": _log_density(prior, prior.support, samples(posterior, variable_name(name)))
@@ -91,6 +92,7 @@ def reweight_posterior(posterior: Result, priors: Mapping[str, Any], *, seed: in
             "are imprecise. Reweight a longer run, or sample again."
         )
     for name in added:
+        cautions.append(f"The new prior on {name} multiplies the one that the model gives it.")
         if lost := int(np.isnan(samples(posterior, variable_name(name))).sum()):
             cautions.append(
                 f"{name} does not exist in {lost} draws, to which its prior gives no weight."
@@ -136,7 +138,7 @@ def _changed(posterior: Result, priors: Mapping[str, Any]) -> tuple[Model, dict[
     changes: dict[str, Any] = {}
     added = {}
     for name, value in priors.items():
-        if name in spec.settings.parameters and name not in sampled:
+        if name in spec.settings.parameters and variable_name(name) not in scalars:
             raise InputError(_SOURCE, name, "this posterior does not vary it, so sample again")
         if variable_name(name) not in scalars:
             raise InputError(_SOURCE, name, f"no such scalar. {suggest(name, scalars)}")

@@ -37,7 +37,8 @@ def choices(annotation):
 
 
 def test_the_manual_names_every_key_and_choice():
-    text = (Path(__file__).parents[2] / "docs" / "model-file.md").read_text(encoding="utf-8")
+    pages = (Path(__file__).parents[2] / "docs" / name for name in ("model-file.md", "priors.md"))
+    text = "\n".join(page.read_text(encoding="utf-8") for page in pages)
     named = set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`\n]+)`", text))))
     fields = [item for section in set(sections(Settings)) for item in section.model_fields.items()]
     wanted = {word for key, field in fields for word in (key, *choices(field.annotation))}

@@ -102,3 +102,20 @@ def test_the_result_serves_as_a_posterior_and_says_what_it_is(base, posterior, e
     assert bam.figures.plot_priors(base, found, names=[A50]).axes
     with pytest.raises(bam.InputError, match="already reweighted"):
         bam.reweight_posterior(found, priors)
+
+
+@pytest.mark.filterwarnings("ignore::bam_pymc.results.result.ConvergenceWarning")
+def test_with_process_error_and_a_replaced_input(tied, here):
+    sd = f"process.{A50}.sd"
+    process = {"form": "independent", "sd": {"start": 0.1, "bounds": [0, 0.3]}}
+    changed = tied.set({f'process."{A50}"': process}).extend(
+        lambda _: {H: 0.5 + 0.4 * pm.Beta("share", 2, 2)}, replaces=H
+    )
+    assert not changed.spec.joint.links
+    first = bam.sample(changed, draws=500, workers=here)
+    found = bam.reweight_posterior(first, {sd: {"dist": "half_normal", "sigma": 0.15}})
+    values = first["posterior"][sd].values
+    expected = np.average(values, weights=np.exp(-((values / 0.15) ** 2) / 2))
+    assert float(found["posterior"][sd].mean()) == pytest.approx(expected, rel=0.03)
+    assert expected < 0.9 * values.mean()
+    assert found.parameters().loc[sd, "prior"].startswith("half_normal")
