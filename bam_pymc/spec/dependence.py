@@ -47,7 +47,7 @@ class JointInputs:
     def at(self, shares: np.ndarray) -> dict[str, np.ndarray]:
         """The inputs at independent uniform numbers, with one for each input on the last axis."""
         own = dict(zip(self.marginals, np.moveaxis(shares, -1, 0), strict=True))
-        listed = {}
+        listed: dict[str, np.ndarray] = {}
         for rows in self.tables:
             chosen = rows.values[(own[rows.inputs[0]] * len(rows.values)).astype(int)]
             listed |= dict(zip(rows.inputs, np.moveaxis(chosen, -1, 0), strict=True))

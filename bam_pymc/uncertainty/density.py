@@ -39,7 +39,7 @@ class Density:
 
     @property
     def _key(self) -> str:
-        priors = self.model.spec.joint if self.uncertain else {}
+        priors = self.model.spec.joint if self.uncertain else None
         return f"{graph_hash()} {self.model.spec.structure} {priors!r}"
 
     def __call__(self) -> Function:

@@ -109,7 +109,7 @@ def test_with_process_error_and_a_replaced_input(tied, here):
     sd = f"process.{A50}.sd"
     process = {"form": "independent", "sd": {"start": 0.1, "bounds": [0, 0.3]}}
     changed = tied.set({f'process."{A50}"': process}).extend(
-        lambda _: {H: 0.5 + 0.4 * pm.Beta("share", 2, 2)}, replaces=H
+        lambda _: pm.Deterministic(H, 0.5 + 0.4 * pm.Beta("share", 2, 2)), replaces=H
     )
     assert not changed.spec.joint.links
     first = bam.sample(changed, draws=500, workers=here)
