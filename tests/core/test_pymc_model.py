@@ -88,7 +88,7 @@ def test_an_extension_joins_the_objective(tiny, tiny_fit):
 def assert_backends_agree(model, result, backend, monkeypatch):
     x = result["optimum"]["x"].values + 0.01
     objectives = []
-    for name in ("c", backend):
+    for name in ("llvm", backend):
         monkeypatch.setenv("BAM_PYMC_BACKEND", name)
         objectives.append(Objective(model))
         assert objectives[-1].program.backend == name
@@ -98,7 +98,7 @@ def assert_backends_agree(model, result, backend, monkeypatch):
     return native, other, x
 
 
-def test_jax_agrees_with_c_on_a_real_model(shared, monkeypatch):
+def test_jax_agrees_with_llvm_on_a_real_model(shared, monkeypatch):
     model, result = stocks.load(stocks.COBIA, shared), stocks.fit(stocks.COBIA, shared)
     native, other, x = assert_backends_agree(model, result, "jax", monkeypatch)
     outputs = other.outputs(x, None)
@@ -106,5 +106,5 @@ def test_jax_agrees_with_c_on_a_real_model(shared, monkeypatch):
         assert_allclose(outputs[name], value, rtol=1e-9, atol=1e-12, err_msg=name)
 
 
-def test_numba_agrees_with_c(tiny, tiny_fit, monkeypatch):
+def test_numba_agrees_with_llvm(tiny, tiny_fit, monkeypatch):
     assert_backends_agree(tiny, tiny_fit, "numba", monkeypatch)
