@@ -58,7 +58,8 @@ def rough_ess(draws: np.ndarray) -> np.ndarray:
     power = (np.abs(rfft((halves - means).astype(np.float32), length)) ** 2).mean(axis=1)
     lagged = irfft(power, length)[:, : count // 2 * 2] / count
     total = lagged[:, :1] + means.var(axis=1, ddof=1) + 1e-300
-    correlations = 1 - (lagged[:, :1] - lagged) / total
+    correlations = 1 - (lagged[:, :1] * count / (count - 1) - lagged) / total
+    correlations[:, 0] = 1
     pairs = np.minimum.accumulate(np.maximum(correlations[:, ::2] + correlations[:, 1::2], 0), 1)
     return halves[0].size / np.maximum(2 * pairs.sum(axis=1) - 1, 0.25)
 

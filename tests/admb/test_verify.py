@@ -42,7 +42,9 @@ def test_each_reference_stock_is_verified(stock, suffix, shared):
         results = study["verify_stages"].set_index("stage")["result"]
         partial = set(study["verify_not_compared"]["stage"])
         assert set(results.index[results != "agrees"]) == partial
-        assert not partial & {"F", "numbers", "time series", "own fit"}
+        assert not partial & {"F", "numbers", "time series"}
+        skipped = study["verify_not_compared"].query("stage == 'own fit'")["quantity"].tolist()
+        assert skipped == (["f_status"] if stock == stocks.MACKEREL else [])  # its file lacks that
 
 
 @cache

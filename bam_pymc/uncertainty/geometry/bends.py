@@ -50,12 +50,10 @@ def ridge_points(
     found = sheared.for_each(
         lambda cost, start: optimiser.bfgs(cost, start, rest, 20, 0.0, decrement=0.01), [*starts]
     )
-    least = min((point.value for point in found if np.isfinite(point.value)), default=0.0)
-    kept = [
-        point
-        for point in found
-        if point.gradient @ rest @ point.gradient < 0.5 and point.value < least + len(leaders) + 15
-    ]
+    costs = np.nan_to_num([point.value for point in found], nan=1e300, posinf=1e300)
+    # Where the leaders' own ridge curves, most are off it, and their gradients lead back to it.
+    limit = min(max(costs.min() + len(leaders) + 15, np.quantile(costs, 0.7)), 1e299)
+    kept = [p for p in found if p.gradient @ rest @ p.gradient < 0.5 and p.value < limit]
     return sheared.to_x(np.reshape([point.x for point in kept], (-1, starts.shape[1])))
 
 

@@ -1,5 +1,6 @@
 """Fits a map to a density: first from its mode, and then from pilot draws."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -26,18 +27,31 @@ def from_mode(target: Target, start: np.ndarray, rng: np.random.Generator, threa
         curvature = np.asarray(optimiser.with_hessian(cost, optimum).hessian)
         mode, covariance = optimum.x, _inverse(curvature)
         sheared = replace(_sheared(target, mode, covariance), threads=threads)
-        unsheared = _before_shear(sheared, mode, covariance)
-        maps = [warped(sheared, mode, unsheared)]
-        leaders = bends.choose_leaders(maps[0], rng)
-        for count in RIDGE_POINTS if leaders else ():
-            points = bends.ridge_points(maps[-1], leaders, unsheared, rng, count)
-            if len(points) > count / 3:
-                sheared = bends.with_features(sheared, leaders, mode, points)
-                unsheared = _before_shear(sheared, mode, covariance)
-                mapping, unbent = bends.bent(sheared, leaders, mode, unsheared, points)
-                maps.append(warped(mapping, mode, unbent))
+        plain = warped(sheared, mode, _before_shear(sheared, mode, covariance))
+        leaders, maps = bends.choose_leaders(plain, rng), [plain]
+        # A leader cannot be bent by a later one. With no followers, both orders are tried.
+        for order in (leaders, leaders[::-1]) if len(leaders) == target.size else (leaders,):
+            maps += _bent_maps(plain, order, mode, covariance, rng) if order else []
         z = rng.standard_normal((100, target.size))
         return max(maps, key=lambda candidate: _closeness(candidate, z))
+
+
+def _bent_maps(
+    mapping: Map,
+    leaders: list[int],
+    mode: np.ndarray,
+    covariance: np.ndarray,
+    rng: np.random.Generator,
+) -> Iterator[Map]:
+    sheared = mapping.without("linear", "warp")
+    unsheared = _before_shear(sheared, mode, covariance)
+    for count in RIDGE_POINTS:
+        points = bends.ridge_points(mapping, leaders, unsheared, rng, count)
+        if len(points) > count / 3:
+            sheared = bends.with_features(sheared, leaders, mode, points)
+            unsheared = _before_shear(sheared, mode, covariance)
+            mapping, unbent = bends.bent(sheared, leaders, mode, unsheared, points)
+            yield (mapping := warped(mapping, mode, unbent))
 
 
 def _inverse(curvature: np.ndarray) -> np.ndarray:
