@@ -2,6 +2,7 @@ from . import figures as figures
 from .admb.conversion import import_admb as import_admb
 from .catch_curve_analysis.cohorts import catch_curves as catch_curves
 from .diagnostics import aspm as aspm
+from .diagnostics import coverage as coverage
 from .diagnostics import jitter as jitter
 from .diagnostics import profile as profile
 from .diagnostics import residuals as residuals
@@ -27,6 +28,7 @@ from .sources.loading import load as load
 from .sources.verifying import verify as verify
 from .surplus_production.study import production as production
 from .uncertainty.comparison import compare as compare
+from .uncertainty.cut import sample_cut as sample_cut
 from .uncertainty.mcb import mcb as mcb
 from .uncertainty.new_priors import reweight_posterior as reweight_posterior
 from .uncertainty.prior_checks import prior_check as prior_check

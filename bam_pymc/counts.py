@@ -10,6 +10,7 @@ MOST = {
     "draws": 100_000,
     "tune": 100_000,
     "chains": 64,
+    "input draws": 10_000,
     "draws x chains": 200_000,
     "tune x chains": 200_000,
     "max_depth": 15,
@@ -18,6 +19,7 @@ MOST = {
     "starts": 10_000,
     "replicates": 10_000,
     "points": 10_000,
+    "ess": 5_000,
     "max_iterations": 1_000,
     "replicates x years": 20_000_000,
 }

@@ -1,6 +1,7 @@
 """Diagnostics and sensitivity runs. Each function returns a :class:`bam_pymc.Study`."""
 
 from bam_pymc.diagnostics.age_structured_production import aspm
+from bam_pymc.diagnostics.coverage_study.study import coverage
 from bam_pymc.diagnostics.jittering import jitter
 from bam_pymc.diagnostics.profiles import profile
 from bam_pymc.diagnostics.residual_tables import residuals
@@ -11,6 +12,7 @@ from bam_pymc.diagnostics.sensitivity_runs import sensitivity
 
 __all__ = [
     "aspm",
+    "coverage",
     "jitter",
     "profile",
     "residuals",

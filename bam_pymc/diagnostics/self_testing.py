@@ -95,7 +95,7 @@ def self_test(
         lines.append(
             f"Coverage is of {100 * level:g}% intervals; its standard error is about {noise:.2f}."
         )
-    problems, cautions = refits.problems_of("The base fit", base), _cautions(model, base)
+    problems, cautions = refits.problems_of("The base fit", base), rounding_cautions(model, base)
     if failed:
         text = f"{failed} refit(s) did not converge and are left out of bias and coverage."
         (problems if failed > MAX_FAILED * replicates else cautions).append(text)
@@ -159,7 +159,8 @@ def score(truth: np.ndarray, values: np.ndarray) -> pd.DataFrame:
     )
 
 
-def _cautions(model: Model, base: Result) -> list[str]:
+def rounding_cautions(model: Model, base: Result) -> list[str]:
+    """A caution if simulated compositions are of too few fish to match their likelihood."""
     small = [
         name
         for name in model.spec.layout.compositions

@@ -96,6 +96,11 @@ def variants(
     return found
 
 
+def with_changes(model: Model, changes: Mapping[str, Any]) -> Model:
+    """A model with some keys set. As in a run, an input that is set is no longer uncertain."""
+    return _apply(model, [Run(set=dict(changes))], Path())[0]
+
+
 def _refuse_split_keys(text: str, source: str) -> None:
     """``set."a.b".c = 1`` parses as a whole new table ``a.b``, which would lose its other keys."""
     table = ""

@@ -1,5 +1,6 @@
 """A result in a few lines."""
 
+import json
 from dataclasses import replace
 
 from bam_pymc.results import estimates
@@ -8,7 +9,13 @@ from bam_pymc.results.tree import Tree
 from bam_pymc.spec.variables import MANAGEMENT
 from bam_pymc.summary import Summary
 
-KINDS = {"fit": "MAP fit", "posterior": "Posterior", "mcb": "MCB ensemble"}
+KINDS = {
+    "fit": "MAP fit",
+    "posterior": "Posterior",
+    "mcb": "MCB ensemble",
+    "cut": "Cut posterior",
+    "combined": "Combined runs",
+}
 
 
 def describe(result: Tree) -> Summary:
@@ -20,6 +27,15 @@ def describe(result: Tree) -> Summary:
             f"{attrs['draws']} draws, largest R-hat {attrs['max_rhat']:.3f}, "
             f"smallest ESS {attrs['min_ess']:.0f}, {attrs['divergences']} divergences"
         )
+    elif result.kind == "cut":
+        facts = (
+            f"{attrs['draws']} draws at {attrs['chains']} values of the inputs, "
+            f"smallest ESS {attrs['min_ess']:.0f}, {attrs['divergences']} divergences"
+        )
+    elif result.kind == "combined":
+        weights = json.loads(attrs["weights"]).items()
+        listed = ", ".join(f"{run} {weight:.0%}" for run, weight in weights)
+        facts = f"{attrs['draws']} draws ({listed})"
     else:
         facts = f"{attrs['kept']} of {attrs['trials']} trials kept"
     table = estimates.benchmarks(result, 0.9).loc[list(MANAGEMENT)]

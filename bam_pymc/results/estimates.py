@@ -13,7 +13,13 @@ from bam_pymc.model import Model
 from bam_pymc.results.tree import Tree
 from bam_pymc.spec.variables import BENCHMARKS, TIME_SERIES, unknowns, variable_name
 
-GROUPS = {"fit": "estimate", "posterior": "posterior", "mcb": "trials"}
+GROUPS = {
+    "fit": "estimate",
+    "posterior": "posterior",
+    "mcb": "trials",
+    "cut": "posterior",
+    "combined": "combined",
+}
 STATISTICS = ("estimate", "se", "lower", "upper")
 
 

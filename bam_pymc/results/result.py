@@ -19,7 +19,7 @@ from bam_pymc.model import Model
 from bam_pymc.results import estimates
 from bam_pymc.results.description import describe
 from bam_pymc.results.stamps import stamp
-from bam_pymc.results.tree import Tree
+from bam_pymc.results.tree import SAMPLED, Tree
 from bam_pymc.spec.caveats import joined, of_inputs
 from bam_pymc.spec.variables import variable_name
 from bam_pymc.storage import write_file
@@ -47,7 +47,11 @@ class Result(Tree):
         if self.kind == "mcb":
             kept = self["trials"].to_dataset().isel(trial=self["trial_stats"]["kept"].values)
             return kept.rename(trial="sample")
-        stacked = self["posterior"].to_dataset().stack(sample=("chain", "draw"), create_index=False)
+        stacked = (
+            self[estimates.GROUPS[self.kind]]
+            .to_dataset()
+            .stack(sample=("chain", "draw"), create_index=False)
+        )
         return stacked.transpose("sample", ...)
 
     def components(self) -> pd.Series:
@@ -152,7 +156,7 @@ def new_result(
     result = Result(
         children={name: xr.DataTree(group) for name, group in {**groups, "inputs": inputs}.items()}
     )
-    held = [] if kind == "posterior" else model.spec.held_spreads
+    held = [] if kind in (*SAMPLED, "combined") else model.spec.held_spreads
     cautions = [*model.spec.doubts, *held, *cautions]
     if model.spec.extensions:
         cautions.append(EXTENDED)

@@ -9,6 +9,9 @@ from bam_pymc.model import Model
 _SECTIONS = {
     "posterior": {"uncertain"},
     "mcb": {"uncertain", "mcb"},
+    "cut": {"uncertain"},
+    "coverage": {"uncertain", "mcb"},
+    "combined": {"uncertain", "mcb"},
     "projections": {"projections"},
     "production": {"production"},
     "sensitivity": {"sensitivity", "sensitivities"},

@@ -11,6 +11,9 @@ from bam_pymc.spec.extensions import Additions
 from bam_pymc.spec.specification import Specification
 from bam_pymc.tables import Tables
 
+SAMPLED = ("posterior", "cut")
+"""The kinds of result that NUTS draws."""
+
 
 class Tree(xr.DataTree):
     """A result without its tables of estimates, which are made from this."""
@@ -21,7 +24,7 @@ class Tree(xr.DataTree):
 
     @property
     def kind(self) -> str:
-        """One of "fit", "posterior" and "mcb"."""
+        """One of "fit", "posterior", "mcb", "cut" and "combined"."""
         return self.attrs["kind"]
 
     @property
@@ -41,7 +44,7 @@ class Tree(xr.DataTree):
     @property
     def spec(self) -> Specification:
         """The package's view of that model, with the priors that this kind of result has."""
-        spec = self.model.spec.for_nuts if self.kind == "posterior" else self.model.spec
+        spec = self.model.spec.for_nuts if self.kind in SAMPLED else self.model.spec
         added = self.attrs.get("additions")
         return spec.described(Additions.restored(json.loads(added))) if added else spec
 

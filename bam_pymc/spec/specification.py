@@ -73,7 +73,7 @@ class Specification:
         joint = joint_inputs(self.settings, self.references, self.tables, self.fault)
         self.references = replace(self.references, uncertain=joint.marginals)
         matched = match_tables(self.settings, self.references, self.tables, self.fault)
-        self.layout, self._inputs = matched.layout, matched.inputs
+        self.layout, self._inputs, self._given = matched.layout, matched.inputs, Inputs()
         self.replaced = tuple(name for e in self.extensions.values() for name in e.replaces)
         check_replaced(self.replaced, self.settings, self.references, self.fault)
         self.references = without_replaced(self.references, self.replaced)
@@ -91,7 +91,7 @@ class Specification:
     @property
     def inputs(self) -> Inputs:
         added = {f"{name}.observed": seen.values for name, seen in self.additions.observed.items()}
-        return self._inputs | added if added else self._inputs
+        return self._inputs | added | self._given if added or self._given else self._inputs
 
     def described(self, additions: Additions) -> "Specification":
         """A copy that takes some additions on trust, for use where their code is not run."""
@@ -100,6 +100,17 @@ class Specification:
         other.references = without_replaced(self.references, additions.replaced)
         for cached in ("joint", "held_by_nuts", "for_nuts", "structure", "fingerprint"):
             vars(other).pop(cached, None)
+        return other
+
+    def given(self, inputs: Inputs) -> "Specification":
+        """A copy with other observations or fixed values, for one refit among many.
+
+        Its tables and settings are not changed to match, so no result may be saved from it.
+        """
+        other, sampled = copy.copy(self), self.for_nuts
+        own = {name: value for name, value in inputs.items() if name in self.inputs}
+        vars(other).update(_given=self._given | own, structure=self.structure, joint=self.joint)
+        vars(other)["for_nuts"] = other if sampled is self else sampled.given(inputs)
         return other
 
     @property

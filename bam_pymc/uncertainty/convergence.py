@@ -29,7 +29,7 @@ def _halves(draws: np.ndarray) -> np.ndarray:
     return np.concatenate([draws[..., :half], draws[..., draws.shape[-1] - half :]], axis=1)
 
 
-def _scores(draws: np.ndarray) -> np.ndarray:
+def normal_scores(draws: np.ndarray) -> np.ndarray:
     """Normal scores of the ranks. Ties keep their order, so they can only look worse."""
     flat = draws.reshape(len(draws), -1)
     scores, count = np.empty(flat.shape), flat.shape[1]
@@ -44,7 +44,7 @@ def rough_rhat(draws: np.ndarray) -> np.ndarray:
     folded = np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True))
     ratios = [
         scores.mean(axis=2).var(axis=1, ddof=1) / scores.var(axis=2, ddof=1).mean(axis=1)
-        for scores in map(_scores, (halves, folded))
+        for scores in map(normal_scores, (halves, folded))
     ]
     return np.sqrt(1 - 1 / halves.shape[-1] + np.maximum(*ratios))
 
@@ -104,7 +104,7 @@ def judge(variables: Mapping[str, np.ndarray], statistics: Mapping[str, np.ndarr
             halves,
             rough_rhat(halves),
         )
-        scores = _scores(draws)
+        scores = normal_scores(draws)
         bulk, tail = (
             _of_worst(
                 lambda some, how=how: np.nan_to_num(array_stats.ess(some, **how)), draws, -size

@@ -14,6 +14,8 @@ from bam_pymc.errors import InputError
 from bam_pymc.estimation.optimiser import Function
 from bam_pymc.model import Model
 from bam_pymc.reference_points.benchmarks import with_benchmarks
+from bam_pymc.results.datasets import spread_keys
+from bam_pymc.results.result import Result
 from bam_pymc.runner import progress_bar
 from bam_pymc.spec.coordinates import SHARPNESS, Coordinates
 from bam_pymc.spec.switches import is_zero
@@ -113,17 +115,46 @@ class Density:
         rows = [self.unconstrained({n: values[n][at] for n in names}) for at in np.ndindex(shape)]
         return np.reshape(rows, (*shape, -1))
 
-    def prior_points(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """One chain of draws from the priors. Potentials play no part."""
-        import pymc as pm
+    def prior_draws(
+        self, count: int, rng: np.random.Generator, held: Mapping[str, Any]
+    ) -> dict[str, np.ndarray]:
+        """The free variables from their priors, given some that are held. Potentials play no part.
 
-        if improper := self.model.spec.additions.improper:
+        The first draws are the same, however many are asked for.
+        """
+        import pymc as pm
+        from pytensor.graph.replace import graph_replace
+
+        if improper := [name for name in self.model.spec.additions.improper if name not in held]:
             raise InputError("Model.extend", improper[0], "a flat prior cannot be drawn from")
-        variables = self.model.to_pymc(self.uncertain).free_RVs
-        values = pm.draw(variables, count, random_seed=rng, mode="FAST_COMPILE")
-        drawn = [np.asarray(value)[None] if count == 1 else value for value in values]
-        named = {variable.name: d for variable, d in zip(variables, drawn, strict=True)}
-        return self.points(named, (count,))[None]
+        free = {v.name: v for v in self.model.to_pymc(self.uncertain).free_RVs}
+        fixed = {free[name]: free[name].type.make_constant(value) for name, value in held.items()}
+        found = {name: np.stack([value] * count) for name, value in held.items()}
+        if names := [name for name in free if name not in held]:
+            variables = graph_replace([free[name] for name in names], fixed, strict=False)
+            values = pm.draw(variables, count, random_seed=rng, mode="FAST_COMPILE")
+            for name, value in zip(names, values if len(names) > 1 else [values], strict=True):
+                found[name] = np.asarray(value)[None] if count == 1 else np.asarray(value)
+        return found
+
+    def prior_points(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """One chain of draws from the priors."""
+        return self.points(self.prior_draws(count, rng, {}), (count,))[None]
+
+    def near(self, fit: Result) -> np.ndarray:
+        """A fit's estimates as a point, a little inside any bounds."""
+        return self.unconstrained({k: v.values for k, v in fit["estimate"].data_vars.items()}, 0.01)
+
+    def expected(self, x: np.ndarray) -> dict[str, np.ndarray]:
+        """What ``draw_observations`` needs, for each of some points."""
+        keys = [
+            f"{variable_name(name)}.{key}"
+            for name in self.model.spec.layout.sources
+            for key in ("predicted", *spread_keys(self.model, name))
+        ]
+        for seen in self.model.spec.additions.observed.values():
+            keys += seen.noise.keys if seen.noise.draws else []
+        return self.evaluator().outputs(x, keys)
 
     def unconstrained(self, values: Mapping[str, Any], margin: float = 1e-12) -> np.ndarray:
         """Named values under PyMC's transforms, kept a share of their range inside any bounds."""

@@ -23,6 +23,22 @@ def values(model: Model, source: str, inputs: Mapping[str, Any]) -> list[Any]:
     return [inputs[name] if name else None for name in _holders(model, source)]
 
 
+def holders(model: Model) -> list[str]:
+    """Every parameter that holds an index's extra SD or degrees of freedom."""
+    found = (name for source in model.spec.layout.indices for name in _holders(model, source))
+    return [name for name in dict.fromkeys(found) if name]
+
+
+def start_near(model: Model, fit: Result) -> Start:
+    """The minimum of a model that holds some of a fit's estimates, found from the others."""
+    objective = Objective(model)
+    start = {name: fit["estimate"][name].values for name in objective.coordinates.slices}
+    with threadpool_limits(1):
+        found = objective.solve(start=start, hessian=True)
+        assert found.optimum.hessian is not None
+        return Start.at(found.x, found.optimum.hessian)
+
+
 def held_at_base(model: Model, base: Result) -> tuple[Model, Start, list[str]]:
     """The model that the trials refit, its minimum, and a caution if it is not the given one.
 
@@ -32,20 +48,13 @@ def held_at_base(model: Model, base: Result) -> tuple[Model, Start, list[str]]:
     references, estimate = model.spec.references, base["estimate"]
     held = {
         name: float(estimate[variable_name(name)])
-        for source in model.spec.layout.indices
-        for name in _holders(model, source)
-        if name and (name in model.spec.replaced or not references.parameters[name].fixed)
+        for name in holders(model)
+        if name in model.spec.replaced or not references.parameters[name].fixed
     }
     if not held:
         return model, warm_start(model, base), []
     idle = {f'uncertain."{name}"': None for name in held if name in model.settings.uncertain}
     fixed = model.set(held | idle)
-    objective = Objective(fixed)
-    with threadpool_limits(1):
-        start = {name: estimate[name].values for name in objective.coordinates.slices}
-        found = objective.solve(start=start, hessian=True)
-        assert found.optimum.hessian is not None
-        minimum = Start.at(found.x, found.optimum.hessian)
     listed = ", ".join(f"{name} = {value:.3g}" for name, value in held.items())
     cautions = [f"Every trial resamples and refits with the base fit's {listed}."]
     if replaced := [name for name in held if name in model.spec.replaced]:
@@ -53,4 +62,4 @@ def held_at_base(model: Model, base: Result) -> tuple[Model, Start, list[str]]:
             f"But an extension defines {', '.join(replaced)}, which the trials cannot hold. They "
             "overstate that error, and give the index too little weight. Use NUTS."
         )
-    return fixed, minimum, cautions
+    return fixed, start_near(fixed, base), cautions

@@ -64,22 +64,30 @@ def sample_density(
     suffices: Callable[[Sample], bool] = lambda _: True,
 ) -> Sample:
     """Sample from near the mode. A run of no set length ends once it converges and ``suffices``."""
-    if not np.isfinite(np.append(*target.function()(start))).all():
-        raise InputError("sample", "", "the density is not finite at the base fit; mend that first")
     with threadpool_limits(1):
-        rng = np.random.default_rng(seed)
-        with progress_bar("Mapping the posterior", None, workers.progress):
-            mapping = from_mode(target, start, rng, min(workers.count or usable_cores(), 4))
-        run = _Run(mapping, options, rng, workers)
-        for number in range(1, PILOTS + 1):
-            run.pilot(f"NUTS pilot {number} of {PILOTS}")
+        run = piloted(target, start, options, seed, workers)
         for restarts in range(RESTARTS, -1, -1):
             if found := run.main(suffices, may_restart=restarts > 0):
                 return found
     raise AssertionError("the last run always gives its draws")
 
 
-class _Run:
+def piloted(
+    target: Target, start: np.ndarray, options: Options, seed: int, workers: Workers
+) -> "Run":
+    """A run whose map is fitted and whose length of trajectory is chosen."""
+    if not np.isfinite(np.append(*target.function()(start))).all():
+        raise InputError("sample", "", "the density is not finite at the base fit; mend that first")
+    rng = np.random.default_rng(seed)
+    with progress_bar("Mapping the posterior", None, workers.progress):
+        mapping = from_mode(target, start, rng, min(workers.count or usable_cores(), 4))
+    run = Run(mapping, options, rng, workers)
+    for number in range(1, PILOTS + 1):
+        run.pilot(f"NUTS pilot {number} of {PILOTS}")
+    return run
+
+
+class Run:
     """The map, the chains' places and the sampler's settings, as each stage leaves them."""
 
     def __init__(
@@ -100,7 +108,7 @@ class _Run:
                     break
                 z *= 0.7
 
-    def _chains(self, stage: Stage) -> Chains:
+    def chains(self, stage: Stage) -> Chains:
         tasks = [(int(self.rng.integers(2**62)), z.copy()) for z in self.z]
         return Chains(stage, tasks, replace(self.workers, progress=False))
 
@@ -138,7 +146,7 @@ class _Run:
         count, tune = min(PILOT_DRAWS, options.draws or PILOT_DRAWS), min(PILOT_TUNE, options.tune)
         depth = min(PILOT_DEPTH if self.fixed else 7, options.max_depth)
         stage = Stage(self.mapping, tune, count, PILOT_ACCEPT, depth, self.fixed)
-        with self._chains(stage) as chains:
+        with self.chains(stage) as chains:
             self._learn(stage, self._draws(chains, label, count))
 
     def main(self, suffices: Callable[[Sample], bool], may_restart: bool) -> Sample | None:
@@ -146,7 +154,7 @@ class _Run:
         options = self.options
         lengths = (options.draws,) if options.draws else LENGTHS
         stage = Stage(self.mapping, options.tune, lengths[-1], self.accept, self.depth, self.fixed)
-        with self._chains(stage) as chains:
+        with self.chains(stage) as chains:
             for count in lengths:
                 draws = self._draws(chains, f"NUTS, {count} draws a chain", count)
                 statistics = {name: values for name, values in draws.items() if name != "z"}

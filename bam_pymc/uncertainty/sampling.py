@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bam_pymc.engine import Evaluator
 from bam_pymc.estimation.fitting import checked_base
 from bam_pymc.estimation.simulation import draw_observations
 from bam_pymc.model import Model
 from bam_pymc.reference_points.benchmarks import missing_reference
-from bam_pymc.results.datasets import dataset, labelled, source_dims, spread_keys
+from bam_pymc.results.datasets import dataset, labelled, source_dims
 from bam_pymc.results.result import Result, new_result
 from bam_pymc.runner import Workers, progress_bar
 from bam_pymc.spec.variables import BENCHMARKS, variable_name
@@ -77,9 +76,6 @@ def sample(
     density = Density(Model(model.spec.for_nuts), uncertain)
     evaluator = density.evaluator(workers.progress)
     began = time.perf_counter()
-    start = density.unconstrained(
-        {k: v.values for k, v in base["estimate"].data_vars.items()}, 0.01
-    )
     terms = [name for name in evaluator.program.output_shapes if ":" in name]
     judged: dict[int, tuple[nuts.Sample, dict[str, np.ndarray], Verdict]] = {}
 
@@ -94,7 +90,12 @@ def sample(
         return judged[id(found)][1:]
 
     found = nuts.sample_density(
-        density.target(), start, options, seed, workers, lambda s: not judgement(s)[1].problems
+        density.target(),
+        density.near(base),
+        options,
+        seed,
+        workers,
+        lambda s: not judgement(s)[1].problems,
     )
     arrays, verdict = judgement(found)
     seconds = time.perf_counter() - began
@@ -115,16 +116,12 @@ def sample(
             "observed_data": dataset(model, observed),
         }
         if predictive:
-            groups |= _predictive(density, evaluator, found.x, seed)
+            groups |= _predictive(density, found.x, seed)
     cautions = verdict.cautions + missing_reference(model, arrays["f_ref"])
     if predictive and (improper := model.spec.additions.improper):
         cautions.append(f"There are no prior draws, as {improper[0]} has a flat prior.")
     elif predictive:
         cautions += flat_caution(model)
-    if uncertain and not model.spec.references.uncertain:
-        cautions.append(
-            "The model declares no uncertain inputs, so all fixed values are taken as exact."
-        )
     if uncertain and model.spec.held_by_nuts:
         cautions.append(
             f"Held at the base run's value: {', '.join(model.spec.held_by_nuts)}. A weight on a "
@@ -132,11 +129,7 @@ def sample(
         )
     if uncertain:
         cautions += density.model.spec.joint.approximations()
-    if names := model.spec.nuts_priors:
-        cautions.append(
-            f"The posterior has priors that the base run and MCB lack, on {', '.join(names)}. "
-            "They are under nuts_prior in the model file."
-        )
+    cautions += prior_cautions(model, uncertain)
     return new_result(
         "posterior",
         model,
@@ -156,6 +149,21 @@ def sample(
     )
 
 
+def prior_cautions(model: Model, uncertain: bool) -> list[str]:
+    """What the reader of a posterior must know of its priors."""
+    cautions = []
+    if uncertain and not model.spec.references.uncertain:
+        cautions.append(
+            "The model declares no uncertain inputs, so all fixed values are taken as exact."
+        )
+    if names := model.spec.nuts_priors:
+        cautions.append(
+            f"The posterior has priors that the base run and MCB lack, on {', '.join(names)}. "
+            "They are under nuts_prior in the model file."
+        )
+    return cautions
+
+
 def _terms(
     model: Model, arrays: Mapping[str, np.ndarray], prefix: str, leading: dict[str, Any]
 ) -> xr.Dataset:
@@ -172,25 +180,15 @@ def _terms(
     return dataset(model, variables, leading)
 
 
-def _predictive(
-    density: Density, evaluator: Evaluator, x: np.ndarray, seed: int
-) -> dict[str, xr.Dataset]:
+def _predictive(density: Density, x: np.ndarray, seed: int) -> dict[str, xr.Dataset]:
     model, rng = density.model, np.random.default_rng([seed, 1])
     labels = {name: variable_name(name) for name in model.spec.layout.sources}
-    keys = [
-        f"{label}.{key}"
-        for name, label in labels.items()
-        for key in ("predicted", *spread_keys(model, name))
-    ]
-    for name, seen in model.spec.additions.observed.items():
-        if seen.noise.draws:
-            labels[name] = name
-            keys += seen.noise.keys
+    labels |= {n: n for n, seen in model.spec.additions.observed.items() if seen.noise.draws}
 
     def replicated(points: np.ndarray) -> tuple[xr.Dataset, dict[str, Any]]:
         leading = {"chain": np.arange(points.shape[0]), "draw": np.arange(points.shape[1])}
         drawn = draw_observations(
-            model, evaluator.outputs(points.reshape(-1, points.shape[-1]), keys), rng
+            model, density.expected(points.reshape(-1, points.shape[-1])), rng
         )
         variables = {}
         for name, label in labels.items():

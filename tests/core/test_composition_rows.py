@@ -9,7 +9,7 @@ from scipy.special import gammaln, ndtr
 
 import bam_pymc as bam
 from bam_pymc.spec.variables import variable_name
-from bam_pymc.uncertainty.mcb import resampled
+from bam_pymc.uncertainty.trials import resampled
 
 KEY = "compositions.ages_survey"
 ROWS = np.array([[0.1, 0.3, 0.25, 0.31], [0, 0, 0, 0], [0.2, 0.3, 0.2, 0.3], [0.1, 0.4, 0.3, 0.2]])

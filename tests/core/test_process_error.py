@@ -11,7 +11,7 @@ from bam_pymc.diagnostics.peeling import peel
 from bam_pymc.estimation.objective import Objective
 from bam_pymc.estimation.simulation import draw_observations
 from bam_pymc.results.datasets import selectivity_by_year
-from bam_pymc.uncertainty.mcb import resampled
+from bam_pymc.uncertainty.trials import resampled
 
 pytestmark = pytest.mark.filterwarnings("ignore::bam_pymc.results.result.ConvergenceWarning")
 

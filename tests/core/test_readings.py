@@ -14,7 +14,7 @@ from bam_pymc.diagnostics import profile, residuals, retrospective, sensitivity
 from bam_pymc.graph.model import build
 from bam_pymc.results.estimates import samples
 from bam_pymc.spec.variables import variable_name
-from bam_pymc.uncertainty.mcb import resampled
+from bam_pymc.uncertainty.trials import resampled
 
 M = "natural_mortality.constant"
 HIGH_M = {"benchmarks.msst": "1-M", M: 0.9, "natural_mortality.table_constant": 0.9}

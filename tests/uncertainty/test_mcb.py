@@ -16,7 +16,7 @@ from scipy import stats
 import bam_pymc as bam
 from bam_pymc.cli import main
 from bam_pymc.estimation import optimiser
-from bam_pymc.uncertainty.mcb import resampled
+from bam_pymc.uncertainty.trials import resampled
 
 
 def stacked(model, name, count=2000):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bam_pymc as bam
-from bam_pymc.uncertainty.mcb import resampled
+from bam_pymc.uncertainty.trials import resampled
 
 TRAWL = "landings.trawl"
 

@@ -20,13 +20,8 @@ def from_mode(target: Target, start: np.ndarray, rng: np.random.Generator, threa
     """A map that needs no draws."""
     with np.errstate(all="ignore"):
         target = funnels.measured(target, start)
-        cost = optimiser.negative(
-            Map(target, {}).density() if target.funnels else target.function()
-        )
-        optimum = optimiser.minimise(cost, start, tolerance=1e-3, rounds=6)
-        curvature = np.asarray(optimiser.with_hessian(cost, optimum).hessian)
-        mode, covariance = optimum.x, _inverse(curvature)
-        sheared = replace(_sheared(target, mode, covariance), threads=threads)
+        mode, covariance = _laplace(target, start)
+        sheared = replace(_sheared(target, mode, covariance), threads=threads, mode=mode)
         plain = warped(sheared, mode, _before_shear(sheared, mode, covariance))
         leaders, maps = bends.choose_leaders(plain, rng), [plain]
         # A leader cannot be bent by a later one. With no followers, both orders are tried.
@@ -34,6 +29,30 @@ def from_mode(target: Target, start: np.ndarray, rng: np.random.Generator, threa
             maps += _bent_maps(plain, order, mode, covariance, rng) if order else []
         z = rng.standard_normal((100, target.size))
         return max(maps, key=lambda candidate: _closeness(candidate, z))
+
+
+def _laplace(target: Target, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mode, and the covariance there."""
+    cost = optimiser.negative(Map(target, {}).density() if target.funnels else target.function())
+    optimum = optimiser.minimise(cost, start, tolerance=1e-3, rounds=6)
+    return optimum.x, _inverse(np.asarray(optimiser.with_hessian(cost, optimum).hessian))
+
+
+def moved(mapping: Map, target: Target) -> Map:
+    """A map for the same model with other inputs. It borrows the bend, which costs most to fit."""
+    assert mapping.mode is not None
+    with np.errstate(all="ignore"):
+        target = replace(target, funnels=mapping.target.funnels)
+        mode, covariance = _laplace(target, mapping.mode)
+        steps = dict(mapping.without("linear", "warp").steps)
+        if features := steps.get("features"):
+            scales = features["scales"].copy()
+            scales[[0, 2]] += features["leaders"] @ (mode - mapping.mode)[[*target.scalars]]
+            steps["features"] = {**features, "scales": scales}
+        if shear := _sheared(target, mode, covariance).steps.get("shear"):
+            steps["shear"] = {**shear, "held_bend": steps["shear"]["held_bend"]}
+        bent = Map(target, steps, mode=mode)
+        return warped(bent, mode, _before_shear(bent, mode, covariance))
 
 
 def _bent_maps(

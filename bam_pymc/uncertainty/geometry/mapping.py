@@ -56,12 +56,13 @@ class Map:
     """The arrays of each step: "linear", "warp", "bend" and "shear". An absent one does nothing.
 
     The last two use the leaders' "features". The target's own funnels always follow, and lead from
-    x to the values that its density takes.
+    x to the values that its density takes. ``mode`` is the x about which the steps were fitted.
     """
 
     target: Target
     steps: Mapping[str, Arrays]
     threads: int = 1
+    mode: np.ndarray | None = None
 
     def having(self, **steps: Arrays) -> Self:
         return replace(self, steps={**self.steps, **steps})

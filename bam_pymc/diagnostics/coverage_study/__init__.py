@@ -1,0 +1,1 @@
+"""How often each method's intervals hold a known truth."""

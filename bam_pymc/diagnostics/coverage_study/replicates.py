@@ -1,0 +1,153 @@
+"""One replicate of a coverage study: its data, and each method's answer."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from bam_pymc.diagnostics import refits
+from bam_pymc.diagnostics.coverage_study.truths import Truths
+from bam_pymc.estimation.fitting import fit_result
+from bam_pymc.estimation.objective import Objective, Start
+from bam_pymc.model import Model
+from bam_pymc.reference_points.benchmarks import with_benchmarks
+from bam_pymc.results.result import Result
+from bam_pymc.spec.variables import MANAGEMENT
+from bam_pymc.uncertainty import convergence
+from bam_pymc.uncertainty.filters import filter_trials
+from bam_pymc.uncertainty.mcb import MIN_CONVERGED
+from bam_pymc.uncertainty.short_runs import ACCEPT, FAULTS, ShortRuns
+from bam_pymc.uncertainty.trials import COLD_CHECKS, Job, run_trial
+
+QUANTITIES = (*MANAGEMENT, "recruits_current", "rebuilding_status", "fmsy", "msy", "ssbmsy", "r0")
+COLUMNS = ("estimate", "lower", "upper", "rank", "above_one")
+"""``rank`` is the probability that a method puts below the truth."""
+CHAINS, MAX_RHAT, MAX_DIVERGENT = 2, 1.05, 0.02
+LENGTHS = (0.75, 1, 1.5, 2, 3, 4.5, 6.5, 10)
+"""The draws of each chain at which a run is judged, as multiples of the ESS that it needs."""
+
+Answer = tuple[np.ndarray, str]
+"""A table by quantity and column, and why the method has not converged, if it has not."""
+
+
+@dataclass(frozen=True)
+class Design:
+    """What all replicates share. ``mcb`` and ``nuts`` are None if they are not asked for."""
+
+    model: Model
+    start: Start
+    truths: Truths
+    mcb: Job | None
+    nuts: ShortRuns | None
+    methods: tuple[str, ...]
+    trials: int
+    ess: int
+    level: float
+    seed: int
+
+
+def _scored(arrays: Mapping[str, Any]) -> np.ndarray:
+    """The quantities along a first axis."""
+    last = {"recruits_current": np.asarray(arrays["recruits"])[..., -1]}
+    return np.array([last[name] if name in last else arrays[name] for name in QUANTITIES], float)
+
+
+def run_replicate(design: Design, number: int) -> dict[str, Any]:
+    """The truth, and each method's table with its problem. A method that fails has no numbers."""
+    replicate = _Replicate(design, number)
+    found: dict[str, Any] = {"truth": replicate.truth}
+    for method in design.methods:
+        answer: Callable[[], Answer] = getattr(replicate, method)
+        try:
+            with np.errstate(all="ignore"):
+                table, problem = answer()
+        except FAULTS as error:
+            table, problem = np.full((len(QUANTITIES), len(COLUMNS)), np.nan), f"Failed: {error}"
+        found |= {method: table, f"{method} problem": problem}
+    return found
+
+
+class _Replicate:
+    """A data set. Each method has its own random numbers, so leaving one out changes no other."""
+
+    def __init__(self, design: Design, number: int) -> None:
+        self.design, self.number = design, number
+        self.truth = _scored(design.truths.values(number))[:, 0]
+
+    def _generator(self, stream: int) -> np.random.Generator:
+        return np.random.default_rng([self.design.seed, self.number, stream])
+
+    @cached_property
+    def observed(self) -> dict[str, np.ndarray]:
+        return self.design.truths.observations(self.number, self._generator(1))
+
+    @cached_property
+    def fit(self) -> Result:
+        objective = Objective(Model(self.design.model.spec.given(self.observed)))
+        solution = refits.first_converged(objective, self.design.start, hessian=True)
+        return fit_result(objective, solution)
+
+    def map(self) -> Answer:
+        value, se = (_scored(self.fit[group]) for group in ("estimate", "standard_error"))
+        spread, reach = se / value, ndtri((1 + self.design.level) / 2)
+        columns = [value * np.exp(side * reach * spread) for side in (-1, 1)]
+        columns += [ndtr(np.log(self.truth / value) / spread), ndtr(np.log(value) / spread)]
+        problem = "" if self.fit.converged else self.fit.warnings[0]
+        return np.column_stack([value, *columns]), problem
+
+    def mcb(self) -> Answer:
+        design, rng = self.design, self._generator(2)
+        assert design.mcb is not None
+        job = design.mcb.given(self.observed, self.fit, int(rng.integers(2**62)))
+        trials = [run_trial(job, COLD_CHECKS + i) for i in range(design.trials)]
+        arrays = with_benchmarks(job.model, job.unpacked(np.array([t["values"] for t in trials])))
+        reasons = np.array([trial["reason"] for trial in trials], object)
+        failed = int((reasons != "").sum())
+        filter_trials(design.model, arrays, reasons)
+        few = design.trials - failed < MIN_CONVERGED * design.trials
+        problem = f"{failed} of {design.trials} trials did not converge." if few else ""
+        return self._from_draws(_scored(arrays)[:, reasons == ""], rng), problem
+
+    def posterior(self) -> Answer:
+        design, rng = self.design, self._generator(3)
+        assert design.nuts is not None
+        runs = design.nuts.given(self.observed)
+        lengths = [max(int(design.ess * share), 8) for share in LENGTHS]
+        for attempt in range(len(ACCEPT)):
+            with runs.chains(CHAINS, lengths[-1], attempt, rng) as chains:
+                for length in lengths:
+                    draws = chains.draws(length)
+                    values = _scored(runs.density.derived(runs.mapping.to_values(draws["z"])))
+                    problem, share = self._mixing(values), draws["diverging"].mean()
+                    diverges = share >= MAX_DIVERGENT
+                    if not problem or (diverges and attempt + 1 < len(ACCEPT)):
+                        break
+            if not diverges:
+                break
+        problem = problem or (f"{share:.0%} of draws diverged." if diverges else "")
+        return self._from_draws(values.reshape(len(values), -1), rng), problem
+
+    def _mixing(self, values: np.ndarray) -> str:
+        """Why chains, by quantity, are not yet good enough for an interval."""
+        values = values[np.isnan(values).mean(axis=(1, 2)) <= 0.5]
+        varying = values[np.nanmax(values, axis=(1, 2)) > np.nanmin(values, axis=(1, 2))]
+        if not len(varying):
+            return "The chains did not move."
+        scores = convergence.normal_scores(np.nan_to_num(varying, nan=np.inf))
+        rhat, ess = convergence.rough_rhat(scores).max(), convergence.rough_ess(scores).min()
+        good = rhat <= MAX_RHAT and ess >= self.design.ess
+        return "" if good else f"R-hat is {rhat:.2f} and ESS {ess:.0f}."
+
+    def _from_draws(self, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        table, tail = np.full((len(values), len(COLUMNS)), np.nan), (1 - self.design.level) / 2
+        for row, draws, truth in zip(table, values, self.truth, strict=True):
+            known = draws[~np.isnan(draws)]
+            if known.size and known.size >= draws.size / 2:
+                # These limits hold a further draw as often as they should, however few there are.
+                row[:3] = np.quantile(known, [0.5, tail, 1 - tail], method="weibull")
+                row[3] = ((known < truth).sum() + rng.random()) / (known.size + 1)
+                row[4] = (known > 1).mean()
+        return table

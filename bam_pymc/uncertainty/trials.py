@@ -1,0 +1,134 @@
+"""One MCB trial: its resampled data, and its refit."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+
+from bam_pymc.equations import draws
+from bam_pymc.estimation.fitting import verdict
+from bam_pymc.estimation.objective import Objective, Start
+from bam_pymc.model import Model
+from bam_pymc.results.result import Result
+from bam_pymc.spec.base import by_year
+from bam_pymc.spec.layout import Inputs
+from bam_pymc.spec.variables import variable_name
+from bam_pymc.uncertainty import index_errors
+from bam_pymc.uncertainty.added import resampled_additions
+from bam_pymc.uncertainty.basins import PILOTS, TOLERANCE, basin_guides, lowest_from
+from bam_pymc.uncertainty.warm_starts import Guide, guide_for
+
+COLD_CHECKS = 10
+"""The first so many trials are also fitted from the model file's start values."""
+
+
+def resampled(model: Model, seed: int, trial: int, fitted: Inputs | None = None) -> Inputs:
+    """One trial's inputs and observations, which depend on the seed and its number alone.
+
+    ``fitted`` is the base run's group of that name, for a family that resamples with its spread.
+    """
+    rng, layout, given = np.random.default_rng([seed, trial]), model.spec.layout, model.spec.inputs
+    inputs = model.spec.joint.at(rng.random(len(model.spec.references.uncertain)))
+    for name, series in (layout.streams | layout.indices).items():
+        own = model.settings.mcb.cv.get(name)
+        cv = np.array(by_year(own, np.array(series.years))) if own else given[f"{name}.cv"]
+        variance = np.log1p(cv**2)
+        extra, df = index_errors.values(model, name, given | inputs)
+        variance = variance if extra is None else (np.sqrt(variance) + extra) ** 2
+        # The exponential of Student's t has no mean to keep, so its median is kept.
+        median = given[f"{name}.observed"] * (np.exp(-variance / 2) if df is None else 1.0)
+        inputs[f"{name}.observed"] = draws.lognormal(rng, median, np.sqrt(variance), df)
+    for short, composition in model.settings.compositions.items():
+        name = f"compositions.{short}"
+        size, fish = given[f"{name}.n"], given[f"{name}.n_fish"]
+        if model.settings.mcb.resample == "fish":
+            size = np.where(fish > 0, fish, size)
+        observed, family = given[f"{name}.observed"], model.settings.density(short)
+        label = variable_name(name)
+        spread = {key: fitted[f"{label}.{key}"] for key in family.outputs} if fitted else {}
+        drawn = draws.about_rows(partial(family.bootstrap, rng, n=size, spread=spread), observed)
+        inputs[f"{name}.observed"] = drawn * composition.totals(observed)
+    return inputs | (resampled_additions(model, rng, fitted) if fitted else {})
+
+
+@dataclass
+class Job:
+    """What every trial of an ensemble shares. ``fitted`` is the base run's group of that name."""
+
+    model: Model
+    guides: list[Guide]
+    seed: int
+    fitted: Inputs
+
+    @classmethod
+    def about(cls, model: Model, start: Start, base: Result, seed: int) -> Self:
+        """Where the trials start depends on the model alone, and not on the seed."""
+        objective, fitted = Objective(model), _arrays(base["fitted"])
+        guides = [guide_for(objective, start)]
+        if model.settings.mcb.starts == "basins":
+            pilots = (resampled(model, 0, i, fitted) for i in range(PILOTS))
+            guides = basin_guides(objective, guides[0], pilots)
+        return cls(model, guides, seed, fitted)
+
+    def given(self, observed: Inputs, fit: Result, seed: int) -> "Job":
+        """The job for other observations and their fit. It borrows this one's warm starts."""
+        estimate, spec = _arrays(fit["estimate"]), self.model.spec
+        held = {
+            name: estimate.get(variable_name(name)) for name in index_errors.holders(self.model)
+        }
+        model = Model(spec.given(observed | {n: v for n, v in held.items() if v is not None}))
+        own = replace(self.guides[0], base=index_errors.start_near(model, fit))
+        basins = self.guides if len(self.guides) > 1 else []
+        return Job(model, [own, *basins], seed, _arrays(fit["fitted"]))
+
+    @cached_property
+    def objective(self) -> Objective:
+        return Objective(self.model)
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """Of the arrays that a trial's ``values`` hold, in their order."""
+        objective, inputs = self.objective, self.model.spec.references.uncertain
+        shapes = {name: objective.program.output_shapes[name] for name in objective.each_draw}
+        return shapes | {variable_name(name): () for name in inputs}
+
+    def unpacked(self, values: np.ndarray) -> dict[str, np.ndarray]:
+        """Named arrays, as views of the values by trial."""
+        shapes = self.shapes
+        parts = np.split(values, np.cumsum([*map(math.prod, shapes.values())])[:-1], axis=1)
+        return {
+            n: part.reshape(len(values), *shapes[n]) for n, part in zip(shapes, parts, strict=True)
+        }
+
+
+def _arrays(group: Any) -> Inputs:
+    return {str(name): array.values for name, array in group.data_vars.items()}
+
+
+def run_trial(job: Job, trial: int) -> dict[str, Any]:
+    """A trial's ``values``, end to end, and its statistics."""
+    objective, inputs = job.objective, resampled(job.model, job.seed, trial, job.fitted)
+    solution = lowest_from(objective, job.guides, inputs)
+    problems, cold_objective, cold_shift = verdict(objective, solution), np.nan, np.nan
+    both = job.model.settings.mcb.starts == "both"
+    if problems or both or trial < COLD_CHECKS:
+        cold = objective.solve(inputs, tolerance=TOLERANCE)
+        if not verdict(objective, cold):
+            if problems or (both and cold.optimum.value < solution.optimum.value):
+                solution, problems = cold, []
+            ssb, cold_ssb = (found.outputs(["ssb"])["ssb"] for found in (solution, cold))
+            cold_objective, cold_shift = cold.optimum.value, np.abs(cold_ssb / ssb - 1).max()
+    outputs = solution.outputs(objective.each_draw)
+    values = [*outputs.values(), *(inputs[name] for name in job.model.spec.references.uncertain)]
+    coordinates = objective.coordinates
+    return {
+        "values": np.concatenate(values, axis=None),
+        "objective": solution.optimum.value,
+        "cold_objective": cold_objective,
+        "cold_ssb_shift": cold_shift,
+        "max_gradient": solution.optimum.max_gradient,
+        "reason": " ".join(problems),
+        "at_bound": ", ".join(dict.fromkeys(coordinates.names[coordinates.at_bound(solution.x)])),
+    }
