@@ -18,6 +18,7 @@ from bam_pymc.cli import (
     companions,
     diagnostics,
     exporting,
+    intervals,
     projections,
     reporting,
     starting,
@@ -35,7 +36,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 _GROUPS = (starting, base_run, uncertainty, reporting, projections, diagnostics, companions, admb)
-for module in (*_GROUPS, exporting):
+for module in (*_GROUPS, exporting, intervals):
     app.add_typer(module.app)
 
 

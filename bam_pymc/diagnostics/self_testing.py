@@ -12,13 +12,13 @@ from bam_pymc.diagnostics import refits
 from bam_pymc.diagnostics.refits import Refitter
 from bam_pymc.errors import InputError
 from bam_pymc.estimation.fitting import checked_base, fit_result, warm_start
-from bam_pymc.estimation.simulation import draw_observations
+from bam_pymc.estimation.simulation import draw_observations, simulation_cautions
 from bam_pymc.model import Model
 from bam_pymc.results import estimates
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.runner import Workers, run_tasks
-from bam_pymc.spec.variables import MANAGEMENT, variable_name
+from bam_pymc.spec.variables import MANAGEMENT
 
 _SERIES = ("ssb", "recruits", "f")
 _SHOWN = (*MANAGEMENT, "r0")
@@ -95,7 +95,7 @@ def self_test(
         lines.append(
             f"Coverage is of {100 * level:g}% intervals; its standard error is about {noise:.2f}."
         )
-    problems, cautions = refits.problems_of("The base fit", base), rounding_cautions(model, base)
+    problems, cautions = refits.problems_of("The base fit", base), simulation_cautions(model, base)
     if failed:
         text = f"{failed} refit(s) did not converge and are left out of bias and coverage."
         (problems if failed > MAX_FAILED * replicates else cautions).append(text)
@@ -157,18 +157,3 @@ def score(truth: np.ndarray, values: np.ndarray) -> pd.DataFrame:
             "intervals": lower.count(),
         }
     )
-
-
-def rounding_cautions(model: Model, base: Result) -> list[str]:
-    """A caution if simulated compositions are of too few fish to match their likelihood."""
-    small = [
-        name
-        for name in model.spec.layout.compositions
-        if np.median(base["fitted"][f"{variable_name(name)}.size"]) < 2
-    ]
-    if not small:
-        return []
-    return [
-        f"Weighted sample sizes are mostly under 2 in {', '.join(small)}. Simulation rounds them "
-        "to whole fish, so their noise only roughly matches the likelihood."
-    ]

@@ -76,3 +76,22 @@ def simulate(model: Model, truth: Result, *, seed: int) -> Model:
     added = {name: drawn[key] for name, key in keys.items() if key in drawn}
     extensions = {key: replace(e, observed=added) for key, e in model.spec.extensions.items()}
     return Model(model.with_tables(frames).spec.changed(extensions=extensions))
+
+
+def simulation_cautions(model: Model, base: Result) -> list[str]:
+    """Cautions where simulated compositions cannot follow the likelihood that fits them."""
+    small, short = [], []
+    for name in model.spec.layout.compositions:
+        size, predicted = (
+            base["fitted"][f"{variable_name(name)}.{k}"] for k in ("size", "predicted")
+        )
+        small += [name] * bool(np.median(size) < 2)
+        short += [name] * bool(np.median(predicted.values.sum(axis=-1)) < 0.995)
+    texts = {
+        "Weighted sample sizes are mostly under 2 in {}. Simulation rounds them to whole fish, so "
+        "their noise only roughly matches the likelihood.": small,
+        "The predicted proportions of {} leave out old fish, and sum to less than one. Such a "
+        "likelihood favours a stock with few old fish, whatever the data, so expect a bias. "
+        'old_ages = "fold" mends it.': short,
+    }
+    return [text.format(", ".join(names)) for text, names in texts.items() if names]

@@ -10,7 +10,7 @@ import numpy as np
 
 from bam_pymc.runner import Workers, run_tasks
 from bam_pymc.runner.local import usable_cores
-from bam_pymc.uncertainty.geometry.mapping import Map
+from bam_pymc.uncertainty.geometry.mapping import Map, mirror
 
 Draws = dict[str, np.ndarray]
 """``z`` and ArviZ's sample statistics, by draw or by chain and draw."""
@@ -30,6 +30,7 @@ class Stage:
     """What the chains of one run share. ``fixed`` makes every trajectory ``depth`` doublings long.
 
     nutpie's least depth biases the draws unless it is also the greatest, so it is that or zero.
+    ``mirrored`` suits a short tuning: nutpie then sees z through the map's mirror.
     """
 
     mapping: Map
@@ -38,17 +39,25 @@ class Stage:
     target_accept: float
     depth: int
     fixed: bool
+    mirrored: bool = False
 
 
 class _Chain:
     """One chain, on a thread of nutpie's that never calls Python for a gradient."""
 
     def __init__(self, stage: Stage, seed: int, start: np.ndarray) -> None:
-        self.stage, self.seed, self.start = stage, seed, start
-        self.density, self.done, self.running = stage.mapping.density(), 0, False
+        self.mirror = mirror(stage.mapping.target) * stage.mirrored
+        self.stage, self.seed, self.start = stage, seed, self._reflected(start)
+        self.density = stage.mapping.having(mirror={"mirror": self.mirror}).density()
+        self.done, self.running = 0, False
         self.sampler: Any = None
         self._trace: Any = None
         self.n_dim, self.coords = self.density.size, dict[str, Any]()
+
+    def _reflected(self, z: np.ndarray) -> np.ndarray:
+        return z - np.einsum(
+            "...k,kn->...n", np.einsum("...n,kn->...k", z, self.mirror), self.mirror
+        )
 
     def _make_sampler(self, settings: Any, _: Any, cores: int, *rest: Any) -> Any:
         """What nutpie asks of a compiled model."""
@@ -111,7 +120,10 @@ class _Chain:
         kept = slice(self.stage.tune, self.stage.tune + count)
         z = np.asarray(pyarrow.array(points.column("z")).flatten()).reshape(-1, self.n_dim)
         columns = {new: pyarrow.array(statistics.column(old)) for old, new in _STATISTICS.items()}
-        return {name: np.asarray(values)[kept] for name, values in (columns | {"z": z}).items()}
+        return {
+            name: np.asarray(values)[kept]
+            for name, values in (columns | {"z": self._reflected(z)}).items()
+        }
 
 
 class Chains:

@@ -18,7 +18,7 @@ from bam_pymc.runner import Workers, run_tasks
 from bam_pymc.spec.variables import MANAGEMENT, variable_name
 from bam_pymc.uncertainty import convergence
 from bam_pymc.uncertainty.sampling import prior_cautions
-from bam_pymc.uncertainty.short_runs import ACCEPT, FAULTS, ShortRuns
+from bam_pymc.uncertainty.short_runs import ATTEMPTS, FAULTS, ShortRuns, stage
 
 CHAINS, DRAWS = 400, 10
 MAX_DRIFT = 0.1
@@ -115,11 +115,14 @@ def _chain(job: _Job, number: int) -> dict[str, Any]:
     inputs = {name: np.asarray(values[number], float) for name, values in job.inputs.items()}
     try:
         runs = job.runs.given(inputs)
-        for attempt in range(len(ACCEPT)):
-            with runs.chains(1, job.draws, attempt, rng) as chains:
+        run = runs.run(1, rng)
+        for _ in range(ATTEMPTS):
+            with run.chains(stage(run, job.draws)) as chains:
                 statistics = chains.draws(job.draws)
             if not statistics["diverging"].any():
                 break
+            run.take_more_care()
+            run.depth += run.fixed
     except FAULTS:
         return {}
     arrays = runs.density.derived(runs.mapping.to_values(statistics.pop("z")))

@@ -117,7 +117,7 @@ class Run:
         with progress_bar(label, total, self.workers.progress) as advance:
             return chains.draws(count, advance)
 
-    def _learn(self, stage: Stage, draws: Draws) -> None:
+    def learn(self, stage: Stage, draws: Draws) -> None:
         """Balance the map on some draws, and choose the length of a trajectory.
 
         Among hundreds of coordinates, the many narrow directions make a trajectory turn back before
@@ -147,7 +147,7 @@ class Run:
         depth = min(PILOT_DEPTH if self.fixed else 7, options.max_depth)
         stage = Stage(self.mapping, tune, count, PILOT_ACCEPT, depth, self.fixed)
         with self.chains(stage) as chains:
-            self._learn(stage, self._draws(chains, label, count))
+            self.learn(stage, self._draws(chains, label, count))
 
     def main(self, suffices: Callable[[Sample], bool], may_restart: bool) -> Sample | None:
         """The draws, or None if they show how to do better."""
@@ -161,16 +161,20 @@ class Run:
                 statistics["reached_max_treedepth"] = draws["tree_depth"] >= options.max_depth
                 found = Sample(stage.mapping.to_values(draws["z"]), statistics, stage.target_accept)
                 if may_restart and self._must_change(found):
-                    self._learn(stage, draws)
+                    self.learn(stage, draws)
                     return None
                 if count != lengths[-1] and convergence.promising(found.x) and suffices(found):
                     break
         return found
 
+    def take_more_care(self) -> bool:
+        """Raise the acceptance rate, and say whether there was a higher one."""
+        before, self.accept = self.accept, next((a for a in ACCEPT if a > self.accept), self.accept)
+        return self.accept > before
+
     def _must_change(self, found: Sample) -> bool:
         diverges = found.statistics["diverging"].mean() >= convergence.MAX_DIVERGENT
-        if diverges and self.options.target_accept is None and self.accept < ACCEPT[-1]:
-            self.accept = ACCEPT[ACCEPT.index(self.accept) + 1]
+        if diverges and self.options.target_accept is None and self.take_more_care():
             return True
         is_first = self.options.draws is None and found.x.shape[1] == LENGTHS[0]
         return is_first and self._efficiency(found.x) < SLOW

@@ -11,14 +11,13 @@ from bam_pymc.results.result import Result
 from bam_pymc.runner import Workers
 from bam_pymc.spec.layout import Inputs
 from bam_pymc.uncertainty import nuts
-from bam_pymc.uncertainty.chains import Chains, Stage
+from bam_pymc.uncertainty.chains import Stage
 from bam_pymc.uncertainty.density import Density
-from bam_pymc.uncertainty.geometry.fitting import moved
+from bam_pymc.uncertainty.geometry.fitting import from_mode, moved
 from bam_pymc.uncertainty.geometry.mapping import Map
 
 TUNE = 30
-ACCEPT = (0.85, 0.95, 0.99)
-"""The acceptance rates that a run tries in turn, for as long as too many of its draws diverge."""
+ATTEMPTS = 3
 FAULTS = (ArithmeticError, ValueError, RuntimeError)
 """What NumPy, SciPy and nutpie raise for a density that is not finite where they need it."""
 
@@ -41,14 +40,21 @@ class ShortRuns:
             run = nuts.piloted(density.target(), density.near(base), nuts.Options(), 0, here)
         return cls(density, run.mapping, run.depth)
 
-    def given(self, inputs: Inputs) -> Self:
-        """The same for the model with other inputs."""
+    def given(self, inputs: Inputs, rng: np.random.Generator | None = None) -> Self:
+        """The same for other inputs. With ``rng`` the map is fitted afresh, as new data need."""
         density = replace(self.density, model=Model(self.density.model.spec.given(inputs)))
-        return replace(self, density=density, mapping=moved(self.mapping, density.target()))
+        old, target = self.mapping, density.target()
+        assert old.mode is not None
+        mapping = from_mode(target, old.mode, rng) if rng else moved(old, target)
+        return replace(self, density=density, mapping=mapping)
 
-    def chains(self, count: int, draws: int, attempt: int, rng: np.random.Generator) -> Chains:
-        """Chains of at most so many draws. A later attempt takes more steps, and shorter ones."""
-        options, workers = nuts.Options(chains=count), Workers(1, progress=False)
-        run = nuts.Run(self.mapping, options, rng, workers)
-        depth = min(self.depth + attempt, options.max_depth)
-        return run.chains(Stage(self.mapping, TUNE, draws, ACCEPT[attempt], depth, run.fixed))
+    def run(self, chains: int, rng: np.random.Generator) -> nuts.Run:
+        """A run in this process that needs no pilots."""
+        options = nuts.Options(chains=chains, max_depth=min(self.depth + 2, nuts.Options.max_depth))
+        run = nuts.Run(self.mapping, options, rng, Workers(1, progress=False))
+        run.depth = self.depth if run.fixed else run.depth
+        return run
+
+
+def stage(run: nuts.Run, draws: int) -> Stage:
+    return Stage(run.mapping, TUNE, draws, run.accept, run.depth, run.fixed, mirrored=True)

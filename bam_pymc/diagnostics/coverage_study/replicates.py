@@ -19,15 +19,17 @@ from bam_pymc.spec.variables import MANAGEMENT
 from bam_pymc.uncertainty import convergence
 from bam_pymc.uncertainty.filters import filter_trials
 from bam_pymc.uncertainty.mcb import MIN_CONVERGED
-from bam_pymc.uncertainty.short_runs import ACCEPT, FAULTS, ShortRuns
+from bam_pymc.uncertainty.short_runs import ATTEMPTS, FAULTS, ShortRuns, stage
 from bam_pymc.uncertainty.trials import COLD_CHECKS, Job, run_trial
 
 QUANTITIES = (*MANAGEMENT, "recruits_current", "rebuilding_status", "fmsy", "msy", "ssbmsy", "r0")
 COLUMNS = ("estimate", "lower", "upper", "rank", "above_one")
 """``rank`` is the probability that a method puts below the truth."""
 CHAINS, MAX_RHAT, MAX_DIVERGENT = 2, 1.05, 0.02
-LENGTHS = (0.75, 1, 1.5, 2, 3, 4.5, 6.5, 10)
+LENGTHS = (0.75, 1, 1.5, 2, 2.5, 3, 4, 5, 6)
 """The draws of each chain at which a run is judged, as multiples of the ESS that it needs."""
+SLOW = 0.1
+"""Effective draws for each draw, below which the chains start again with a better map."""
 
 Answer = tuple[np.ndarray, str]
 """A table by quantity and column, and why the method has not converged, if it has not."""
@@ -53,6 +55,17 @@ def _scored(arrays: Mapping[str, Any]) -> np.ndarray:
     """The quantities along a first axis."""
     last = {"recruits_current": np.asarray(arrays["recruits"])[..., -1]}
     return np.array([last[name] if name in last else arrays[name] for name in QUANTITIES], float)
+
+
+def _mixing(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each quantity's R-hat and ESS. One that is constant, or mostly absent, needs no mixing."""
+    values = np.nan_to_num(values, nan=np.inf, posinf=np.inf)
+    scores = convergence.normal_scores(values)
+    judged = values.min(axis=(1, 2)) < np.median(values, axis=(1, 2))
+    judged &= np.isfinite(values).mean(axis=(1, 2)) >= 0.5
+    judged |= not judged.any()  # the chains never moved, which ties in the ranks then show
+    rhat, ess = convergence.rough_rhat(scores), convergence.rough_ess(scores)
+    return np.where(judged, rhat, 1.0), np.where(judged, ess, np.inf)
 
 
 def run_replicate(design: Design, number: int) -> dict[str, Any]:
@@ -114,40 +127,46 @@ class _Replicate:
     def posterior(self) -> Answer:
         design, rng = self.design, self._generator(3)
         assert design.nuts is not None
-        runs = design.nuts.given(self.observed)
-        lengths = [max(int(design.ess * share), 8) for share in LENGTHS]
-        for attempt in range(len(ACCEPT)):
-            with runs.chains(CHAINS, lengths[-1], attempt, rng) as chains:
+        runs = design.nuts.given(self.observed, rng)
+        run, lengths = runs.run(CHAINS, rng), [int(design.ess * share) for share in LENGTHS]
+        for left in range(ATTEMPTS - 1, -1, -1):
+            own, values = stage(run, lengths[-1]), np.zeros((len(QUANTITIES), CHAINS, 0))
+            with run.chains(own) as chains:
                 for length in lengths:
                     draws = chains.draws(length)
-                    values = _scored(runs.density.derived(runs.mapping.to_values(draws["z"])))
-                    problem, share = self._mixing(values), draws["diverging"].mean()
-                    diverges = share >= MAX_DIVERGENT
-                    if not problem or (diverges and attempt + 1 < len(ACCEPT)):
+                    new = own.mapping.to_values(draws["z"][:, values.shape[-1] :])
+                    values = np.concatenate([values, _scored(runs.density.derived(new))], axis=-1)
+                    rhats, sizes = _mixing(values)
+                    rhat, ess, share = rhats.max(), sizes.min(), draws["diverging"].mean()
+                    good = rhat <= MAX_RHAT and ess >= design.ess
+                    slow = length == lengths[2] and ess < SLOW * CHAINS * length
+                    if (again := left and (slow or share >= MAX_DIVERGENT)) or good:
                         break
-            if not diverges:
+            if not again:
                 break
-        problem = problem or (f"{share:.0%} of draws diverged." if diverges else "")
-        return self._from_draws(values.reshape(len(values), -1), rng), problem
+            if share >= MAX_DIVERGENT:
+                run.take_more_care()
+            run.learn(own, draws)
+        facts = f"R-hat is {rhat:.2f}, ESS is {ess:.0f}, and {share:.1%} of draws diverged."
+        problem = "" if good and share < MAX_DIVERGENT else facts
+        return self._from_draws(values.reshape(len(values), -1), rng, sizes), problem
 
-    def _mixing(self, values: np.ndarray) -> str:
-        """Why chains, by quantity, are not yet good enough for an interval."""
-        values = values[np.isnan(values).mean(axis=(1, 2)) <= 0.5]
-        varying = values[np.nanmax(values, axis=(1, 2)) > np.nanmin(values, axis=(1, 2))]
-        if not len(varying):
-            return "The chains did not move."
-        scores = convergence.normal_scores(np.nan_to_num(varying, nan=np.inf))
-        rhat, ess = convergence.rough_rhat(scores).max(), convergence.rough_ess(scores).min()
-        good = rhat <= MAX_RHAT and ess >= self.design.ess
-        return "" if good else f"R-hat is {rhat:.2f} and ESS {ess:.0f}."
-
-    def _from_draws(self, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        table, tail = np.full((len(values), len(COLUMNS)), np.nan), (1 - self.design.level) / 2
-        for row, draws, truth in zip(table, values, self.truth, strict=True):
+    def _from_draws(
+        self, values: np.ndarray, rng: np.random.Generator, ess: Any = np.inf
+    ) -> np.ndarray:
+        table = np.full((len(values), len(COLUMNS)), np.nan)
+        sizes = np.broadcast_to(ess, len(values))
+        for row, draws, truth, size in zip(table, values, self.truth, sizes, strict=True):
             known = draws[~np.isnan(draws)]
-            if known.size and known.size >= draws.size / 2:
-                # These limits hold a further draw as often as they should, however few there are.
-                row[:3] = np.quantile(known, [0.5, tail, 1 - tail], method="weibull")
+            if known.size > 1 and known.size >= draws.size / 2:
+                row[:3] = np.median(known), *limits(known, self.design.level, size)
                 row[3] = ((known < truth).sum() + rng.random()) / (known.size + 1)
                 row[4] = (known > 1).mean()
         return table
+
+
+def limits(draws: np.ndarray, level: float, ess: float = np.inf) -> np.ndarray:
+    """Limits that hold a further draw as often as they should. Plain quantiles fall short."""
+    size = max(min(ess, draws.size), 2)
+    tail = max(((size + 1) * (1 - level) / 2 - 1) / (size - 1), 0.0)
+    return np.quantile(draws, [tail, 1 - tail])

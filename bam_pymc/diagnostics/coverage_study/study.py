@@ -19,9 +19,10 @@ from bam_pymc.diagnostics.coverage_study.replicates import (
     run_replicate,
 )
 from bam_pymc.diagnostics.coverage_study.truths import Truths, true_model
-from bam_pymc.diagnostics.self_testing import MAX_FAILED, rounding_cautions
+from bam_pymc.diagnostics.self_testing import MAX_FAILED
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.estimation.fitting import checked_base, fit, warm_start
+from bam_pymc.estimation.simulation import simulation_cautions
 from bam_pymc.model import Model
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
@@ -157,7 +158,7 @@ def coverage(
             *cautions,
             *_missing(table),
             *truths.cautions,
-            *rounding_cautions(true, true_fit),
+            *simulation_cautions(model, base),
         ],
         caveat=joined([model.settings.caveat, of_inputs(model.spec.references.uncertain)]),
     )

@@ -39,7 +39,7 @@ def _laplace(target: Target, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 
 
 def moved(mapping: Map, target: Target) -> Map:
-    """A map for the same model with other inputs. It borrows the bend, which costs most to fit."""
+    """A map for the same data with other fixed values. It borrows the bend, which is dearest."""
     assert mapping.mode is not None
     with np.errstate(all="ignore"):
         target = replace(target, funnels=mapping.target.funnels)

@@ -20,9 +20,10 @@ MAX_SHEAR = 4.0
 def build(target: Target, shapes: dict[str, tuple[int, ...]], sheared: bool) -> Graph:
     z, scalars = pt.tensor("z", shape=(target.size,)), np.array(target.scalars, int)
     given = {name: pt.tensor(name, shape=shape) for name, shape in shapes.items()}
+    mirrored = z - (given["mirror"] * (given["mirror"] * z).sum(axis=1)[:, None]).sum(axis=0)
     # In bands of rows, to skip most of the zeros above the diagonal.
     ends = np.linspace(0, target.size, 2 + min(target.size // 60, 5)).astype(int).tolist()
-    bands = [(given["factor"][a:b, :b] * z[:b]).sum(axis=1) for a, b in pairwise(ends)]
+    bands = [(given["factor"][a:b, :b] * mirrored[:b]).sum(axis=1) for a, b in pairwise(ends)]
     y = given["centre"] + pt.concatenate(bands)
 
     past = TURN * (y[scalars][:, None] - KNOTS)

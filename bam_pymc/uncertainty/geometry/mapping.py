@@ -20,12 +20,29 @@ from bam_pymc.uncertainty.geometry.shapes import KNOTS, LEADERS, STARTS
 from bam_pymc.uncertainty.geometry.target import Target
 
 Arrays = Mapping[str, np.ndarray]
+MIRRORED = 24
+
+
+def mirror(target: Target) -> np.ndarray:
+    """Rows M for which z - M'Mz swaps the first scalars' axes with waves over all the others.
+
+    nutpie scales each axis by the spread of its draws and gradients. After a short tuning, that
+    shrinks the few slow axes, which slows them more. It cannot single out such a wave.
+    """
+    others = np.setdiff1d(np.arange(target.size), target.scalars)
+    count = min(len(target.scalars), len(others), MIRRORED)
+    rows, angles = np.zeros((MIRRORED, target.size)), np.arange(len(others)) + 0.5
+    for i in range(count):
+        wave = np.cos(np.pi * i * angles / len(others))
+        rows[i, others], rows[i, target.scalars[i]] = -wave / np.linalg.norm(wave), 1.0
+    return rows
 
 
 def _identity(target: Target) -> dict[str, Arrays]:
     size, scalars = target.size, len(target.scalars)
     pinned = len(target.tight.pinned) if target.tight else 0
     return {
+        "mirror": {"mirror": 0 * mirror(target)},
         "linear": {"centre": np.zeros(size), "factor": np.eye(size)},
         "warp": {
             "level": np.zeros(scalars),
