@@ -2,6 +2,8 @@ from . import figures as figures
 from .admb.conversion import import_admb as import_admb
 from .catch_curve_analysis.cohorts import catch_curves as catch_curves
 from .diagnostics import aspm as aspm
+from .diagnostics import combine as combine
+from .diagnostics import compare_models as compare_models
 from .diagnostics import coverage as coverage
 from .diagnostics import jitter as jitter
 from .diagnostics import profile as profile
@@ -36,5 +38,6 @@ from .uncertainty.prior_influence import prior_sensitivity as prior_sensitivity
 from .uncertainty.sampling import sample as sample
 from .version import __version__ as __version__
 from .workflow.assessment import assess as assess
+from .workflow.combining import combine_runs as combine_runs
 from .workflow.exporting import export as export
 from .workflow.starter import init as init

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bam_pymc.counts import MOST
+from bam_pymc.errors import InputError
 from bam_pymc.own_process import spare_imports
 from bam_pymc.storage import locked
 
@@ -96,3 +97,21 @@ def finish(out: Path, *converged: bool) -> None:
         typer.echo(f"\nNOT CONVERGED. The results in {out} are saved and marked.", err=True)
         raise typer.Exit(NOT_CONVERGED)
     typer.echo(f"\nResults are in {out}")
+
+
+def pairs(option: str, texts: list[str] | None, subject: str = "source") -> dict[str, str]:
+    """The names and values of an option that is repeated as NAME=VALUE."""
+    found = {}
+    for text in texts or []:
+        name, _, value = (part.strip() for part in text.rpartition("="))
+        if not (name and value) or name in found:
+            raise InputError(option, text, f"give each {subject} once, as {subject.upper()}=VALUE")
+        found[name] = value
+    return found
+
+
+def number(option: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(option, text, "this is not a number") from None

@@ -17,6 +17,8 @@ from bam_pymc.cli.common import (
     Seed,
     WorkerCount,
     finish,
+    number,
+    pairs,
     start,
 )
 from bam_pymc.counts import MOST
@@ -52,23 +54,6 @@ def _save_changed(model: "Model", study: "Study", folder: Path, heading: str) ->
         path = model.set(study.facts["changes"]).save(folder)
         write_file(path, f"# {heading}\n".encode() + pending.files[path.absolute()])
     typer.echo(f"{heading} The model file is {path}\n")
-
-
-def _pairs(option: str, texts: list[str] | None) -> dict[str, str]:
-    pairs = {}
-    for text in texts or []:
-        name, _, value = (part.strip() for part in text.rpartition("="))
-        if not (name and value) or name in pairs:
-            raise InputError(option, text, "give each source once, as SOURCE=VALUE")
-        pairs[name] = value
-    return pairs
-
-
-def _number(option: str, text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise InputError(option, text, "this is not a number") from None
 
 
 @app.command()
@@ -107,8 +92,8 @@ def reweight(
         loaded,
         method=method,
         rule=rule,
-        hold={name: _number("--hold", text) for name, text in _pairs("--hold", hold).items()},
-        borrow=_pairs("--borrow", borrow),
+        hold={name: number("--hold", text) for name, text in pairs("--hold", hold).items()},
+        borrow=pairs("--borrow", borrow),
         unit_start=unit_start,
         min_years=min_years,
         tolerance=tolerance,
@@ -144,7 +129,7 @@ def profile(
     backend: Backend = None,
 ) -> None:
     """Profile the objective, by component, over one parameter."""
-    grid = None if values is None else [_number("--values", text) for text in values.split(",")]
+    grid = None if values is None else [number("--values", text) for text in values.split(",")]
     if limits and grid:
         raise InputError("--range", "", "give --values or --range, not both")
     if limits:

@@ -65,6 +65,9 @@ def assess(
     max_depth: Depth = None,
     conditional: Conditional = False,
     predictive: Predictive = False,
+    cut: Annotated[
+        bool, typer.Option("--cut", help="Add the cut posterior, to explain any gap to MCB.")
+    ] = False,
     seed: Seed = 1,
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
@@ -88,6 +91,7 @@ def assess(
         out,
         uncertain=not conditional,
         predictive=predictive,
+        cut=cut,
         seed=seed,
         workers=bam.Workers(workers, scheduler),
         **options,

@@ -9,9 +9,13 @@ from bam_pymc.diagnostics.retrospectives import retrospective
 from bam_pymc.diagnostics.reweighting import reweight
 from bam_pymc.diagnostics.self_testing import self_test
 from bam_pymc.diagnostics.sensitivity_runs import sensitivity
+from bam_pymc.diagnostics.several_models.loo import compare_models
+from bam_pymc.diagnostics.several_models.mixing import combine
 
 __all__ = [
     "aspm",
+    "combine",
+    "compare_models",
     "coverage",
     "jitter",
     "profile",

@@ -177,6 +177,18 @@ def axis_labels(model: Model) -> dict[str, list[str]]:
     }
 
 
+def other_meaning(first: Model, second: Model) -> tuple[str, str] | None:
+    """Words for each side of a way in which two models' status or benchmarks are not alike."""
+
+    def meanings(model: Model) -> list[str]:
+        labels = (" in ".join(filter(None, label)) for label in axis_labels(model).values())
+        return ["the years {}-{}".format(*model.settings.years), *labels]
+
+    return next(
+        ((a, b) for a, b in zip(meanings(first), meanings(second), strict=True) if a != b), None
+    )
+
+
 def without(model: Model, keys: Iterable[str]) -> dict[str, None]:
     """Changes that remove those of some top-level sections that a model file has."""
     return {key: None for key in keys if key in model.spec.content}

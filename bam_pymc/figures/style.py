@@ -23,9 +23,21 @@ if TYPE_CHECKING:
     from bam_pymc.results.study import Study
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
-COLOURS = {"fit": "#000000", "posterior": "#0072B2", "mcb": "#D55E00"}
+COLOURS = {
+    "fit": "#000000",
+    "posterior": "#0072B2",
+    "mcb": "#D55E00",
+    "cut": "#009E73",
+    "combined": "#882255",
+}
 """Each kind of result always has its own colour."""
-LABELS = {"fit": "MAP", "posterior": "Posterior", "mcb": "MCB"}
+LABELS = {
+    "fit": "MAP",
+    "posterior": "Posterior",
+    "mcb": "MCB",
+    "cut": "Cut posterior",
+    "combined": "Combined",
+}
 SERIES = ("#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#666666", "#882255", "#999933", "#332288")
 """For fleets, runs and scenarios."""
 

@@ -13,8 +13,8 @@ from bam_pymc.figures.style import COLOURS, LABELS, SERIES, panel, panels, stamp
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.spec.variables import MANAGEMENT, variable_name
+from bam_pymc.uncertainty.comparison import COLUMNS
 
-_PREFIXES = {"fit": "map", "posterior": "posterior", "mcb": "mcb"}
 _SHORT = {
     "f_status": "F status",
     "ssb_status": "SSB status",
@@ -32,7 +32,7 @@ _TRACED = ("f_status", "ssb_status", "f_ref", "r0")
 def plot_comparison(study: Study) -> Figure:
     """The MAP, posterior and MCB intervals side by side, from ``bam_pymc.compare``."""
     table = study["comparison"].set_index("quantity").loc[list(MANAGEMENT)]
-    kinds = {kind: prefix for kind, prefix in _PREFIXES.items() if prefix in table}
+    kinds = {kind: prefix for kind, prefix in COLUMNS.items() if prefix in table}
     figure, axes = panels(len(table), 2, (4.2, 0.8 + 0.17 * len(kinds)))
     for ax, (_, row) in zip(axes, table.iterrows(), strict=True):
         for place, (kind, prefix) in enumerate(kinds.items()):

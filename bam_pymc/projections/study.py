@@ -69,6 +69,8 @@ def project(
     """
     if not isinstance(result, Result) or "kind" not in result.attrs:
         raise InputError("project", "result", "give a fit, an MCB ensemble or a posterior")
+    if unlike := result.attrs.get("unlike"):
+        raise InputError("project", "result", f"{unlike}. Project each run on its own")
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError("project", "seed", f"give a whole number of zero or more, not {seed!r}")
     if model is not None and not same_model(result, model):

@@ -10,7 +10,13 @@ from bam_pymc.spec.settings import Settings
 from bam_pymc.spec.variables import reference_name, units
 from bam_pymc.spec.varying import reference_sentences
 
-SOURCES = {"fit": "base run", "mcb": "MCB ensemble", "posterior": "posterior"}
+SOURCES = {
+    "fit": "base run",
+    "posterior": "posterior",
+    "mcb": "MCB ensemble",
+    "cut": "cut posterior",
+    "combined": "combined runs",
+}
 P_STAR_NEEDS_DRAWS = "p_star needs the uncertainty of an MCB ensemble or a posterior"
 FIT_PROBABILITY = (
     "From the base run, the probability behind Frebuild allows for random recruitment and effort "

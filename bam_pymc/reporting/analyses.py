@@ -1,6 +1,7 @@
 """The report's sections on uncertainty, diagnostics, projections and provenance."""
 
 import json
+from dataclasses import replace
 from importlib.metadata import version
 from itertools import batched
 
@@ -17,11 +18,16 @@ from bam_pymc.results.result import Result
 from bam_pymc.results.shares import worded
 from bam_pymc.results.study import Study
 
-_UNCERTAINTY = ("comparison", "prior_sensitivity")
+_UNCERTAINTY = ("comparison", "prior_sensitivity", "coverage", "loo", "combined")
 _DIAGNOSTICS = ("residuals", "reweight", "jitter", "profile", "retro", "sensitivity", "aspm")
 _PRIORS_PER_FIGURE, _SCENARIOS_PER_FIGURE = 24, 5
 _NOTES = {
     "comparison_summary": "The width ratio is the posterior's interval over MCB's.",
+    "coverage_summary": "Coverage, its SE, bias and width are shares. map is the delta method.",
+    "coverage_status": "Stated is the mean probability given. A lower Brier score is better. Sure "
+    "counts the replicates with a probability of at most 0.1 or at least 0.9.",
+    "loo": "ELPD is the expected log predictive density, and higher is better. Unreliable counts "
+    "the observations whose score is doubtful. The weights are by stacking.",
     "production_estimates": "f_status is last-year F / Fmsy, and b_status is final B / Bmsy.",
     **dict.fromkeys(
         ("projection_summary", "projection_summary_posterior", "projection_summary_mcb"),
@@ -83,7 +89,12 @@ def _verdict(result: Result) -> list[Block]:
 
 def uncertainty(contents: Contents) -> list[Topic]:
     results = list(contents.results.values())
-    topics = [_topic(study) for study in contents.of_kind("comparison")]
+    topics = [
+        _topic(
+            replace(study, lines=[t for t in study.lines if t not in study.facts.get("gap", ())])
+        )
+        for study in contents.of_kind("comparison")
+    ]
     if any(result.kind != "fit" for result in results) and (names := parameter_names(*results)):
         pages = -(-len(names) // _PRIORS_PER_FIGURE)
         size = 4 * -(-len(names) // (4 * pages))
@@ -100,6 +111,26 @@ def uncertainty(contents: Contents) -> list[Topic]:
     if (mcb := contents.results.get("mcb")) is not None:
         topics.append(Topic("Checks of MCB", [*_verdict(mcb), plot("running_errors", mcb)]))
     return topics
+
+
+def gap(contents: Contents) -> list[Topic]:
+    topics = []
+    for study in contents.of_kind("comparison"):
+        if "comparison_gap" in study.tables:
+            caption = "MCSE is the Monte Carlo standard error of the part before it."
+            listed = table("The gap and its parts", caption, study["comparison_gap"].iloc[:, 1:])
+            alerts = [] if study.converged else _alerts(study)
+            said = map(Text, study.facts.get("gap", ()))
+            topics.append(Topic("Why they differ", [*alerts, *said, plot("gap", study), listed]))
+    return topics
+
+
+def coverage(contents: Contents) -> list[Topic]:
+    return [_topic(study) for study in contents.of_kind("coverage")]
+
+
+def several_models(contents: Contents) -> list[Topic]:
+    return [_topic(study) for kind in ("loo", "combined") for study in contents.of_kind(kind)]
 
 
 def diagnostics(contents: Contents) -> list[Topic]:
@@ -130,7 +161,7 @@ def diagnostics(contents: Contents) -> list[Topic]:
 
 
 def projections(contents: Contents) -> list[Topic]:
-    order = {kind: place for place, kind in enumerate(FILES)}
+    order = {kind: place for place, kind in enumerate(KINDS)}
     studies = sorted(contents.of_kind("projections"), key=lambda s: order[s.facts["source"]])
     if not studies:
         return []

@@ -18,8 +18,15 @@ _BESIDE = {
     "fit": ("fit.json", "time_series.csv", "parameters.csv", "benchmarks.csv"),
     "posterior": ("sample.json",),
     "mcb": ("mcb.json", "mcb_trials.csv", "mcb_running_se.csv"),
+    "cut": ("cut.json",),
+    "combined": ("combined.json",),
 }
-_RESTS_ON = {"comparison": {"posterior.nc", "mcb.nc"}, "prior_sensitivity": {"posterior.nc"}}
+_RESTS_ON = {
+    "comparison": {"posterior.nc", "mcb.nc", "cut.nc"},
+    "prior_sensitivity": {"posterior.nc"},
+    "combined": {"combined.nc"},
+    "loo": {"combined.nc"},
+}
 _UNREADABLE = (OSError, ValueError, KeyError, TypeError, AttributeError, zipfile.BadZipFile)
 
 
@@ -75,8 +82,8 @@ def _study(path: Path, names: set[str]) -> Entry:
     rests_on = _RESTS_ON.get(kind, set())
     if kind == "projections":
         rests_on = {f"{facts['source']}.nc"} - {"fit.nc"}
-    elif kind not in (*_RESTS_ON, "verify"):
-        files.add(f"{stem}.png")
+    elif kind not in ("prior_sensitivity", "verify"):
+        files.add("comparison_gap.png" if kind == "comparison" else f"{stem}.png")
     if kind == "production":
         files |= {f"{stem}.nc", f"{stem}.json"}
     if kind == "residuals":

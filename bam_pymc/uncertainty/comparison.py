@@ -16,12 +16,15 @@ from bam_pymc.results.study import Study
 from bam_pymc.spec.caveats import joined
 from bam_pymc.spec.variables import BENCHMARKS, MANAGEMENT, TIME_SERIES
 from bam_pymc.uncertainty.added import added_priors
+from bam_pymc.uncertainty.gap import gap_lines, gap_table
 from bam_pymc.uncertainty.prior_influence import beside_priors
 from bam_pymc.uncertainty.traces import from_trace
 
 _NOTABLE_SHIFT = 0.75
 """In prior SDs."""
-_COLUMNS = {"fit": "map", "posterior": "posterior", "mcb": "mcb"}
+COLUMNS = {"fit": "map", "posterior": "posterior", "cut": "cut", "mcb": "mcb"}
+"""The name that each kind of result has among the comparison's columns."""
+_STEPS = ("mcb", "cut", "posterior")
 _CHANCES = {
     "p_overfished": ("P(overfished)", "ssb_status"),
     "p_overfishing": ("P(overfishing)", "f_status"),
@@ -36,23 +39,34 @@ def compare(*given: Result | xr.DataTree, level: float = 0.9, model: Model | Non
     its interval at ``level`` and the Monte Carlo error of that median. ``width_ratio`` is the
     posterior's interval width over MCB's.
 
-    The posterior may be a trace from ``pm.sample`` on ``model.to_pymc()``, whose benchmarks are
-    then worked out. It needs ``model`` if it is alone, or if the model is extended.
+    With a cut posterior as well, ``comparison_gap`` splits the difference between the posterior
+    and MCB into the part due to the method and the part due to the data's updating of the inputs.
+
+    Parameters
+    ----------
+    *given
+        Any of a fit, a posterior, a cut posterior and an MCB ensemble, all of one model. The
+        posterior may be a trace from ``pm.sample`` on ``model.to_pymc()``.
+    level
+        The share of the draws that each interval holds.
+    model
+        The model of such a trace. It is needed if the trace is alone or the model is extended.
     """
     results = [r if _is_ours(r) else from_trace(r, model or _model_of(given)) for r in given]
     by_kind = {result.kind: result for result in results}
-    if not results or len(by_kind) < len(results):
-        raise InputError("compare", "", "give at most one fit, one posterior and one MCB ensemble")
+    if not results or len(by_kind) < len(results) or by_kind.keys() - COLUMNS.keys():
+        cause = "give at most one fit, one posterior and one MCB ensemble, and any cut posterior"
+        raise InputError("compare", "", cause)
     if not all(same_model(result, results[0]) for result in results[1:]):
         raise InputError("compare", "", "these results are of different models or data")
-    by_kind = {kind: by_kind[kind] for kind in _COLUMNS if kind in by_kind}
+    by_kind = {kind: by_kind[kind] for kind in COLUMNS if kind in by_kind}
     parts = [_columns(result, level) for result in by_kind.values()]
     table = pd.concat([parts[0][_KEYS], *(part.drop(columns=_KEYS) for part in parts)], axis=1)
     table["year"] = table["year"].astype("Int64")
     shown = [
         "label",
         "units",
-        *(_COLUMNS[kind] + end for kind in by_kind for end in ("", "_lower", "_upper")),
+        *(COLUMNS[kind] + end for kind in by_kind for end in ("", "_lower", "_upper")),
     ]
     if {"posterior", "mcb"} <= by_kind.keys():
         widths = [table[f"{kind}_upper"] - table[f"{kind}_lower"] for kind in ("posterior", "mcb")]
@@ -60,25 +74,43 @@ def compare(*given: Result | xr.DataTree, level: float = 0.9, model: Model | Non
         shown.append("width_ratio")
     table["level"] = level
     for kind, result in by_kind.items():
-        table[f"{_COLUMNS[kind]}_converged"] = result.converged
+        table[f"{COLUMNS[kind]}_converged"] = result.converged
     headline = (
         table.set_index("quantity").loc[[*MANAGEMENT, *_CHANCES], shown].reset_index(drop=True)
     )
     cautions = _reasons(by_kind["posterior"], by_kind["mcb"]) if "width_ratio" in table else []
     draws = {kind: estimates.draw_count(r) for kind, r in by_kind.items() if kind != "fit"}
+    tables, explained = {"comparison": table, "comparison_summary": headline}, list[str]()
+    if "cut" in by_kind and (obstacle := _obstacle_to_gap(by_kind)):
+        cautions.append(f"The gap between the posterior and MCB is not explained: {obstacle}.")
+    elif "cut" in by_kind:
+        tables["comparison_gap"] = gap_table([by_kind[kind] for kind in _STEPS], level)
+        explained = gap_lines(tables["comparison_gap"], level)
     return Study(
         "comparison",
         "MAP, posterior and MCB",
-        {"comparison": table, "comparison_summary": headline},
+        tables,
         shown=["comparison_summary"],
-        lines=[f"Medians with {level:.0%} intervals; the MAP's are by the delta method."],
-        facts={"level": level, "draws": draws},
+        lines=[
+            f"Medians with {level:.0%} intervals; the MAP's are by the delta method.",
+            *explained,
+        ],
+        facts={"level": level, "draws": draws} | ({"gap": explained} if explained else {}),
         problems=[f"{KINDS[r.kind]}: {r.warnings[0]}" for r in by_kind.values() if not r.converged],
         cautions=[*cautions, *dict.fromkeys(text for r in results for text in r.model.spec.doubts)],
         model_name=results[0].attrs["title"],
         caveat=joined(result.attrs["caveat"] for result in results),
         fingerprint=results[0].attrs["fingerprint"],
     )
+
+
+def _obstacle_to_gap(by_kind: dict[str, Result]) -> str:
+    if not by_kind.keys() >= set(_STEPS):
+        return "that takes both of them, beside the cut posterior"
+    mcb, cut, posterior = map(by_kind.__getitem__, _STEPS)
+    joints = {repr(result.model.spec.joint) for result in (mcb, cut, posterior)}
+    conditional = not posterior.attrs["uncertain"] and mcb.spec.references.uncertain
+    return "the three differ in their uncertain inputs" if conditional or len(joints) > 1 else ""
 
 
 def _is_ours(result: object) -> TypeGuard[Result]:
@@ -137,7 +169,7 @@ _KEYS = ["quantity", "year", "label", "units"]
 
 
 def _columns(result: Result, level: float) -> pd.DataFrame:
-    prefix, rows = _COLUMNS[result.kind], []
+    prefix, rows = COLUMNS[result.kind], []
     for name in (*BENCHMARKS, *TIME_SERIES):
         found = estimates.interval(result, name, level)
         columns = {f"{prefix}_{key}": np.ravel(found[key]) for key in estimates.STATISTICS}

@@ -13,10 +13,10 @@ from bam_pymc.results.study import Study
 from bam_pymc.runner import Workers, progress_bar
 from bam_pymc.spec.plan import check_scenarios
 from bam_pymc.storage import locked
-from bam_pymc.uncertainty.comparison import compare
 from bam_pymc.uncertainty.mcb import TRIALS
 from bam_pymc.workflow.base_run import base_fit
 from bam_pymc.workflow.draws import mcb_into, require_resumable, sample_into
+from bam_pymc.workflow.intervals import compare_into, cut_into
 from bam_pymc.workflow.minima import add_warnings
 from bam_pymc.workflow.projections import project_folder
 from bam_pymc.workflow.publishing import publishing
@@ -27,20 +27,39 @@ def assess(
     folder: str | Path,
     *,
     trials: int = TRIALS,
+    cut: bool = False,
     seed: int = 1,
     workers: Workers = Workers(),
     **sampling: Any,
 ) -> dict[str, Result | Study]:
     """Fit, sample, run MCB, compare them, project the model's scenarios and write the report.
 
-    Every result is saved in ``folder`` as soon as it is made. Other keywords go to :func:`sample`.
-    If a short search finds a rival to the fit's minimum, all three results warn of it.
+    Every result is saved as soon as it is made. If a short search finds a rival to the fit's
+    minimum, all the results warn of it.
+
+    Parameters
+    ----------
+    model
+        The model.
+    folder
+        Where to save the results and ``report.html``.
+    trials
+        The number of MCB trials.
+    cut
+        Also sample the cut posterior, with which the report explains why the posterior and MCB
+        differ.
+    seed
+        Seed for the draws, the trials and the projections.
+    workers
+        Where the chains and the trials run.
+    **sampling
+        Options of :func:`sample`, such as ``draws``.
 
     Returns
     -------
     dict
-        The results "fit", "posterior" and "mcb", and the studies "minima", "comparison" and
-        "projections_SOURCE".
+        The results "fit", "posterior", "mcb" and any "cut", and the studies "minima",
+        "comparison" and "projections_SOURCE".
     """
     check_scenarios(model.spec)
     folder = Path(folder)
@@ -60,12 +79,14 @@ def assess(
             sample_into(model, folder, workers, seed=seed, **sampling),
             mcb_into(model, folder, workers, trials, seed),
         ]
-        with progress_bar("Comparison and projections", None, workers.progress):
-            comparison = compare(*results)
-            with publishing(model, folder):
-                comparison.save(folder)
-                projections = project_folder(model, results, folder, seed)
-        found: dict[str, Result | Study] = {result.kind: result for result in results}
+        extra = [cut_into(model, folder, workers, seed=seed)] if cut else []
+        with (
+            progress_bar("Comparison and projections", None, workers.progress),
+            publishing(model, folder),
+        ):
+            comparison = compare_into(model, folder, *results, *extra)
+            projections = project_folder(model, results, folder, seed)
+        found: dict[str, Result | Study] = {result.kind: result for result in (*results, *extra)}
         found |= {"minima": minima, "comparison": comparison}
         for study in projections:
             found[f"projections_{study.facts['source']}"] = study

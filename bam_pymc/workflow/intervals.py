@@ -1,14 +1,20 @@
-"""The coverage study and the cut posterior of an output folder."""
+"""The coverage study, the cut posterior and the comparison of an output folder."""
 
 from pathlib import Path
 from typing import Any
 
+from bam_pymc import figures
 from bam_pymc.diagnostics import coverage
 from bam_pymc.model import Model
+from bam_pymc.results.files import headline, write_json
+from bam_pymc.results.result import Result, load_result
 from bam_pymc.results.study import Study
 from bam_pymc.runner import Journal, Workers
 from bam_pymc.storage import locked
+from bam_pymc.uncertainty.comparison import COLUMNS, compare
+from bam_pymc.uncertainty.cut import sample_cut
 from bam_pymc.workflow.base_run import base_fit
+from bam_pymc.workflow.minima import warn_of_minima
 from bam_pymc.workflow.publishing import publishing
 
 CHECKPOINT = "coverage.checkpoint"
@@ -23,6 +29,29 @@ def coverage_into(model: Model, folder: Path, workers: Workers, **options: Any) 
         study = coverage(model, base=base, workers=workers, checkpoint=checkpoint, **options)
         with publishing(model, folder):
             study.save(folder)
-            # FIG
+            figures.plot_coverage(study).savefig(folder / "coverage.png", dpi=150)
         Journal(checkpoint, "").remove()
     return study
+
+
+def cut_into(model: Model, folder: Path, workers: Workers, **options: Any) -> Result:
+    """Sample the cut posterior, and write ``cut.nc`` and ``cut.json``."""
+    with publishing(model, folder):
+        base = base_fit(model, folder, progress=workers.progress)
+        cut = sample_cut(model, base=base, workers=workers, **options)
+        warn_of_minima(cut, folder)
+        cut.save(folder / "cut.nc")
+        facts = ("min_ess", "divergences", "draws", "chains", "seed", "seconds")
+        write_json(headline(cut, *facts), folder / "cut.json")
+    return cut
+
+
+def compare_into(model: Model, folder: Path, *made: Result) -> Study:
+    """Compare some results, and any of other kinds that the folder holds, and save that."""
+    paths = [folder / f"{kind}.nc" for kind in COLUMNS.keys() - {result.kind for result in made}]
+    comparison = compare(*made, *(load_result(path) for path in paths if path.is_file()))
+    with publishing(model, folder):
+        comparison.save(folder)
+        if "comparison_gap" in comparison.tables:
+            figures.plot_gap(comparison).savefig(folder / "comparison_gap.png", dpi=150)
+    return comparison

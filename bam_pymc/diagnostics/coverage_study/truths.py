@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from bam_pymc.diagnostics.refits import axis_labels
+from bam_pymc.diagnostics.refits import other_meaning
 from bam_pymc.diagnostics.sensitivity_sets import with_changes
 from bam_pymc.errors import InputError
 from bam_pymc.estimation.simulation import draw_observations
@@ -28,18 +28,14 @@ def true_model(model: Model, truth: Model | Mapping[str, Any] | None) -> Model:
         true = truth if isinstance(truth, Model) else with_changes(model, truth)
     except InputError as error:
         raise InputError("truth", error.place, error.cause) from None
-    if true.settings.years != model.settings.years:
-        raise InputError("truth", "years", "the true model must have the model's own years")
+    if unlike := other_meaning(true, model):
+        raise InputError("truth", "", f"it has {unlike[0]}, where the model has {unlike[1]}")
     for name, source in model.spec.layout.sources.items():
         other = true.spec.layout.sources.get(name)
         for key in ("years", "bins", "units"):
             if getattr(other, key, None) != getattr(source, key, None):
                 cause = f"the true model must fit this source too, with the same {key}"
                 raise InputError("truth", name, cause)
-    ours, theirs = axis_labels(model), axis_labels(true)
-    for name in (name for name in ours if ours[name] != theirs[name]):
-        said = [" in ".join(filter(None, labels[name])) for labels in (theirs, ours)]
-        raise InputError("truth", name, f"this would compare {said[0]} with {said[1]}")
     return true
 
 

@@ -49,6 +49,8 @@ class CompositionFamily:
     weights_itself: ClassVar[bool] = False
     """Whether a parameter sets the scatter, so that ``weight`` and reweighting do not apply."""
     keeps_empty_rows: ClassVar[bool] = False
+    counts_fish: ClassVar[bool] = False
+    """Whether its density is the chance of some counts. LOO can compare any two such families."""
 
     def spread(self, pt: Any, n: Tensor, values: Mapping[str, Tensor]) -> Spread:
         """From the sample sizes, and the values of ``weight`` and of the family's parameters."""

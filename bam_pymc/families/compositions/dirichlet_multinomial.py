@@ -19,6 +19,7 @@ class DirichletMultinomial(CompositionFamily):
     parameters: ClassVar = {"log_dispersion": {"start": 0.0, "bounds": [-10.0, 10.0]}}
     weights_itself = True
     keeps_empty_rows = True
+    counts_fish = True
 
     def spread(self, pt: Any, n: Tensor, values: Mapping[str, Tensor]) -> Spread:
         return {"size": n, "concentration": n * pt.exp(values["log_dispersion"])}

@@ -7,6 +7,7 @@ from bam_pymc.families.compositions.base import CompositionFamily, Spread, Tenso
 
 class Multinomial(CompositionFamily):
     title = "multinomial"
+    counts_fish = True
 
     def density(
         self, pt: Any, observed: Tensor, predicted: Tensor, spread: Spread

@@ -1,0 +1,1 @@
+"""Comparing several models of one stock, and combining their draws."""
