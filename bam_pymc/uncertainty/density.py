@@ -133,7 +133,7 @@ class Density:
         if names := [name for name in free if name not in held]:
             variables = graph_replace([free[name] for name in names], fixed, strict=False)
             values = pm.draw(variables, count, random_seed=rng, mode="FAST_COMPILE")
-            for name, value in zip(names, values if len(names) > 1 else [values], strict=True):
+            for name, value in zip(names, values, strict=True):
                 found[name] = np.asarray(value)[None] if count == 1 else np.asarray(value)
         return found
 

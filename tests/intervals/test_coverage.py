@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from dask_fixture import dask_scheduler  # noqa: F401
-from scipy import stats
+from scipy import signal, stats
 
 import bam_pymc as bam
 from bam_pymc.cli import main
@@ -59,11 +59,12 @@ def test_a_truth_that_sets_an_input_no_longer_draws_it(model, base, here):
     assert "natural_mortality.constant = 0.6" in study.lines[0]
 
 
-@pytest.mark.parametrize("repeats", [1, 4])
-def test_limits_from_few_draws_hold_their_share_of_a_uniform(repeats):
-    draws = np.random.default_rng(1).random((4000, 30)).repeat(repeats, axis=1)
-    held = np.mean([np.ptp(replicates.limits(row, 0.9, 30)) for row in draws])
-    assert held == pytest.approx(0.9, abs=0.01)
+@pytest.mark.parametrize(("count", "rho"), [(19, 0.0), (100, 0.0), (150, 0.5)])
+def test_limits_from_few_draws_hold_their_share_of_a_normal(count, rho):
+    noise = np.random.default_rng(1).standard_normal((4000, 50 + count))
+    draws = signal.lfilter([np.sqrt(1 - rho**2)], [1, -rho], noise)[:, 50:]
+    ends = stats.norm.cdf([replicates.limits(row, 0.9) for row in draws])
+    assert np.ptp(ends, axis=1).mean() == pytest.approx(0.9, abs=0.01)
 
 
 def test_the_scores_of_rows_worked_by_hand():

@@ -140,9 +140,8 @@ def test_an_unconverged_run_marks_the_mixture(model, posterior, here):
 
 def test_the_command_combines_a_set_and_the_report_shows_it(model_file, tmp_path, capsys):
     runs, out = tmp_path / "runs.toml", tmp_path / "out"
-    runs.write_text(
-        f'format = 1\n[runs.high]\nset."{M}" = 0.4\n[runs.light]\nset."compositions.ages_trawl.weight" = 0.5\n'
-    )
+    changes = [f'high.set."{M}" = 0.4', 'light.set."compositions.ages_trawl.weight" = 0.5']
+    runs.write_text("\n".join(["format = 1", "[runs]", *changes]))
     command = ["combine", str(model_file), f"--out={out}", f"--runs={runs}", "--workers=1"]
     with pytest.raises(SystemExit, match="2"):
         main([*command, "--stacking"])

@@ -149,24 +149,19 @@ class _Replicate:
             run.learn(own, draws)
         facts = f"R-hat is {rhat:.2f}, ESS is {ess:.0f}, and {share:.1%} of draws diverged."
         problem = "" if good and share < MAX_DIVERGENT else facts
-        return self._from_draws(values.reshape(len(values), -1), rng, sizes), problem
+        return self._from_draws(values.reshape(len(values), -1), rng), problem
 
-    def _from_draws(
-        self, values: np.ndarray, rng: np.random.Generator, ess: Any = np.inf
-    ) -> np.ndarray:
+    def _from_draws(self, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         table = np.full((len(values), len(COLUMNS)), np.nan)
-        sizes = np.broadcast_to(ess, len(values))
-        for row, draws, truth, size in zip(table, values, self.truth, sizes, strict=True):
+        for row, draws, truth in zip(table, values, self.truth, strict=True):
             known = draws[~np.isnan(draws)]
             if known.size > 1 and known.size >= draws.size / 2:
-                row[:3] = np.median(known), *limits(known, self.design.level, size)
+                row[:3] = np.median(known), *limits(known, self.design.level)
                 row[3] = ((known < truth).sum() + rng.random()) / (known.size + 1)
                 row[4] = (known > 1).mean()
         return table
 
 
-def limits(draws: np.ndarray, level: float, ess: float = np.inf) -> np.ndarray:
+def limits(draws: np.ndarray, level: float) -> np.ndarray:
     """Limits that hold a further draw as often as they should. Plain quantiles fall short."""
-    size = max(min(ess, draws.size), 2)
-    tail = max(((size + 1) * (1 - level) / 2 - 1) / (size - 1), 0.0)
-    return np.quantile(draws, [tail, 1 - tail])
+    return np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], method="weibull")
