@@ -35,6 +35,7 @@ from bam_pymc.uncertainty.short_runs import ShortRuns
 from bam_pymc.uncertainty.trials import Job
 
 METHODS = {"map": "the delta method", "mcb": "MCB", "posterior": "the posterior"}
+_STATES = {"overfished": "overfished", "overfishing": "undergoing overfishing"}
 HEADLINE = ("ssb_status", "f_status", "f_ref", "yield_ref", "ssb_current", "recruits_current")
 
 
@@ -157,6 +158,7 @@ def coverage(
         cautions=[
             *cautions,
             *_missing(table),
+            *_one_sided(status),
             *truths.cautions,
             *simulation_cautions(model, base),
         ],
@@ -254,3 +256,12 @@ def _losses(done: list[dict[str, Any]], methods: Sequence[str]) -> tuple[list[st
 def _missing(table: pd.DataFrame) -> list[str]:
     counts = table[table["quantity"].isin(scores.EVENTS)].groupby("quantity")["no_truth"].max()
     return [f"{name} does not exist in {n} of the true stocks." for name, n in counts.items() if n]
+
+
+def _one_sided(status: pd.DataFrame) -> list[str]:
+    shares = status.groupby("event")["true_share"].mean()
+    return [
+        f"The true stock was {'always' if share else 'never'} {_STATES[event]}, so these "
+        f"replicates say little about how well P({event}) is calibrated."
+        for event, share in shares[shares.isin([0, 1])].items()
+    ]
