@@ -40,9 +40,13 @@ class Model:
         self.settings, self.tables, self.notes = spec.settings, spec.tables, spec.notes
 
     def set(self, changes: Mapping[str, Any]) -> "Model":
-        """A new model with some settings changed, by dotted key. None removes a key.
+        """A new model with some settings changed, by dotted key.
 
-        >>> model.set({"recruitment.steepness": 0.75, "initial.f.prior": None})  # doctest: +SKIP
+        Parameters
+        ----------
+        changes
+            New values by dotted key, such as ``{"recruitment.steepness": 0.75}``. A value of None
+            removes the key. A prior may be a PyMC distribution.
         """
         if changes.get("data") not in (None, self.spec.content.get("data")):
             cause = "the tables are already read; pass data to load, or use with_tables"
@@ -50,7 +54,13 @@ class Model:
         return Model(self.spec.changed(changes))
 
     def with_tables(self, frames: Mapping[str, pd.DataFrame]) -> "Model":
-        """A new model with some tables replaced or added. They are validated like files."""
+        """A new model with some tables replaced or added. They are validated like files.
+
+        Parameters
+        ----------
+        frames
+            DataFrames by table name, such as "indices", laid out as the files are.
+        """
         texts = {name: frame.to_csv(index=False) for name, frame in frames.items()}
         new = Tables.from_text(texts)
         old = self.tables
@@ -66,6 +76,13 @@ class Model:
         observed variables, deterministics and potentials, and it reads the model's arrays as
         ``pymc["ssb"]`` or ``pymc.sel("numbers", year=2005)``. For each parameter in ``replaces``
         it defines a variable of that name, which takes the parameter's place.
+
+        Parameters
+        ----------
+        extension
+            A function of one argument, the ``pm.Model``.
+        replaces
+            The dotted names of any parameters that the function defines.
         """
         names = (replaces,) if isinstance(replaces, str) else tuple(replaces)
         labels = coordinates(self.spec.described(Additions()))
@@ -76,7 +93,13 @@ class Model:
         return Model(spec)
 
     def to_pymc(self, uncertain: bool = False) -> "pm.Model":
-        """A new ``pm.Model``. With ``uncertain``, the uncertain inputs are random variables too."""
+        """A new ``pm.Model``. With ``uncertain``, the uncertain inputs are random variables too.
+
+        Parameters
+        ----------
+        uncertain
+            Whether the inputs under ``[uncertain]`` take their distributions as priors.
+        """
         from bam_pymc.graph.model import for_users
 
         return for_users(self.spec.for_nuts, uncertain)
@@ -86,7 +109,13 @@ class Model:
         return document.dumps(self.spec.content)
 
     def save(self, folder: str | Path) -> Path:
-        """Write ``model.toml`` and its tables into a folder, and return the model file's path."""
+        """Write ``model.toml`` and its tables into a folder, and return the model file's path.
+
+        Parameters
+        ----------
+        folder
+            Where to write. It is made if it does not exist.
+        """
         path = Path(folder) / "model.toml"
         with locked(folder), together():
             self.tables.write(path.parent / "tables")

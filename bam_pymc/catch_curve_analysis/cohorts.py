@@ -36,6 +36,8 @@ def catch_curves(
 
     Parameters
     ----------
+    model
+        The model, from :func:`load`.
     first_age
         The first fully selected age, for all compositions or by name. By default it is one year
         past each curve's peak.

@@ -24,6 +24,15 @@ def aspm(model: Model, *, base: Result | None = None, progress: bool = True) -> 
     Selectivity, growth, the recruitment SD and any process error take the base fit's values. If
     this run follows the indices, fishing and the production function can explain the trend.
 
+    Parameters
+    ----------
+    model
+        The model, from :func:`load`.
+    base
+        The model's fit. It is made if it is not given.
+    progress
+        Whether to show progress.
+
     Returns
     -------
     Study

@@ -34,9 +34,19 @@ def jitter(
 
     Parameters
     ----------
+    model
+        The model, from :func:`load`.
+    starts
+        The number of fits from random start values.
     fraction
         Each start is uniform within this share of its bounds' range either side of the model
         file's start.
+    seed
+        Seed for the random numbers. The same seed gives the same result.
+    base
+        The model's fit. It is made if it is not given.
+    workers
+        Where the fits run. By default they use all the local cores.
 
     Returns
     -------

@@ -54,14 +54,22 @@ def profile(
 
     Parameters
     ----------
+    model
+        The model, from :func:`load`.
     parameter
         ``"steepness"``, ``"r0"`` (in fish), ``"m"``, or the dotted name of any scalar parameter,
         estimated or fixed.
     values
         By default there are ``points`` of them, spanning four standard errors either side of an
         estimate, or half a fixed value either side of it.
+    points
+        The number of values, if none are given.
     prior
         Whether the parameter's own prior counts. Other priors always do.
+    base
+        The model's fit. It is made if it is not given.
+    workers
+        Where the fits run. By default they use all the local cores.
 
     Returns
     -------

@@ -27,6 +27,17 @@ def retrospective(
 ) -> Study:
     """Refit without the last year, the last two, and so on, with the weights unchanged.
 
+    Parameters
+    ----------
+    model
+        The model, from :func:`load`.
+    peels
+        The most years to remove.
+    base
+        The model's fit. It is made if it is not given.
+    workers
+        Where the fits run. By default they use all the local cores.
+
     Returns
     -------
     Study

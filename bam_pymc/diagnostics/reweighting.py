@@ -54,6 +54,8 @@ def reweight(
 
     Parameters
     ----------
+    model
+        The model, from :func:`load`.
     method
         The standard error of a composition's mean: from the predicted proportions (``"francis"``,
         method TA1.8) or the ``"observed"`` ones.
@@ -70,6 +72,10 @@ def reweight(
         A shorter series keeps its starting weight unless it borrows one.
     tolerance
         How near 1 every SDNR must come.
+    max_iterations
+        The most fits to try.
+    progress
+        Whether to show progress.
 
     Returns
     -------

@@ -50,8 +50,18 @@ def self_test(
 
     Parameters
     ----------
+    model
+        The model, from :func:`load`.
+    replicates
+        The number of data sets to simulate.
     level
         The nominal coverage of the delta-method intervals.
+    seed
+        Seed for the random numbers. The same seed gives the same result.
+    base
+        The model's fit. It is made if it is not given.
+    workers
+        Where the fits run. By default they use all the local cores.
 
     Returns
     -------

@@ -37,6 +37,8 @@ def sensitivity(
 
     Parameters
     ----------
+    model
+        The model, from :func:`load`.
     runs
         A TOML file, the name of a shipped set, or the file's ``runs`` table as a dictionary, such
         as ``{"low M": {"set": {"natural_mortality.constant": 0.05}}}``. By default it is the
@@ -46,6 +48,10 @@ def sensitivity(
     nuts
         Sample each run's posterior and report medians. An uncertain input that a run sets stays
         at that value in that run.
+    base
+        The model's fit. It is made if it is not given.
+    workers
+        Where the fits run. By default they use all the local cores.
     **sampling
         Options of :func:`bam_pymc.sample`, such as ``draws`` and ``seed``.
 

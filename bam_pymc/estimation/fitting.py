@@ -27,6 +27,13 @@ _STEP = 1e-4
 def fit(model: Model, *, progress: bool = False) -> Result:
     """Minimise BAM's objective from the model file's start values.
 
+    Parameters
+    ----------
+    model
+        The model, from :func:`load`.
+    progress
+        Whether to show progress.
+
     Returns
     -------
     Result
@@ -45,6 +52,13 @@ def evaluate(model: Model, values: Mapping[str, Any]) -> Result:
     """The model at given values of its estimated variables, with no fitting and no errors.
 
     Variables that are not named stay at their start values. The result is never marked converged.
+
+    Parameters
+    ----------
+    model
+        The model, from :func:`load`.
+    values
+        Values by dotted name, on each variable's own scale.
     """
     objective = Objective(model)
     x, evaluator = objective.coordinates.encode(objective.checked(values)), objective.bind()

@@ -54,6 +54,15 @@ def simulate(model: Model, truth: Result, *, seed: int) -> Model:
 
     ``truth`` is a fit of the model, or the model evaluated at chosen values. Years, CVs and sample
     sizes stay as they are, and so do rows that are not fitted.
+
+    Parameters
+    ----------
+    model
+        The model, from :func:`load`.
+    truth
+        The fit, or the evaluation, about which the observations are drawn.
+    seed
+        Seed for the random numbers. The same seed gives the same result.
     """
     require_fit(truth, model, "truth")
     drawn = draw_observations(model, truth["fitted"], np.random.default_rng(seed))

@@ -46,7 +46,13 @@ def _curve(ax: Axes, fit: Result, curves: xr.Dataset, x: str, y: str) -> None:
 
 @styled
 def plot_per_recruit(fit: Result) -> Figure:
-    """Yield per recruit and spawning potential ratio against F, with the SPR proxies."""
+    """Yield per recruit and spawning potential ratio against F, with the SPR proxies.
+
+    Parameters
+    ----------
+    fit
+        From ``bam_pymc.fit``.
+    """
     curves = _curves(fit)
     figure, axes = panels(2, size=(4.2, 2.9))
     for ax, name in zip(axes, ("yield_per_recruit", "spr"), strict=True):
@@ -63,7 +69,13 @@ def plot_per_recruit(fit: Result) -> Figure:
 
 @styled
 def plot_equilibrium(fit: Result) -> Figure:
-    """Equilibrium landings and spawning stock against F; landings and discards against biomass."""
+    """Equilibrium landings and spawning stock against F; landings and discards against biomass.
+
+    Parameters
+    ----------
+    fit
+        From ``bam_pymc.fit``.
+    """
     curves = _curves(fit)
     pairs = [("f", "yield"), ("f", "ssb"), ("biomass", "yield")]
     pairs.append(("biomass", "discards_fish") if fit.model.settings.discards else ("f", "recruits"))
@@ -141,6 +153,8 @@ def plot_phase(*results: Result, ax: Axes | None = None) -> Figure:
     ----------
     *results
         Any of a fit, a posterior and an MCB ensemble. Up to 1,500 draws of each are shown.
+    ax
+        Your own axes to draw into. By default there is a new figure.
     """
     own, reach = ax is None, np.array([1.3, 1.3])
     figure, ax = panel(ax, (6.4, 4.6))

@@ -41,7 +41,13 @@ def _sex_legend(figure: Figure, fit: Result) -> None:
 
 @styled
 def plot_growth(fit: Result) -> Figure:
-    """Length at age with its 95% range; weight, natural mortality and spawning output at age."""
+    """Length at age with its 95% range; weight, natural mortality and spawning output at age.
+
+    Parameters
+    ----------
+    fit
+        From ``bam_pymc.fit``.
+    """
     parts.require(fit)
     estimate = fit["estimate"]
     figure, axes = panels(4, size=(4.2, 2.5))
@@ -73,7 +79,13 @@ def plot_growth(fit: Result) -> Figure:
 
 @styled
 def plot_yearly_biology(fit: Result) -> Figure:
-    """Each life-history column that changes by year, with a line for each age."""
+    """Each life-history column that changes by year, with a line for each age.
+
+    Parameters
+    ----------
+    fit
+        From ``bam_pymc.fit``.
+    """
     parts.require(fit)
     model, estimate = fit.model, fit["estimate"]
     yearly, years, ages = model.settings.yearly, estimate["year"].values, estimate["age"].values
@@ -107,7 +119,13 @@ def plot_yearly_biology(fit: Result) -> Figure:
 
 @styled
 def plot_selectivity(fit: Result) -> Figure:
-    """Selectivity at age of each fleet and index, with a curve for each block of years."""
+    """Selectivity at age of each fleet and index, with a curve for each block of years.
+
+    Parameters
+    ----------
+    fit
+        From ``bam_pymc.fit``.
+    """
     parts.require(fit)
     blocks, curves = derived.selectivity_blocks(fit), fit["estimate"]["selectivity_curves"]
     most = max(map(len, blocks.values()))
@@ -140,7 +158,15 @@ def plot_selectivity(fit: Result) -> Figure:
 
 @styled
 def plot_average_selectivity(fit: Result, *, ax: Axes | None = None) -> Figure:
-    """The selectivities behind benchmarks and projections: all fleets, weighted by recent F."""
+    """The selectivities behind benchmarks and projections: all fleets, weighted by recent F.
+
+    Parameters
+    ----------
+    fit
+        From ``bam_pymc.fit``.
+    ax
+        Your own axes to draw into. By default there is a new figure.
+    """
     parts.require(fit)
     own, stock = ax is None, derived.stock(fit)
     figure, ax = panel(ax, (6.4, 3.2))

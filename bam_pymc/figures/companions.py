@@ -19,7 +19,13 @@ _COHORTS = {"synthetic": "Year", "true": "Year class"}
 
 @styled
 def plot_production(study: Study) -> Figure:
-    """The production model's F/Fmsy and B/Bmsy, with their intervals, beside BAM's."""
+    """The production model's F/Fmsy and B/Bmsy, with their intervals, beside BAM's.
+
+    Parameters
+    ----------
+    study
+        From ``bam_pymc.production``.
+    """
     table, facts = study["production_series"], study.facts
     reference = facts["bam_reference"]
     bam = "BAM" if reference == "Fmsy" else f"BAM, against {reference}"
@@ -48,7 +54,13 @@ def plot_production(study: Study) -> Figure:
 
 @styled
 def plot_catch_curves(study: Study) -> Figure:
-    """Each method's Z, with two standard errors either side, beside BAM's Z at the same ages."""
+    """Each method's Z, with two standard errors either side, beside BAM's Z at the same ages.
+
+    Parameters
+    ----------
+    study
+        From ``bam_pymc.catch_curves``.
+    """
     table = study["catch_curves"].dropna(subset="z")
     groups = list(table.groupby(["composition", "cohort"], sort=False))
     figure, axes = panels(max(len(groups), 1))

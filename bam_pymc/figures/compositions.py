@@ -40,8 +40,12 @@ def plot_compositions(fit: Result, name: str, *, ax: Axes | None = None) -> Figu
 
     Parameters
     ----------
+    fit
+        From ``bam_pymc.fit``.
     name
         A key of the model file's ``[compositions]``.
+    ax
+        Your own axes to draw into. By default there is a new figure.
     """
     source, rows = _find(fit, name)
     observed, predicted = _arrays(fit, source, "observed", "predicted")
@@ -98,7 +102,13 @@ def plot_compositions(fit: Result, name: str, *, ax: Axes | None = None) -> Figu
 
 @styled
 def plot_composition_totals(fit: Result) -> Figure:
-    """Each composition averaged over its years, which are weighted by sample size."""
+    """Each composition averaged over its years, which are weighted by sample size.
+
+    Parameters
+    ----------
+    fit
+        From ``bam_pymc.fit``.
+    """
     parts.require(fit)
     known = fit.model.spec.layout.compositions
     if not known:
@@ -127,6 +137,8 @@ def plot_composition_residuals(fit: Result, name: str, *, residuals: Study | Non
 
     Parameters
     ----------
+    fit
+        From ``bam_pymc.fit``.
     name
         A key of the model file's ``[compositions]``.
     residuals

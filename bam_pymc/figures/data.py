@@ -19,7 +19,15 @@ _Z95 = 1.959964
 
 @styled
 def plot_data(result: Result, *, ax: Axes | None = None) -> Figure:
-    """The years in which each data source is fitted. A composition's marks grow with its n."""
+    """The years in which each data source is fitted. A composition's marks grow with its n.
+
+    Parameters
+    ----------
+    result
+        A fit, a posterior or an MCB ensemble.
+    ax
+        Your own axes to draw into. By default there is a new figure.
+    """
     model = parts.methods([result])[0].result.model
     layout, own = model.spec.layout, ax is None
     figure, ax = panel(ax, (parts.WIDE, 1.2 + 0.21 * len(layout.sources)))
@@ -76,19 +84,37 @@ def _removals(fit: Result, kind: str, label: str) -> Figure:
 
 @styled
 def plot_landings(fit: Result) -> Figure:
-    """Observed and fitted landings of each fleet, in the units of its records."""
+    """Observed and fitted landings of each fleet, in the units of its records.
+
+    Parameters
+    ----------
+    fit
+        From ``bam_pymc.fit``.
+    """
     return _removals(fit, "landings", "Landings")
 
 
 @styled
 def plot_discards(fit: Result) -> Figure:
-    """Observed and fitted discards of each fleet: fish released, before release mortality."""
+    """Observed and fitted discards of each fleet: fish released, before release mortality.
+
+    Parameters
+    ----------
+    fit
+        From ``bam_pymc.fit``.
+    """
     return _removals(fit, "discards", "Released")
 
 
 @styled
 def plot_indices(fit: Result) -> Figure:
-    """Observed and fitted indices, each beside its standardised log residuals."""
+    """Observed and fitted indices, each beside its standardised log residuals.
+
+    Parameters
+    ----------
+    fit
+        From ``bam_pymc.fit``.
+    """
     parts.require(fit)
     names, fitted = list(fit.model.spec.layout.indices), fit["fitted"]
     if not names:

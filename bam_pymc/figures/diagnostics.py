@@ -41,7 +41,13 @@ def _marked(name: object, rows: pd.DataFrame) -> str:
 
 @styled
 def plot_reweight(study: Study) -> Figure:
-    """Each source's SDNR and weight, by iteration."""
+    """Each source's SDNR and weight, by iteration.
+
+    Parameters
+    ----------
+    study
+        From ``bam_pymc.reweight``.
+    """
     figure, axes = panels(2, size=(4.6, 3.6))
     for name, rows in study["reweight_iterations"].groupby("source", sort=False):
         for ax, column in zip(axes, ("sdnr", "weight"), strict=True):
@@ -61,7 +67,13 @@ def plot_reweight(study: Study) -> Figure:
 
 @styled
 def plot_profile(study: Study) -> Figure:
-    """The total, and the components that change most, each above its own lowest value."""
+    """The total, and the components that change most, each above its own lowest value.
+
+    Parameters
+    ----------
+    study
+        From ``bam_pymc.profile``.
+    """
     facts = study.facts
     total, parts = study[facts["stem"]], study[f"{facts['stem']}_components"]
     figure, axes = panels(2, size=(4.6, 3.6))
@@ -94,7 +106,13 @@ def plot_profile(study: Study) -> Figure:
 
 @styled
 def plot_retro(study: Study) -> Figure:
-    """The peels over the base run in its last years, and each index's one-year forecasts."""
+    """The peels over the base run in its last years, and each index's one-year forecasts.
+
+    Parameters
+    ----------
+    study
+        From ``bam_pymc.retrospective``.
+    """
     peels, base, forecasts = study["retro"], study["retro_base"], study["retro_hindcast"]
     names, indices = ("ssb", "recruits", "f"), list(dict.fromkeys(forecasts["source"]))
     figure, axes = panels(len(names) + len(indices), columns=3, size=(3.6, 2.9))
@@ -139,6 +157,13 @@ def plot_sensitivity(study: Study, group: str | None = None) -> Figure:
     """Status through time and the phase plot, for every run or for those of one ``group``.
 
     A few runs each have a colour. Many are coloured by group.
+
+    Parameters
+    ----------
+    study
+        From ``bam_pymc.sensitivity``.
+    group
+        The one group of runs to draw. By default all are drawn.
     """
     stem = study.facts["stem"]
     runs = study[f"{stem}_fits"][["run", "group"]].merge(study[stem], on="run")
@@ -198,7 +223,13 @@ def plot_sensitivity(study: Study, group: str | None = None) -> Figure:
 
 @styled
 def plot_jitter(study: Study) -> Figure:
-    """Each start's objective against the base fit's, and the status that it gives."""
+    """Each start's objective against the base fit's, and the status that it gives.
+
+    Parameters
+    ----------
+    study
+        From ``bam_pymc.jitter``.
+    """
     figure, axes = panels(2, size=(4.4, 3.4))
     looks = {
         "same": (SERIES[0], "o", "Same minimum"),
@@ -229,7 +260,13 @@ def plot_jitter(study: Study) -> Figure:
 
 @styled
 def plot_aspm(study: Study) -> Figure:
-    """The production run beside the base run: population, fishing and the fit to each index."""
+    """The production run beside the base run: population, fishing and the fit to each index.
+
+    Parameters
+    ----------
+    study
+        From ``bam_pymc.aspm``.
+    """
     names, indices = ("ssb", "recruits", "f"), study["aspm_indices"].groupby("source", sort=False)
     figure, axes = panels(len(names) + len(indices), columns=3, size=(3.6, 2.8))
     looks: dict[str, _Style] = {
@@ -252,7 +289,13 @@ def plot_aspm(study: Study) -> Figure:
 
 @styled
 def plot_self_test(study: Study) -> Figure:
-    """Errors and coverage of the time series, and of the management quantities."""
+    """Errors and coverage of the time series, and of the management quantities.
+
+    Parameters
+    ----------
+    study
+        From ``bam_pymc.self_test``.
+    """
     figure = blank(11, 6.3)
     axes, (by_year, errors, coverage) = (
         row.subplots(1, 3) for row in figure.subfigures(2, squeeze=False).flat

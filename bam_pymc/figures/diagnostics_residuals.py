@@ -24,6 +24,11 @@ def plot_residuals(study: Study) -> Figure:
     """Yearly standardised residuals of each index and composition, with SDNR and runs test.
 
     A model with neither shows those of its removals.
+
+    Parameters
+    ----------
+    study
+        From ``bam_pymc.residuals``.
     """
     series, summary = study["residuals_series"], study["residuals_summary"].set_index("source")
     indices = series[series["source"].str.startswith("indices.")]
@@ -44,7 +49,13 @@ def plot_residuals(study: Study) -> Figure:
 
 @styled
 def plot_osa(study: Study) -> Figure:
-    """Each composition's one-step-ahead residuals against the standard normal's quantiles."""
+    """Each composition's one-step-ahead residuals against the standard normal's quantiles.
+
+    Parameters
+    ----------
+    study
+        From ``bam_pymc.residuals``.
+    """
     sources = study["residuals_bins"].dropna(subset="osa").groupby("source", sort=False)["osa"]
     if not len(sources):
         raise InputError("study", "", "this model has no compositions")
@@ -60,7 +71,13 @@ def plot_osa(study: Study) -> Figure:
 
 @styled
 def plot_spay(study: Study) -> Figure:
-    """Standardised proportions at year, in which strong year classes show as diagonals."""
+    """Standardised proportions at year, in which strong year classes show as diagonals.
+
+    Parameters
+    ----------
+    study
+        From ``bam_pymc.residuals``.
+    """
     groups = study["residuals_spay"].groupby(["source", "quantity"], sort=False)
     figure, axes = panels(len(groups), columns=2, size=(4.8, 3.0))
     ordered = sorted(groups, key=lambda group: group[0][0] == "abundance")

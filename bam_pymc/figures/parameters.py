@@ -40,7 +40,15 @@ def parameter_names(*results: Result) -> list[str]:
 
 @styled
 def plot_parameters(fit: Result, *, ax: Axes | None = None) -> Figure:
-    """Where each scalar estimate and its 90% interval lie between its bounds, over its prior."""
+    """Where each scalar estimate and its 90% interval lie between its bounds, over its prior.
+
+    Parameters
+    ----------
+    fit
+        From ``bam_pymc.fit``.
+    ax
+        Your own axes to draw into. By default there is a new figure.
+    """
     parts.require(fit)
     table, priors = estimates.parameters(fit, parts.LEVEL, False), _priors([fit])
     table = table[table.index.isin(priors)]  # an extension's variables may have no bounds

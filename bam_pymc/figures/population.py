@@ -48,21 +48,45 @@ def _at_age(fit: Result, values: xr.DataArray, label: str, units: str, ax: Axes 
 
 @styled
 def plot_abundance_at_age(fit: Result, *, ax: Axes | None = None) -> Figure:
-    """January abundance in each year, stacked by age."""
+    """January abundance in each year, stacked by age.
+
+    Parameters
+    ----------
+    fit
+        From ``bam_pymc.fit``.
+    ax
+        Your own axes to draw into. By default there is a new figure.
+    """
     parts.require(fit)
     return _at_age(fit, fit["estimate"]["numbers"], "Abundance", "fish", ax)
 
 
 @styled
 def plot_biomass_at_age(fit: Result, *, ax: Axes | None = None) -> Figure:
-    """January biomass in each year, stacked by age."""
+    """January biomass in each year, stacked by age.
+
+    Parameters
+    ----------
+    fit
+        From ``bam_pymc.fit``.
+    ax
+        Your own axes to draw into. By default there is a new figure.
+    """
     parts.require(fit)
     return _at_age(fit, derived.biomass_at_age(fit), "Biomass", "mt", ax)
 
 
 @styled
 def plot_age_structure(fit: Result, *, ax: Axes | None = None) -> Figure:
-    """Numbers at age in five years, against the equilibrium at the reference F."""
+    """Numbers at age in five years, against the equilibrium at the reference F.
+
+    Parameters
+    ----------
+    fit
+        From ``bam_pymc.fit``.
+    ax
+        Your own axes to draw into. By default there is a new figure.
+    """
     parts.require(fit)
     own, numbers = ax is None, fit["estimate"]["numbers"].sum("sex")
     figure, ax = panel(ax)
@@ -103,7 +127,15 @@ def _by_stream(ax: Axes, fit: Result, name: str, kind: str = "") -> None:
 
 @styled
 def plot_fishing_mortality(fit: Result, *, ax: Axes | None = None) -> Figure:
-    """Fully selected F of each fleet, stacked, with the F that status is judged by."""
+    """Fully selected F of each fleet, stacked, with the F that status is judged by.
+
+    Parameters
+    ----------
+    fit
+        From ``bam_pymc.fit``.
+    ax
+        Your own axes to draw into. By default there is a new figure.
+    """
     parts.require(fit)
     own, estimate = ax is None, fit["estimate"]
     figure, ax = panel(ax, (parts.WIDE, 3.9))
@@ -119,7 +151,13 @@ def plot_fishing_mortality(fit: Result, *, ax: Axes | None = None) -> Figure:
 
 @styled
 def plot_removals(fit: Result) -> Figure:
-    """Estimated landings and dead discards by fleet, in numbers and in weight."""
+    """Estimated landings and dead discards by fleet, in numbers and in weight.
+
+    Parameters
+    ----------
+    fit
+        From ``bam_pymc.fit``.
+    """
     parts.require(fit)
     kinds = {"landings": "Landings"}
     if fit.model.settings.discards:
@@ -147,6 +185,8 @@ def plot_time_series(*results: Result, name: str = "ssb", ax: Axes | None = None
         Any of a fit, a posterior and an MCB ensemble.
     name
         A column of ``Result.time_series``, such as "ssb", "f", "spr" or "ssb_over_msst".
+    ax
+        Your own axes to draw into. By default there is a new figure.
     """
     own = ax is None
     figure, ax = panel(ax, (6.4, 3.2))
@@ -159,7 +199,13 @@ def plot_time_series(*results: Result, name: str = "ssb", ax: Axes | None = None
 
 @styled
 def plot_population(*results: Result) -> Figure:
-    """Biomass, spawning stock, F and static SPR, with the first result's benchmarks."""
+    """Biomass, spawning stock, F and static SPR, with the first result's benchmarks.
+
+    Parameters
+    ----------
+    *results
+        Any of a fit, a posterior and an MCB ensemble.
+    """
     drawn = parts.methods(results)
     figure, axes = panels(4, size=(4.2, 2.7))
     levels = {"biomass": "biomass_ref", "ssb": "ssb_ref", "f": "f_ref", "spr": None}
@@ -177,7 +223,13 @@ def plot_population(*results: Result) -> Figure:
 
 @styled
 def plot_recruitment(*results: Result) -> Figure:
-    """Recruits with 90% intervals and, if a fit is given, its log deviations."""
+    """Recruits with 90% intervals and, if a fit is given, its log deviations.
+
+    Parameters
+    ----------
+    *results
+        Any of a fit, a posterior and an MCB ensemble.
+    """
     drawn = parts.methods(results)
     fits = [method for method in drawn if method.result.kind == "fit"]
     figure, axes = panels(2 if fits else 1, 1, (parts.WIDE, 2.4))
@@ -193,7 +245,13 @@ def plot_recruitment(*results: Result) -> Figure:
 
 @styled
 def plot_spawner_recruit(fit: Result) -> Figure:
-    """Recruits against the spawning stock that gave them, and log recruits per spawner."""
+    """Recruits against the spawning stock that gave them, and log recruits per spawner.
+
+    Parameters
+    ----------
+    fit
+        From ``bam_pymc.fit``.
+    """
     parts.require(fit)
     estimate, curve = fit["estimate"], derived.stock(fit).curve
     years, ssb, recruits = derived.spawners_and_recruits(fit)

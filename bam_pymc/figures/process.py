@@ -11,7 +11,13 @@ from bam_pymc.results.result import Result
 
 @styled
 def plot_process(*results: Result) -> Figure:
-    """The deviations by year of all that has process error, with their intervals."""
+    """The deviations by year of all that has process error, with their intervals.
+
+    Parameters
+    ----------
+    *results
+        Any of a fit, a posterior and an MCB ensemble.
+    """
     drawn = parts.methods(results)
     names = drawn[0].result.model.spec.references.processes
     if not names:

@@ -30,7 +30,13 @@ _TRACED = ("f_status", "ssb_status", "f_ref", "r0")
 
 @styled
 def plot_comparison(study: Study) -> Figure:
-    """The MAP, posterior and MCB intervals side by side, from ``bam_pymc.compare``."""
+    """The MAP, posterior and MCB intervals side by side, from ``bam_pymc.compare``.
+
+    Parameters
+    ----------
+    study
+        From ``bam_pymc.compare``.
+    """
     table = study["comparison"].set_index("quantity").loc[list(MANAGEMENT)]
     kinds = {kind: prefix for kind, prefix in COLUMNS.items() if prefix in table}
     figure, axes = panels(len(table), 2, (4.2, 0.8 + 0.17 * len(kinds)))
@@ -60,6 +66,8 @@ def plot_prior_sensitivity(study: Study, *, ax: Axes | None = None) -> Figure:
     ----------
     study
         From ``bam_pymc.prior_sensitivity``. Values that reach its threshold are written in.
+    ax
+        Your own axes to draw into. By default there is a new figure.
     """
     table, threshold = study["power_scaling"], study.facts["threshold"]
     scores = table[list(MANAGEMENT)].to_numpy(float)
@@ -92,7 +100,13 @@ def plot_prior_sensitivity(study: Study, *, ax: Axes | None = None) -> Figure:
 
 @styled
 def plot_running_errors(mcb: Result) -> Figure:
-    """The standard errors of the management quantities as MCB trials accumulate."""
+    """The standard errors of the management quantities as MCB trials accumulate.
+
+    Parameters
+    ----------
+    mcb
+        From ``bam_pymc.mcb``.
+    """
     parts.require(mcb, "mcb")
     running = mcb["running_se"]
     figure, axes = panels(len(MANAGEMENT), 4, (2.1, 1.9))
@@ -112,7 +126,13 @@ def plot_running_errors(mcb: Result) -> Figure:
 
 @styled
 def plot_chains(posterior: Result) -> Figure:
-    """Each chain's draws of status, the reference F and R0, with divergent draws marked."""
+    """Each chain's draws of status, the reference F and R0, with divergent draws marked.
+
+    Parameters
+    ----------
+    posterior
+        From ``bam_pymc.sample``.
+    """
     parts.require(posterior, "posterior")
     figure, axes = panels(len(_TRACED), size=(4.2, 1.9))
     divergent = posterior["sample_stats"]["diverging"].values.astype(bool)

@@ -31,6 +31,8 @@ def report(folder: str | Path, *, progress: bool = True, workers: Workers = Work
     folder
         Any of ``fit.nc``, ``posterior.nc``, ``mcb.nc`` and saved studies. A file whose model or
         data differ from the fit's is left out, with a warning here and on the page.
+    progress
+        Whether to show progress.
     workers
         The local processes that draw the figures; by default, this one. No scheduler is used.
 

@@ -60,15 +60,37 @@ class Result(Tree):
         return self["optimum"]["components"].to_series().rename("objective")
 
     def parameters(self, level: float = 0.9, *, vectors: bool = False) -> pd.DataFrame:
-        """Scalar parameters with bounds, priors and flags; ``vectors`` adds F and deviations."""
+        """Scalar parameters with bounds, priors and flags.
+
+        Parameters
+        ----------
+        level
+            The share of the probability that an interval holds.
+        vectors
+            Whether to add a row for each year's F and each deviation.
+        """
         return self._marked(estimates.parameters(self, level, vectors))
 
     def benchmarks(self, level: float = 0.9) -> pd.DataFrame:
-        """Status and benchmarks, with standard errors, intervals and units."""
+        """Status and benchmarks, with standard errors, intervals and units.
+
+        Parameters
+        ----------
+        level
+            The share of the probability that an interval holds.
+        """
         return self._marked(estimates.benchmarks(self, level))
 
     def time_series(self, statistic: str = "estimate", level: float = 0.9) -> pd.DataFrame:
-        """A row for each year. ``statistic`` is "estimate", "se", "lower" or "upper"."""
+        """Spawning stock, recruits, F and the other time series, with a row for each year.
+
+        Parameters
+        ----------
+        statistic
+            What each cell holds: "estimate", "se", "lower" or "upper".
+        level
+            The share of the probability that an interval holds.
+        """
         return self._marked(estimates.time_series(self, statistic, level))
 
     def interval(self, name: str, level: float = 0.9) -> xr.Dataset:
@@ -76,6 +98,13 @@ class Result(Tree):
 
         For draws these are the median, the SD and equal-tailed limits. For a fit they are the
         MAP value and the delta method, taken on the log scale for derived quantities.
+
+        Parameters
+        ----------
+        name
+            A variable, such as "ssb" or "recruitment.log_r0".
+        level
+            The share of the probability that an interval holds.
         """
         self._warn()
         return estimates.interval(self, name, level)
@@ -110,7 +139,13 @@ class Result(Tree):
         return frame if self.converged else frame.assign(converged=False)
 
     def save(self, path: str | Path) -> None:
-        """Write a netCDF file that :func:`load_result` reads back whole."""
+        """Write a netCDF file that :func:`load_result` reads back whole.
+
+        Parameters
+        ----------
+        path
+            The file to write. The report looks for ``fit.nc``, ``posterior.nc`` and ``mcb.nc``.
+        """
         write_file(path, netcdf_bytes(self, packed=self.attrs.get("kind") != "fit"))
 
     def __repr__(self) -> str:  # type: ignore[override]
@@ -194,7 +229,13 @@ def _out_of_range(model: Model, values: xr.Dataset) -> list[str]:
 
 
 def load_result(path: str | Path) -> Result:
-    """Read a saved fit, posterior or MCB ensemble into memory."""
+    """Read a saved fit, posterior or MCB ensemble into memory.
+
+    Parameters
+    ----------
+    path
+        A file that :meth:`Result.save` or a command wrote, such as ``results/fit.nc``.
+    """
     if not Path(path).is_file():
         raise InputError(path, "", "there is no such file")
     try:

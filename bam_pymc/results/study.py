@@ -82,7 +82,15 @@ class Study:
         return self.tables[name]
 
     def save(self, folder: str | Path, stem: str | None = None) -> Path:
-        """Write each table as CSV, and the whole study as a file that :func:`load_study` reads."""
+        """Write each table as CSV, and the whole study as a file that :func:`load_study` reads.
+
+        Parameters
+        ----------
+        folder
+            Where to write. It is made if it does not exist.
+        stem
+            The start of the study's own file name. By default it is the kind of study.
+        """
         path = Path(folder) / f"{stem or self.kind}{SUFFIX}"
         with locked(folder), together():
             self._write(path)
@@ -145,7 +153,13 @@ class Study:
 
 
 def load_study(path: str | Path) -> Study:
-    """Read a ``.study.json`` file."""
+    """Read a ``.study.json`` file.
+
+    Parameters
+    ----------
+    path
+        A file that :meth:`Study.save` or a command wrote.
+    """
     try:
         content = json.loads(Path(path).read_text(encoding="utf-8"))
         version = content.pop("format")

@@ -25,9 +25,15 @@ from bam_pymc.runner.progress import progress_bar
 class Workers:
     """Where tasks run.
 
-    `count` is the number of local processes: 1 means this process, and None means all usable
-    cores unless the job is too short to repay starting them. `scheduler` is the address of a Dask
-    scheduler, all of whose workers are then used whatever `count` says.
+    Parameters
+    ----------
+    count
+        The number of local processes. With 1, tasks run in this process. By default they use all
+        the cores, unless the job is too short to repay starting them.
+    scheduler
+        The address of a Dask scheduler. All its workers are then used, whatever ``count`` says.
+    progress
+        Whether to show progress.
     """
 
     count: int | None = None

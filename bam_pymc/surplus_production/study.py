@@ -87,14 +87,24 @@ def production(
 
     Parameters
     ----------
+    model
+        The model, from :func:`load`.
     trials
         Trials of the residual bootstrap; 0 for none.
     nuts
         Also sample the posterior, with ``draws`` in each of ``chains``.
+    draws
+        With ``nuts``, the draws of each chain.
+    chains
+        With ``nuts``, the number of chains.
     level
         The coverage of every interval. ASPIC's is 0.8.
+    seed
+        Seed for the random numbers. The same seed gives the same result.
     base
         The model's base fit, which is made if it is not given.
+    workers
+        Where the fits run. By default they use all the local cores.
 
     Returns
     -------

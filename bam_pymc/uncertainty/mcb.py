@@ -64,8 +64,16 @@ def mcb(
 
     Parameters
     ----------
+    model
+        The model, from :func:`load`.
     base
         The model's fit, from which every trial starts. It is made if it is not given.
+    trials
+        The number of refits.
+    seed
+        Seed for the random numbers. The same seed gives the same result.
+    workers
+        Where the fits run. By default they use all the local cores.
     checkpoint
         A file that records each trial as it ends, so that the same call resumes an interrupted run.
 

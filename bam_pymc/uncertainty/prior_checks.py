@@ -55,6 +55,19 @@ def prior_check(
 
     No index or composition is used. A stock that cannot take the removals is left out.
 
+    Parameters
+    ----------
+    model
+        The model, from :func:`load`.
+    draws
+        The number of stocks to draw.
+    uncertain
+        Whether to draw the uncertain inputs too, or hold them at the base run's values.
+    level
+        The share of the probability that an interval holds.
+    seed
+        Seed for the random numbers. The same seed gives the same result.
+
     Returns
     -------
     Study

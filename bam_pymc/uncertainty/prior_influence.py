@@ -31,6 +31,13 @@ def prior_sensitivity(posterior: Result, *, level: float = 0.9) -> Study:
     ``power_scaling`` gives ArviZ's sensitivity of each management quantity to raising one prior or
     one data source to a power near 1 (Kallioinen and others, 2024). From 0.05 it matters. A
     uniform prior is the same at every power, so it is left out: change its bounds to test it.
+
+    Parameters
+    ----------
+    posterior
+        From :func:`sample`.
+    level
+        The share of the probability that an interval holds.
     """
     if posterior.kind != "posterior":
         raise InputError("prior_sensitivity", "", "it takes a posterior, from sample")

@@ -42,6 +42,8 @@ def sample(
 
     Parameters
     ----------
+    model
+        The model, from :func:`load`.
     base
         The model's fit, from which the sampler starts. It is made if it is not given.
     uncertain
@@ -57,12 +59,12 @@ def sample(
         As in PyMC. By default it is 0.85, and is raised if too many draws diverge.
     max_depth
         A trajectory has at most two to this power of steps.
+    predictive
+        Adds the groups ``prior``, ``prior_predictive`` and ``posterior_predictive``.
     seed
         The same seed gives the same draws, on any number of workers.
     workers
         How many chains run at once, or the cluster on which they run.
-    predictive
-        Adds the groups ``prior``, ``prior_predictive`` and ``posterior_predictive``.
 
     Returns
     -------

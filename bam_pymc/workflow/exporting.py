@@ -20,6 +20,8 @@ def export(model: Model, folder: str | Path, *, progress: bool = False) -> Resul
         The model.
     folder
         Where to write. Its saved fit is used if it is this model's; if not, one is made and saved.
+    progress
+        Whether to show progress.
 
     Returns
     -------
