@@ -1,7 +1,7 @@
 site_name: bam_pymc
 site_description: The Beaufort Assessment Model as one configurable PyMC model
 copyright: Copyright the bam_pymc contributors, under the MIT licence. It does not cover the assessments' data.
-use_directory_urls: false # so that the site also opens from a folder
+use_directory_urls: false # so that the pages also open from a folder
 hooks: [docs/hooks.py]
 exclude_docs: |
   hooks.py
@@ -9,10 +9,9 @@ exclude_docs: |
 extra_css: [style.css]
 
 theme:
-  name: material
-  font: false # the site loads nothing from the network
-  palette: { primary: blue grey, accent: blue }
-  features: [navigation.sections, navigation.footer, content.code.copy, search.highlight]
+  name: readthedocs
+  highlightjs: false # the site loads nothing from the network
+  navigation_depth: 2
 
 validation:
   omitted_files: warn
@@ -22,11 +21,10 @@ validation:
 
 markdown_extensions:
   - abbr
-  - admonition
   - tables
   - toc: { permalink: true, toc_depth: 3 }
   - pymdownx.arithmatex: { generic: true }
-  - pymdownx.highlight
+  - pymdownx.highlight: { noclasses: true }
   - pymdownx.superfences
 
 plugins:

@@ -22,6 +22,10 @@ def with_a_palette(png: str) -> str:
     return base64.b64encode(smaller.getvalue()).decode()
 
 
+def is_progress(output: nbformat.NotebookNode) -> bool:
+    return output.output_type == "display_data" and output.data.keys() == {"text/plain"}
+
+
 def refresh(path: Path) -> None:
     notebook = nbformat.read(path, as_version=4)
     with tempfile.TemporaryDirectory() as scratch:
@@ -34,7 +38,7 @@ def refresh(path: Path) -> None:
                 sys.exit(f"{path.name} gives a warning, and is left as it was:\n{output.text}")
             if "image/png" in (data := output.get("data", {})):
                 data["image/png"] = with_a_palette(data["image/png"])
-        cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
+        cell.outputs = [output for output in cell.outputs if not is_progress(output)]
     nbformat.write(notebook, path)
 
 

@@ -26,7 +26,7 @@ OUTSIDE = {
 _NOTEBOOK = """{% extends "index.md.j2" %}
 {% block data_html scoped %}<div class="output">{{ output.data["text/html"] }}</div>{% endblock %}
 {% block data_png scoped %}
-![A figure from the cell above](data:image/png;base64,{{ output.data["image/png"] | replace("\\n", "") }})
+![A figure from the cell above](data:image/png;base64,{{ output.data["image/png"] | trim }})
 {% endblock %}
 """
 
@@ -86,7 +86,8 @@ def on_page_content(content: str, **_: Any) -> str:
 
     def drawn(found: re.Match) -> str:
         mode = "block" if found[1] == "div" else "inline"
-        return f'<{found[1]} class="arithmatex">{convert(html.unescape(found[2]), display=mode)}</{found[1]}>'
+        mathml = convert(html.unescape(found[2]), display=mode)
+        return f'<{found[1]} class="arithmatex">{mathml}</{found[1]}>'
 
     content = re.sub(r":(?:func|meth|class):(?=<code>)", "", content)  # the docstrings' roles
     return re.sub(
