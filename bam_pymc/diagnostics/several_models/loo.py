@@ -86,7 +86,7 @@ def compare_models(posteriors: Mapping[str, Result], sources: Sequence[str] | No
     sums.insert(3, "difference", sums["elpd"] - sums["source"].map(best))
     count = len(parts[0])
     cautions = [
-        f"{row.model}: {row.unreliable} of {count} observations have a Pareto k over "
+        f"Run {row.model}: {row.unreliable} of {count} observations have a Pareto k over "
         f"{MAX_PARETO_K}, which flatters its score"
         + (
             ". So many make the ranking unreliable."
@@ -102,7 +102,7 @@ def compare_models(posteriors: Mapping[str, Result], sources: Sequence[str] | No
         {"loo": table, "loo_sources": sums, "loo_points": points.reset_index(drop=True)},
         shown=["loo"],
         lines=[
-            f"Each model predicts {count} observations of {len(names)} source(s), one at a time.",
+            f"Each model predicts {count} observations, one at a time, from all the other data.",
             _finding(table),
         ],
         facts={"sources": names},
@@ -155,5 +155,6 @@ def _finding(table: pd.DataFrame) -> str:
     best, others = table["model"].iloc[0], table.iloc[1:]
     close = others["model"][-others["difference"] < np.maximum(2 * others["difference_se"], 4)]
     if not len(close):
-        return f"{best} predicts clearly best."
-    return f"{best} predicts best, but these data cannot tell it from {', '.join(close)}."
+        return f'"{best}" clearly predicts best.'
+    rivals = " or ".join(f'"{name}"' for name in close)
+    return f'"{best}" predicts best, but these data cannot tell it from {rivals}.'
