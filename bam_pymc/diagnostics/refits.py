@@ -182,7 +182,9 @@ def other_meaning(first: Model, second: Model) -> tuple[str, str] | None:
 
     def meanings(model: Model) -> list[str]:
         labels = (" in ".join(filter(None, label)) for label in axis_labels(model).values())
-        return ["the years {}-{}".format(*model.settings.years), *labels]
+        keys = ("msst", "current_years", "current_mean", "f", "msy_of")
+        rules = (f"benchmarks.{key} = {getattr(model.settings.benchmarks, key)}" for key in keys)
+        return ["the years {}-{}".format(*model.settings.years), *labels, *rules]
 
     return next(
         ((a, b) for a, b in zip(meanings(first), meanings(second), strict=True) if a != b), None

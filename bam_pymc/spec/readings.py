@@ -87,7 +87,7 @@ def _missing_years(match: Match, name: str) -> Found:
             text += (
                 f" Its F in {_listed(recent)} counts in current F, but it is left out of the "
                 'benchmarks, and a projection at f = "current" gives its F to the other fleets. '
-                "With 0 written, it counts on both sides, and a scenario can list it in closed."
+                "With 0 written, it counts in both, and a scenario can list it in closed."
             )
         elif ended:
             text += " Benchmarks and projections leave it out."

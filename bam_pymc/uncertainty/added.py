@@ -17,7 +17,7 @@ def added_priors(posterior: Result) -> list[str]:
 def resampled_additions(model: Model, rng: np.random.Generator, fitted: Inputs) -> Inputs:
     """An MCB trial's values of the added observations, with the base fit's spread."""
     return {
-        f"{name}.observed": seen.noise.resample(rng, fitted, seen.values)
+        f"{name}.observed": seen.noise.resample(rng, fitted, model.spec.inputs[f"{name}.observed"])
         for name, seen in model.spec.additions.observed.items()
         if seen.noise.draws
     }

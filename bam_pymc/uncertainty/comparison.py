@@ -109,6 +109,8 @@ def _obstacle_to_gap(by_kind: dict[str, Result]) -> str:
         return "that takes both of them, beside the cut posterior"
     mcb, cut, posterior = map(by_kind.__getitem__, _STEPS)
     joints = {repr(result.model.spec.joint) for result in (mcb, cut, posterior)}
+    if held := mcb.model.spec.held_by_nuts:
+        return f"MCB varies {', '.join(held)}, which the posterior holds fixed"
     conditional = not posterior.attrs["uncertain"] and mcb.spec.references.uncertain
     return "the three differ in their uncertain inputs" if conditional or len(joints) > 1 else ""
 

@@ -77,6 +77,8 @@ def gap_lines(table: pd.DataFrame, level: float) -> list[str]:
 
 
 def _account(row: pd.Series) -> str:
+    if row[[f"{part}_mcse" for part in _CAUSES]].isna().any():
+        return "There are too few draws to say why."
     clear = [part for part in _CAUSES if abs(row[part]) > 2 * row[f"{part}_mcse"]]
     parts = " and ".join(f"{row[part]:+.2g} from {cause}" for part, cause in _CAUSES.items())
     if len(clear) == len(_CAUSES):

@@ -6,6 +6,7 @@ import time
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 from dask_fixture import dask_scheduler  # noqa: F401
 from scipy import signal, stats
@@ -14,6 +15,7 @@ import bam_pymc as bam
 from bam_pymc.cli import main
 from bam_pymc.diagnostics.coverage_study import replicates, scores
 from bam_pymc.diagnostics.coverage_study.truths import Truths, true_model
+from bam_pymc.uncertainty.trials import resampled
 
 M = "natural_mortality.constant"
 CHECKED = ["ssb_status", "f_status", "f_ref", "yield_ref", "ssb_current", "recruits_current"]
@@ -110,6 +112,20 @@ def test_failed_replicates_are_counted_and_mark_the_study(model, base, here, mon
     assert "3 of 6" in study.problems[0]
 
 
+def test_replicates_whose_trials_are_all_filtered_out_count_as_failed(model, here):
+    strict = model.set({"mcb.keep": {"f_ref": [5, 6]}})
+    study = bam.coverage(strict, 2, methods=["mcb"], trials=19, workers=here)
+    assert (study["coverage"]["failed"] + study["coverage"]["no_truth"] == 2).all()
+    assert "2 of 2" in study.problems[0]
+
+
+def test_mcb_resamples_a_replicates_own_added_observations(model):
+    extended = model.extend(lambda _: pm.Normal("seen", pm.Normal("effect"), 0.1, observed=[0.0]))
+    fitted = {name: array.values for name, array in bam.fit(extended)["fitted"].data_vars.items()}
+    replicate = bam.Model(extended.spec.given({"seen.observed": np.array([50.0])}))
+    assert resampled(replicate, 1, 0, fitted)["seen.observed"] == pytest.approx(50, abs=0.5)
+
+
 @pytest.fixture(scope="module")
 def small(model, base, here):
     return bam.coverage(model, 12, base=base, workers=here, **SMALL)
@@ -159,6 +175,7 @@ def test_a_killed_study_resumes_to_the_same_table(model_file, small, tmp_path, c
         ({"level": 90}, "between 0 and 1"),
         ({"truth": {"natural_mortality.constnt": 1}}, "truth.*constant"),
         ({"truth": {"benchmarks.spr": 0.3}}, "F30%.*F40%"),
+        ({"truth": {"benchmarks.msst": 0.5}}, "msst = 0.5.*msst = 0.75"),
         ({"truth": {"indices.survey": None}}, "indices.survey.*must fit this source"),
     ],
 )

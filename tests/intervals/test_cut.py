@@ -86,6 +86,20 @@ def test_no_split_is_given_for_results_that_are_not_alike(model, base, ensemble,
         bam.prior_sensitivity(cut)
 
 
+def test_no_split_is_given_if_mcb_varies_a_weight_that_the_posterior_holds(model, here):
+    weight = {"dist": "uniform", "bounds": [0.5, 1]}
+    varied = model.set({"uncertain.compositions.ages_trawl.weight": weight})
+    results = [
+        bam.sample(varied, draws=10, workers=here),
+        bam.sample_cut(varied, chains=2, workers=here),
+        bam.mcb(varied, trials=3, workers=here),
+    ]
+    assert any(
+        "ages_trawl.weight, which the posterior holds" in text
+        for text in bam.compare(*results).cautions
+    )
+
+
 def test_the_command_adds_the_gap_to_a_folder_and_its_report(
     model_file, posterior, ensemble, tmp_path
 ):

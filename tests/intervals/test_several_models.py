@@ -56,6 +56,7 @@ def test_a_points_score_is_that_of_a_refit_without_it(model, ranking, here):
         ({"indices.survey.multiplier": 2}, "multiplier"),
         ({"indices.survey": None}, "other does not fit it"),
         ({"compositions.ages_trawl.weight": 0.5}, "sample sizes or weight"),
+        ({"likelihood.composition_epsilon": 1e-3}, "composition_epsilon"),
         ({"likelihood.compositions": "robust"}, "kind of likelihood"),
         ({"likelihood.compositions": "logistic_normal"}, "kind of likelihood"),
         ({"likelihood.compositions": "dirichlet_multinomial"}, ""),

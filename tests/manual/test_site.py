@@ -54,7 +54,7 @@ def test_the_site_builds_with_search_equations_notebooks_and_the_reference(tmp_p
     assert not [name for name, text in pages.items() if re.search(r'src="https?:', text)]
 
 
-@pytest.mark.parametrize("function", public(), ids=lambda function: function.__qualname__)
+@pytest.mark.parametrize("function", list(public()), ids=lambda function: function.__qualname__)
 def test_every_public_argument_is_described(function):
     section = (
         inspect.getdoc(function).partition("Parameters\n----------\n")[2].split("\nReturns\n")[0]

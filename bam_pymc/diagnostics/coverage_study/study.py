@@ -1,6 +1,5 @@
 """The coverage study: simulate stocks, assess each in three ways, and score the intervals."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -137,7 +136,7 @@ def coverage(
         "coverage_ranks": scores.rank_table(rows),
         "coverage_replicates": rows,
     }
-    problems, cautions = _losses(done, chosen)
+    problems, cautions = _losses(rows, replicates)
     problems += refits.problems_of("The base fit", base)
     if true is not model and not from_priors:
         problems += refits.problems_of("The true model's fit", true_fit)
@@ -238,18 +237,18 @@ def _findings(table: pd.DataFrame, labels: Mapping[str, str], level: float) -> l
     return lines
 
 
-def _losses(done: list[dict[str, Any]], methods: Sequence[str]) -> tuple[list[str], list[str]]:
+def _losses(rows: pd.DataFrame, count: int) -> tuple[list[str], list[str]]:
     """Problems and cautions that count the replicates in which each method failed."""
     problems, cautions = list[str](), list[str]()
-    for method in methods:
-        reasons = [text for found in done if (text := found[f"{method} problem"])]
-        if reasons:
-            commonest = Counter(reasons).most_common(1)[0][0]
-            (problems if len(reasons) > MAX_FAILED * len(done) else cautions).append(
-                f"In {len(reasons)} of {len(done)} replicates {METHODS[method]} failed or did not "
-                f'converge, as in "{commonest}" They are not in coverage, but coverage_of_all '
-                "counts them."
-            )
+    status = rows[rows["quantity"].isin(scores.EVENTS)]
+    lost = status[~status["converged"] | (status["lower"].isna() & status["truth"].notna())]
+    for method, own in lost.drop_duplicates(["method", "replicate"]).groupby("method", sort=False):
+        commonest = own["problem"].mode()[0] or "Status has no interval."
+        (problems if len(own) > MAX_FAILED * count else cautions).append(
+            f"In {len(own)} of {count} replicates {METHODS[str(method)]} failed or did not "
+            f'converge, as in "{commonest}" They are not in coverage, but coverage_of_all '
+            "counts them."
+        )
     return problems, cautions
 
 

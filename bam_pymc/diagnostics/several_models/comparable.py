@@ -34,6 +34,7 @@ def _traits(spec: Specification, name: str) -> dict[str, Any]:
     return traits | {
         "bins": spec.layout.compositions[name].bins,
         "kind of likelihood": "counts" if family.counts_fish else family.title,
+        "composition_epsilon": family.epsilon,
         "sample sizes or weight": spec.inputs[f"{name}.n"] * weight,
     }
 

@@ -65,7 +65,7 @@ def compare_models(posteriors: Mapping[str, Result], sources: Sequence[str] | No
     for label, result in results.items():
         for name in map(variable_name, names):
             ours, theirs = (each["observed_data"][name].values for each in (first, result))
-            if not np.allclose(ours, theirs, rtol=1e-9, atol=0):
+            if ours.shape != theirs.shape or not np.allclose(ours, theirs, rtol=1e-9, atol=0):
                 raise InputError("LOO", name, f"{label} has other observations of it")
         logs, points = _pointwise(result, names)
         # Where a term is the same in every draw, ArviZ has no tail to fit.

@@ -128,14 +128,13 @@ def require_alike(models: Mapping[str, Model]) -> None:
 
 def _dynamics(spec: Specification) -> dict[str, Any]:
     """All that a projection reads from the model file, and not from the draws."""
-    settings, options = spec.settings, spec.settings.benchmarks
+    settings = spec.settings
     return {
         "ages or sexes": (settings.ages, settings.sexes),
         "fleets": list(settings.streams),
         "form of recruitment": (settings.recruitment.form, settings.recruit_lag),
         "years of recruitment deviations": spec.layout.deviation_years,
         "time of spawning": settings.spawning.time,
-        "definition of current F": (options.f, options.current_years),
     }
 
 
