@@ -36,6 +36,7 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
+            extensions: ["docs/hooks.py:RealDefaults"]
             filters: ["!^_"]
             heading_level: 3
             members_order: source

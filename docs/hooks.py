@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+import griffe
 from latex2mathml.converter import convert
 from mkdocs.structure.files import File, Files
 from nbconvert import MarkdownExporter
@@ -29,6 +30,17 @@ _NOTEBOOK = """{% extends "index.md.j2" %}
 ![A figure from the cell above](data:image/png;base64,{{ output.data["image/png"] | trim }})
 {% endblock %}
 """
+
+
+class RealDefaults(griffe.Extension):
+    """Shows an argument's default as its value, and not as the name of a constant."""
+
+    def on_function_instance(self, *, func: griffe.Function, **_: Any) -> None:
+        found = getattr(bam.figures if func.name.startswith("plot_") else bam, func.name, None)
+        if inspect.isfunction(found) and f"{found.__module__}.{found.__name__}" == func.path:
+            for name, parameter in inspect.signature(found).parameters.items():
+                if isinstance(parameter.default, int | float | str | tuple | None):
+                    func.parameters[name].default = repr(parameter.default)
 
 
 def on_files(files: Files, config: Any) -> Files:
@@ -87,6 +99,8 @@ def on_page_content(content: str, **_: Any) -> str:
     def drawn(found: re.Match) -> str:
         mode = "block" if found[1] == "div" else "inline"
         mathml = convert(html.unescape(found[2]), display=mode)
+        # With no font for mathematics, a browser draws nothing for a bar that must stretch.
+        mathml = mathml.replace('stretchy="true">&#x000AF;', 'stretchy="false">&#x000AF;')
         return f'<{found[1]} class="arithmatex">{mathml}</{found[1]}>'
 
     content = re.sub(r":(?:func|meth|class):(?=<code>)", "", content)  # the docstrings' roles
