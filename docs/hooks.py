@@ -76,7 +76,7 @@ def _reference() -> str:
 
 
 def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
-    """Point links at the site's pages, show what is not run, and explain abbreviations on hover."""
+    """Point links at the site's pages, and explain abbreviations on hover."""
     here = page.file.src_uri
     source = next((name for name, uri in OUTSIDE.items() if uri == here), f"docs/{here}")
 
@@ -86,8 +86,6 @@ def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
         return f"]({posixpath.relpath(uri, posixpath.dirname(here) or '.')}"
 
     markdown = re.sub(r"\]\((?!https?:|data:)([^)#]+)", relinked, markdown)
-    note = r'<p class="not-run">The tests do not run this block: \1.</p>\n'
-    markdown = re.sub(r"(?m)^<!-- not run: (.*) -->$", note, markdown)
     glossary = (ROOT / "docs/glossary.md").read_text(encoding="utf-8")
     terms = re.findall(r"(?m)^\| ([A-Z]{3,}) \| ([^.|]+)", glossary)
     return markdown + "\n\n" + "".join(f"*[{term}]: {words}\n" for term, words in terms)

@@ -45,3 +45,23 @@ def test_the_command_takes_one_folder_either_way(arguments, status, tmp_path, mo
         main(["init", *arguments])
     assert stop.value.code == status
     assert (tmp_path / "a" / "model.toml").exists() == (status == 0)
+
+
+def test_its_summary_says_when_m_is_not_the_tables(tmp_path):
+    model = bam.load(bam.init(tmp_path))
+    assert "M at age" not in repr(model)
+    assert "M at age is multiplied by 0.6," in repr(model.set({"natural_mortality.constant": 0.15}))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "hint"),
+    [
+        ('selectivity = "survey"', "selectivity = survey", "Put text in quotes"),
+        ("[uncertain]", "[uncertain]\n[uncertain]", "may appear only once"),
+    ],
+)
+def test_a_common_slip_in_its_file_gets_a_hint(old, new, hint, tmp_path):
+    path = bam.init(tmp_path)
+    path.write_text(path.read_text().replace(old, new))
+    with pytest.raises(bam.InputError, match=hint):
+        bam.load(path)

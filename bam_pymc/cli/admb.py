@@ -42,6 +42,12 @@ def import_admb(
     if results and not study.facts["verified"]:
         typer.echo(f"\nNOT VERIFIED. {study.problems[0]}", err=True)
         raise typer.Exit(NOT_CONVERGED)
+    typer.echo(
+        f"\nNext, open {out / 'model.toml'} and read each CONFIRM comment. The model copies any "
+        "oddities of the template.\nIt has no uncertain inputs or projections until you add "
+        f"[uncertain] and [projections]. Then:\n  bam-pymc assess {out / 'model.toml'} --out "
+        f"{out / 'results'}"
+    )
 
 
 @app.command()

@@ -86,8 +86,8 @@ def time_frame(frame: TimeFrame, random: bool) -> str:
     if frame.is_short:
         why = f"year {SHORT_PLAN} of a plan that starts in {frame.start}"
     return (
-        f"At F = 0 the stock {reached} in {frame.earliest}. The longest legal time frame ends in "
-        f"{frame.deadline}: {why}."
+        f"At F = 0 the stock {reached} in {frame.earliest}. If a rebuilding plan is needed, the "
+        f"longest legal time frame ends in {frame.deadline}: {why}."
     )
 
 

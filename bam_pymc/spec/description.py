@@ -28,8 +28,12 @@ def describe(spec: Specification) -> Summary:
         f"{free} free parameters, {len(spec.references.uncertain)} uncertain inputs; "
         f"status against {reference_name(settings)}.",
         *([f"Fish grow to {number(fish[0])} mm and {number(fish[1] / 1000)} kg."] if fish else []),
-        *filter(None, [joined(caveats)]),
-        *([f"Set only to copy an ADMB template: {', '.join(copied)}."] if copied else []),
+        *filter(None, [_mortality(spec), joined(caveats)]),
+        *(
+            [f"These only copy oddities of an ADMB template: {', '.join(copied)}."]
+            if copied
+            else []
+        ),
         *(f"Note: {note}" for note in spec.notes),
     ]
     rows = {}
@@ -46,3 +50,17 @@ def describe(spec: Specification) -> Summary:
         rows[name] = [source.years[0], source.years[-1], len(source.years), detail]
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["first", "last", "rows", "data"])
     return Summary(settings.name, lines, spec.doubts, [table])
+
+
+def _mortality(spec: Specification) -> str:
+    """A sentence if M at age is not the table's, which is easily brought about by mistake."""
+    options, parameters = spec.settings.natural_mortality, spec.settings.parameters
+    if not (options.constant and options.table_constant):
+        return ""
+    constant = parameters[options.constant.same_as or "natural_mortality.constant"].start
+    if constant == options.table_constant:
+        return ""
+    return (
+        f"M at age is multiplied by {number(constant / options.table_constant)}, which is "
+        f"constant ({constant:g}) over table_constant ({options.table_constant:g})."
+    )

@@ -50,7 +50,7 @@ def parse(text: str, source: object) -> Document:
     except ValueError as error:
         cause, _, place = str(error).partition(" (at ")
         _check_backslashes(text, source, place)
-        cause = f"not valid TOML: {cause}{_pasted(text, place)}"
+        cause = f"not valid TOML: {cause}{_hint(text, place)}"
         raise InputError(source, place.rstrip(")"), cause) from None
     if isinstance(data := document.get("data"), str) and re.search(r"[\x00-\x1f]", data):
         _check_backslashes(text, source, locate(text, "data"))
@@ -83,12 +83,16 @@ def _check_backslashes(text: str, source: object, place: str) -> None:
         raise InputError(source, f"line {number}", cause) from None
 
 
-def _pasted(text: str, place: str) -> str:
-    """A hint if the faulty line has a character that word processors put in for a plain one."""
+def _hint(text: str, place: str) -> str:
+    """A hint if the faulty line has a common slip, such as a word processor's quotation mark."""
     if match := re.match(r"line (\d+)", place):
         line = text.split("\n")[int(match[1]) - 1]
         if odd := re.search(r"[\u00a0\u2013\u2018\u2019\u201c\u201d\u2212]", line):
             return f". The line holds a {unicodedata.name(odd[0]).lower()}; retype it as plain text"
+        if re.fullmatch(r"[^=#]+=\s*(?!true\b|false\b|inf\b|nan\b)[A-Za-z][^\"'=]*", line):
+            return '. Put text in quotes, as in selectivity = "trawl"'
+        if line.lstrip().startswith("[") and text.count(line.split("#")[0].strip()) > 1:
+            return ". A section may appear only once; move these keys into the first"
     return ""
 
 

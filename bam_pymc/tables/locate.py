@@ -86,7 +86,8 @@ class Location:
         if name not in self:
             wanted = f"a sheet named {name}" if self._book else f"{name}.csv"
             hints = [suggest(name, self.names.values())] if self.names else []
-            cause = " ".join([f"has no table '{name}': add {wanted}.", *hints, *self.notes])
+            cure = f"add {wanted}, or remove what uses it from the model file."
+            cause = " ".join([f"has no table '{name}': {cure}", *hints, *self.notes])
             raise InputError(self.path, "", cause)
         if self._book:
             return self._book.read(self._sheets[table_key(name)], heading)

@@ -88,10 +88,11 @@ def _headline(
     uniform = [r for _, r in beside.iterrows() if r["prior"].startswith("uniform")]
     uniform.sort(key=lambda row: -abs(np.nan_to_num(row["status_correlation"])))
     if uniform:
-        lines.append(
+        lines.insert(
+            0,
             "Uniform priors are NOT TESTED, as they are the same at every power. Change their "
             "bounds and sample again. In order of their correlation with status, they are: "
-            f"{', '.join(row['parameter'] for row in uniform)}."
+            f"{', '.join(row['parameter'] for row in uniform)}.",
         )
     return lines
 
@@ -99,7 +100,8 @@ def _headline(
 def _cautions(posterior: Result, beside: pd.DataFrame) -> list[str]:
     cautions = [
         f"The posterior of {row['parameter']} piles against its {row['piled_at']} bound, so that "
-        "bound shapes the results, which power-scaling cannot show. Move it and sample again."
+        "bound shapes the results, which power-scaling cannot show. Widen its bounds in the "
+        "model file, and sample again."
         for _, row in beside.iterrows()
         if row["piled_at"]
     ]

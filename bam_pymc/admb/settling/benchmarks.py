@@ -36,7 +36,7 @@ def settle(state: State) -> None:
     else:
         state.draft.ask(TABLE, "msst", 0.75, 'the run has none; is it this share, or "1-M"?')
     if len(references) > 1:
-        text = f"the run reports {', '.join(references)}; is the stock managed on this one?"
+        text = f"the run reports {', '.join(references)}; is the stock managed on {reference}?"
         state.draft.ask(TABLE, "reference", None, text)
     f = evidence.by_year("F.full")
     summed = sum(stream.f for stream in state.streams)

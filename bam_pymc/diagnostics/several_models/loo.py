@@ -87,7 +87,7 @@ def compare_models(posteriors: Mapping[str, Result], sources: Sequence[str] | No
     count = len(parts[0])
     cautions = [
         f"Run {row.model}: {row.unreliable} of {count} observations have a Pareto k over "
-        f"{MAX_PARETO_K}, which flatters its score"
+        f"{MAX_PARETO_K}, so its score is probably too high"
         + (
             ". So many make the ranking unreliable."
             if row.unreliable > MAX_UNRELIABLE * count
