@@ -29,11 +29,7 @@ def describe(spec: Specification) -> Summary:
         f"status against {reference_name(settings)}.",
         *([f"Fish grow to {number(fish[0])} mm and {number(fish[1] / 1000)} kg."] if fish else []),
         *filter(None, [_mortality(spec), joined(caveats)]),
-        *(
-            [f"These only copy oddities of an ADMB template: {', '.join(copied)}."]
-            if copied
-            else []
-        ),
+        *([f"These serve only to copy an ADMB template: {', '.join(copied)}."] if copied else []),
         *(f"Note: {note}" for note in spec.notes),
     ]
     rows = {}
