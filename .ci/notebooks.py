@@ -43,5 +43,6 @@ def refresh(path: Path) -> None:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or sorted(FOLDER.glob("*.ipynb")):
-        refresh(Path(name))
+    named = [Path(name) for name in sys.argv[1:]]
+    for each in named or sorted(FOLDER.glob("*.ipynb")):
+        refresh(each)

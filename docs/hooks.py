@@ -58,8 +58,8 @@ def on_files(files: Files, config: Any) -> Files:
 
 
 def _reference() -> str:
-    named = {name: getattr(bam, name) for name in bam.__all__}
-    groups = {
+    named = {name: getattr(bam, name) for name in vars(bam)["__all__"]}
+    groups: dict[str, list[Any]] = {
         "Functions": [found for found in named.values() if inspect.isfunction(found)],
         "Classes": [found for found in named.values() if inspect.isclass(found)],
         "Figures": [getattr(bam.figures, name) for name in sorted(bam.figures.__all__)],
