@@ -88,7 +88,7 @@ def test_no_split_is_given_for_results_that_are_not_alike(model, base, ensemble,
 
 def test_no_split_is_given_if_mcb_varies_a_weight_that_the_posterior_holds(model, here):
     weight = {"dist": "uniform", "bounds": [0.5, 1]}
-    varied = model.set({"uncertain.compositions.ages_trawl.weight": weight})
+    varied = model.set({'uncertain."compositions.ages_trawl.weight"': weight})
     results = [
         bam.sample(varied, draws=10, workers=here),
         bam.sample_cut(varied, chains=2, workers=here),

@@ -45,7 +45,7 @@ def test_the_site_builds_with_search_equations_notebooks_and_the_reference(tmp_p
     assert done.returncode == 0, done.stderr
     pages = {path.stem: path.read_text(encoding="utf-8") for path in tmp_path.rglob("*.html")}
     assert pages["equations"].count("<math") > 100
-    assert "$" not in pages["equations"].split("<article")[1].split("</article")[0]
+    assert "$" not in pages["equations"].split('role="main"')[1].split("<footer")[0]
     assert "data:image/png" in pages["2_posterior_against_mcb"]
     for each in public():
         assert f'id="{each.__module__}.{each.__qualname__}"' in pages["reference"]

@@ -193,7 +193,7 @@ def test_basins_change_nothing_where_there_is_one_minimum(model, base, ensemble,
 def test_benchmarks_found_in_chunks_are_those_found_at_once(
     model, base, ensemble, here, monkeypatch
 ):
-    monkeypatch.setattr(sys.modules[resampled.__module__], "CHUNK", 5)
+    monkeypatch.setattr(sys.modules[bam.mcb.__module__], "CHUNK", 5)
     found = bam.mcb(model, base=base, trials=12, workers=here)["trials"]
     for name, values in ensemble["trials"].data_vars.items():
         assert_allclose(found[name], values[:12], rtol=1e-9)
