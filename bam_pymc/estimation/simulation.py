@@ -14,6 +14,8 @@ from bam_pymc.results.result import Result
 from bam_pymc.spec.layout import Inputs
 from bam_pymc.spec.variables import variable_name
 
+FEW_FISH = 30
+
 
 def draw_observations(model: Model, expected: Mapping, rng: np.random.Generator) -> Inputs:
     """New observations from each source's likelihood, keyed as the model's inputs are.
@@ -89,12 +91,14 @@ def simulate(model: Model, truth: Result, *, seed: int) -> Model:
 
 def simulation_cautions(model: Model, base: Result) -> list[str]:
     """Cautions where simulated compositions cannot follow the likelihood that fits them."""
-    small, short = [], []
+    small, short, robust = [], [], []
     for name in model.spec.layout.compositions:
         size, predicted = (
             base["fitted"][f"{variable_name(name)}.{k}"] for k in ("size", "predicted")
         )
         small += [name] * bool(np.median(size) < 2)
+        is_robust = model.settings.family(name.removeprefix("compositions.")) == "robust"
+        robust += [name] * bool(is_robust and np.median(size) < FEW_FISH)
         short += [name] * bool(np.median(predicted.values.sum(axis=-1)) < 0.995)
     texts = {
         "Weighted sample sizes are mostly under 2 in {}. Simulation rounds them to whole fish, so "
@@ -102,5 +106,7 @@ def simulation_cautions(model: Model, base: Result) -> list[str]:
         "The predicted proportions of {} leave out old fish, and sum to less than one. Such a "
         "likelihood favours a stock with few old fish, whatever the data, so expect a bias. "
         'old_ages = "fold" mends it.': short,
+        "The robust likelihood of {} is fitted to simulated samples of few fish, in which most "
+        'bins are empty. That biases it. Try likelihood = "multinomial".': robust,
     }
     return [text.format(", ".join(names)) for text, names in texts.items() if names]

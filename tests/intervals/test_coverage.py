@@ -15,6 +15,7 @@ import bam_pymc as bam
 from bam_pymc.cli import main
 from bam_pymc.diagnostics.coverage_study import replicates, scores
 from bam_pymc.diagnostics.coverage_study.truths import Truths, true_model
+from bam_pymc.estimation.simulation import simulation_cautions
 from bam_pymc.uncertainty.trials import resampled
 
 M = "natural_mortality.constant"
@@ -182,3 +183,16 @@ def test_a_killed_study_resumes_to_the_same_table(model_file, small, tmp_path, c
 def test_bad_options_are_refused(model, options, message):
     with pytest.raises(bam.InputError, match=message):
         bam.coverage(model, 5, **options)
+
+
+def test_a_likelihood_that_cannot_have_made_the_data_draws_a_caution(model, base):
+    assert simulation_cautions(model, base) == []
+    robust = model.set({"likelihood.compositions": "robust", "compositions.ages_trawl.weight": 0.1})
+    young = model.tables["ages_trawl"].iloc[:, :-1].copy()
+    young.iloc[:, -4:] = 0.25
+    dropped = model.with_tables({"ages_trawl": young}).set(
+        {"compositions.ages_trawl.old_ages": "drop"}
+    )
+    for changed, words in ((robust, "robust likelihood"), (dropped, "leave out old fish")):
+        (caution,) = simulation_cautions(changed, bam.evaluate(changed, {}))
+        assert words in caution
