@@ -34,6 +34,7 @@ from bam_pymc.uncertainty.short_runs import ShortRuns
 from bam_pymc.uncertainty.trials import Job
 
 METHODS = {"map": "the delta method", "mcb": "MCB", "posterior": "the posterior"}
+ESS = 100
 _STATES = {"overfished": "overfished", "overfishing": "undergoing overfishing"}
 HEADLINE = ("ssb_status", "f_status", "f_ref", "yield_ref", "ssb_current", "recruits_current")
 
@@ -47,7 +48,7 @@ def coverage(
     methods: Sequence[str] = tuple(METHODS),
     level: float = 0.9,
     trials: int = 100,
-    ess: int = 100,
+    ess: int = ESS,
     seed: int = 1,
     base: Result | None = None,
     workers: Workers = Workers(),
@@ -137,6 +138,8 @@ def coverage(
         "coverage_replicates": rows,
     }
     problems, cautions = _losses(rows, replicates)
+    if "posterior" in chosen and ess < ESS:
+        cautions.append(f"With an ESS under {ESS}, the posterior's intervals may be too narrow.")
     problems += refits.problems_of("The base fit", base)
     if true is not model and not from_priors:
         problems += refits.problems_of("The true model's fit", true_fit)
