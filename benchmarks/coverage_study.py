@@ -59,9 +59,9 @@ def results(folder: Path) -> pd.DataFrame:
 
 @styled
 def plot(table: pd.DataFrame) -> Figure:
-    figure = blank(parts.WIDE, 5.6)
+    figure, scored = blank(parts.WIDE, 5.6), table.dropna(subset="coverage")
     grid = figure.subplots(2, len(SHOWN), sharex=True, sharey="row")
-    for axes, (truth, rows) in zip(grid, table.groupby("truth"), strict=True):
+    for axes, (truth, rows) in zip(grid, scored.groupby("truth"), strict=True):
         runs = list(rows["run"].unique())
         for ax, (name, label) in zip(axes, SHOWN.items(), strict=True):
             dots(ax, rows[rows["quantity"] == name], "run", runs, "coverage")
