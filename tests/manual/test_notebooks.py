@@ -1,5 +1,6 @@
 """The notebooks are stored with their results, and still run."""
 
+import re
 from pathlib import Path
 
 import nbformat
@@ -28,8 +29,9 @@ def test_a_notebook_is_stored_executed_small_and_converged(path):
         for output in cell.get("outputs", []):
             output.get("data", {}).pop("image/png", None)
     words = nbformat.writes(notebook)
-    for unwanted in ("NOT CONVERGED", "/home/", "/tmp/", "/work/", "site-packages", "C:\\\\"):
+    for unwanted in ("NOT CONVERGED", "/home/", "/tmp/", "site-packages", "C:\\\\"):
         assert unwanted not in words
+    assert re.findall(r"/[a-z]+/", words.replace("../docs/", "")) == []
 
 
 @EACH

@@ -57,15 +57,15 @@ def _scored(arrays: Mapping[str, Any]) -> np.ndarray:
     return np.array([last[name] if name in last else arrays[name] for name in QUANTITIES], float)
 
 
-def _mixing(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each quantity's R-hat and ESS. One that is constant, or mostly absent, needs no mixing."""
+def _mixing(values: np.ndarray) -> tuple[float, float]:
+    """The worst R-hat and ESS. A quantity that is constant, or mostly absent, needs no mixing."""
     values = np.nan_to_num(values, nan=np.inf, posinf=np.inf)
     scores = convergence.normal_scores(values)
     judged = values.min(axis=(1, 2)) < np.median(values, axis=(1, 2))
     judged &= np.isfinite(values).mean(axis=(1, 2)) >= 0.5
     judged |= not judged.any()  # the chains never moved, which ties in the ranks then show
     rhat, ess = convergence.rough_rhat(scores), convergence.rough_ess(scores)
-    return np.where(judged, rhat, 1.0), np.where(judged, ess, np.inf)
+    return np.where(judged, rhat, 1.0).max(), np.where(judged, ess, np.inf).min()
 
 
 def run_replicate(design: Design, number: int) -> dict[str, Any]:
@@ -136,8 +136,7 @@ class _Replicate:
                     draws = chains.draws(length)
                     new = own.mapping.to_values(draws["z"][:, values.shape[-1] :])
                     values = np.concatenate([values, _scored(runs.density.derived(new))], axis=-1)
-                    rhats, sizes = _mixing(values)
-                    rhat, ess, share = rhats.max(), sizes.min(), draws["diverging"].mean()
+                    (rhat, ess), share = _mixing(values), draws["diverging"].mean()
                     good = rhat <= MAX_RHAT and ess >= design.ess
                     slow = length == lengths[2] and ess < SLOW * CHAINS * length
                     if (again := left and (slow or share >= MAX_DIVERGENT)) or good:

@@ -73,7 +73,7 @@ def combine(
             if {part.shape[1:] for part in parts} == {estimates.samples(first, key).shape[1:]}:
                 arrays[key] = np.concatenate(parts)[None]
     runs = np.repeat([list(results).index(name) for name in used], [*map(len, rows.values())])
-    model = Model(first.model.spec)
+    model = first.model
     group = labelled(model, arrays, {"chain": [0], "draw": np.arange(runs.size)})
     unlike = _unlike_dynamics(first.model.spec, used)
     combined = new_result(
