@@ -93,19 +93,19 @@ class Function:
         self.store(name, value, kind)
         return name
 
-    def shuffle(self, vector: str, length: int, order: list[int]) -> str:
+    def shuffle(self, vector: str, length: int, order: list[int], other: str = "poison") -> str:
         if order == list(range(length)):
             return vector
         kind, mask = f"<{length} x double>", ", ".join(f"i32 {lane}" for lane in order)
         return self.pure(
-            f"shufflevector {kind} {vector}, {kind} poison, <{len(order)} x i32> <{mask}>"
+            f"shufflevector {kind} {vector}, {kind} {other}, <{len(order)} x i32> <{mask}>"
         )
 
     def lane(self, vector: str, lane: int) -> str:
         return self.pure(f"extractelement {self.vector} {vector}, i32 {lane}")
 
     def gather(self, pointers: list[str]) -> str:
-        """A vector of single loads. Spare lanes repeat the first, which keeps them harmless."""
+        """A vector of single loads."""
         kind, vector = f"<{len(pointers)} x double>", "poison"
         for lane, pointer in enumerate(pointers):
             vector = self.new(
@@ -121,7 +121,14 @@ class Function:
         self.store(pointer, kept, f"<{length} x double>")
 
     def _widened(self, vector: str, length: int) -> str:
-        return self.shuffle(vector, length, [*range(length), *[0] * (self.width - length)])
+        """A single value fills every lane. Otherwise spare lanes hold 1, which is harmless.
+
+        They must not repeat the first lane: for AVX-512, LLVM 22 can mistake that for a broadcast.
+        """
+        if length == 1:
+            return self.shuffle(vector, 1, [0] * self.width)
+        order = [min(lane, length) for lane in range(self.width)]
+        return self.shuffle(vector, length, order, "splat (double 1.0)")
 
     @contextmanager
     def scope(self, label: str = "") -> Iterator[None]:

@@ -1,5 +1,7 @@
 """The engine against PyTensor's Python linker, finite differences and SciPy."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pymc as pm
 import pytensor
@@ -173,6 +175,25 @@ def test_values_and_gradients_match_pytensor(family):
     assert_allclose(bound.value_and_gradient(point)[0], value, rtol=1e-11)
     assert_allclose(bound.value_and_gradient(point)[1], slope, rtol=1e-10, atol=1e-11)
     assert_allclose(differences(bound, point), slope, rtol=1e-5, atol=1e-5)
+
+
+@pytest.mark.usefixtures("target")
+@pytest.mark.parametrize("length", range(2, 20))
+def test_every_length_of_a_last_short_vector_keeps_its_elements_apart(length):
+    x, u = (pt.dvector(name, shape=(length,)) for name in "xu")
+    forms = {
+        "unless": lambda xp, x, u: xp.where(xp.not_equal(u, 0), x * u + 2, x),
+        "if": lambda xp, x, u: xp.where(u > 0, x, xp.exp(x) + u),
+        "reversed": lambda xp, x, u: xp.where(u > 0, x * x, x[::-1]),
+    }
+    pt_like = SimpleNamespace(where=pt.switch, not_equal=pt.neq, exp=pt.exp)
+    outputs = {name: form(pt_like, x, u) for name, form in forms.items()}
+    program = load_program(None, lambda: Graph(x, {"u": u}, outputs, None), "c")
+    point = np.linspace(1, 2, length)
+    for given in (np.zeros(length), np.ones(length), np.arange(length) % 2.0):
+        found = program.bind({"u": given}).outputs(point)
+        for name, form in forms.items():
+            assert_allclose(found[name], form(np, point, given), rtol=1e-14, err_msg=name)
 
 
 def test_a_pymc_log_density():
