@@ -17,6 +17,7 @@ from .estimation.fitting import evaluate as evaluate
 from .estimation.fitting import fit as fit
 from .estimation.simulation import simulate as simulate
 from .model import Model as Model
+from .notices import Notice as Notice
 from .projections import project as project
 from .reporting import report as report
 from .results.result import ConvergenceWarning as ConvergenceWarning

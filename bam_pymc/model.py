@@ -29,6 +29,8 @@ class Model:
         The model file, with its defaults filled in.
     tables
         The observations; ``model.tables["removals"]`` is a DataFrame.
+    warnings
+        Valid inputs that may not be what was meant. They stay with every result.
     notes
         What was recognised or left out when the tables were read.
     spec
@@ -38,6 +40,7 @@ class Model:
     def __init__(self, spec: Specification) -> None:
         self.spec = spec
         self.settings, self.tables, self.notes = spec.settings, spec.tables, spec.notes
+        self.warnings = spec.doubts
 
     def set(self, changes: Mapping[str, Any]) -> "Model":
         """A new model with some settings changed, by dotted key.

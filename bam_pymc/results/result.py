@@ -16,17 +16,20 @@ import xarray as xr
 
 from bam_pymc.errors import InputError
 from bam_pymc.model import Model
+from bam_pymc.notices import Notice, warning
 from bam_pymc.results import estimates
 from bam_pymc.results.description import describe
 from bam_pymc.results.stamps import stamp
-from bam_pymc.results.tree import SAMPLED, Tree
+from bam_pymc.results.tree import SAMPLED, Tree, save_notices
 from bam_pymc.spec.caveats import joined, of_inputs
 from bam_pymc.spec.variables import variable_name
 from bam_pymc.storage import write_file
 from bam_pymc.storage.netcdf import netcdf_bytes, read_netcdf
 
 FORMAT = 1
-EXTENDED = "The model has terms added in Python, which this result does not store."
+EXTENDED = warning(
+    "extensions", "The model has terms added in Python, which this result does not store."
+)
 
 
 class ConvergenceWarning(UserWarning):
@@ -174,8 +177,8 @@ def new_result(
     kind: str,
     model: Model,
     groups: Mapping[str, xr.Dataset],
-    problems: Sequence[str],
-    cautions: Sequence[str] = (),
+    problems: Sequence[Notice],
+    cautions: Sequence[Notice] = (),
     **attrs: Any,
 ) -> Result:
     """A result with its provenance. It has converged if there are no ``problems``."""
@@ -206,25 +209,24 @@ def new_result(
         "title": model.settings.name,
         "caveat": joined([model.settings.caveat, of_inputs(drawn)]),
         "converged": int(not problems),
-        "problems": json.dumps(list(problems)),
-        "cautions": json.dumps(list(cautions)),
-        "notes": json.dumps(model.notes),
         "fingerprint": model.spec.fingerprint,
         "made_with": stamp(model, kind),
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "versions": _versions(),
         **attrs,
     }
+    save_notices(result, problems=problems, cautions=cautions, notes=model.notes)
     return result
 
 
-def _out_of_range(model: Model, values: xr.Dataset) -> list[str]:
+def _out_of_range(model: Model, values: xr.Dataset) -> list[Notice]:
     """A sentence for each replaced parameter that has left the values that make sense for it."""
     problems = []
     for name in model.spec.replaced:
         (low, high), found = model.settings.parameters[name].domain, values[variable_name(name)]
         if ((found < low) | (found > high)).any():
-            problems.append(f"{name} leaves [{low:g}, {high:g}]. Keep its replacement within that.")
+            text = f"{name} leaves [{low:g}, {high:g}]. Keep its replacement within that."
+            problems.append(warning("PARAMETER.replaced", text, name))
     return problems
 
 

@@ -1,6 +1,7 @@
 """The result of any analysis that comes down to tables: a profile, a projection, a comparison."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Self
@@ -9,6 +10,7 @@ import pandas as pd
 
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.model import Model
+from bam_pymc.notices import Notice, keys_of, with_keys
 from bam_pymc.results.files import write_csv, write_json
 from bam_pymc.results.shares import worded
 from bam_pymc.results.stamps import stamp
@@ -36,7 +38,7 @@ class Study:
     facts
         Single values and settings, such as the seed.
     problems
-        What did not converge. ``cautions`` hold either way.
+        The warnings that say what did not converge. ``cautions`` are the other warnings.
     """
 
     kind: str
@@ -45,8 +47,8 @@ class Study:
     shown: list[str] = field(default_factory=list)
     lines: list[str] = field(default_factory=list)
     facts: dict[str, Any] = field(default_factory=dict)
-    problems: list[str] = field(default_factory=list)
-    cautions: list[str] = field(default_factory=list)
+    problems: list[Notice] = field(default_factory=list)
+    cautions: list[Notice] = field(default_factory=list)
     model_name: str = ""
     caveat: str = ""
     fingerprint: str = ""
@@ -54,10 +56,18 @@ class Study:
 
     @classmethod
     def of(
-        cls, model: Model, kind: str, title: str, tables: dict[str, pd.DataFrame], **rest: Any
+        cls,
+        model: Model,
+        kind: str,
+        title: str,
+        tables: dict[str, pd.DataFrame],
+        *,
+        problems: Sequence[Notice] = (),
+        cautions: Sequence[Notice] = (),
+        **rest: Any,
     ) -> Self:
         """A study that records which model it is of, and repeats that model's warnings."""
-        rest["cautions"] = [*rest.get("cautions", ()), *model.spec.doubts]
+        rest |= {"problems": list(problems), "cautions": [*cautions, *model.spec.doubts]}
         origin = {"model_name": model.settings.name, "caveat": model.settings.caveat}
         rest["_made_with"] = stamp(model, kind)
         return cls(kind, title, tables, **{"fingerprint": model.spec.fingerprint, **origin, **rest})
@@ -73,8 +83,8 @@ class Study:
         return bool(self.facts.get("fit_converged", self.converged))
 
     @property
-    def warnings(self) -> list[str]:
-        return [*self.problems, *self.cautions]
+    def warnings(self) -> list[Notice]:
+        return with_keys([*self.problems, *self.cautions], {})  # a user's study may hold plain text
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         if name not in self.tables:
@@ -107,8 +117,8 @@ class Study:
                 marked = marked.assign(verified=False)
             write_csv(marked, path.parent / f"{name}.csv")
         content = {f.name: getattr(self, f.name) for f in fields(Study)}
-        if made_with := content.pop("_made_with"):
-            content["facts"] = self.facts | {"made_with": made_with}
+        hidden = {"made_with": content.pop("_made_with"), "keys": keys_of(self.warnings)}
+        content["facts"] = self.facts | {name: value for name, value in hidden.items() if value}
         content["tables"] = {
             name: {
                 str(column): {
@@ -172,6 +182,8 @@ def load_study(path: str | Path) -> Study:
                 for name, table in content["tables"].items()
             }
             made_with = content["facts"].pop("made_with", "")
+            keys = content["facts"].pop("keys", {})
+            content |= {name: with_keys(content[name], keys) for name in ("problems", "cautions")}
             return Study(**content, _made_with=made_with)
     except OSError as error:
         raise InputError(path, "", f"cannot be read: {error.strerror}") from None

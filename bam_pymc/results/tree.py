@@ -1,12 +1,14 @@
 """What every saved result says of itself."""
 
 import json
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
 from bam_pymc.model import Model
+from bam_pymc.notices import Notice, Severity, keys_of, with_keys
 from bam_pymc.spec.extensions import Additions
 from bam_pymc.spec.specification import Specification
 from bam_pymc.tables import Tables
@@ -32,9 +34,14 @@ class Tree(xr.DataTree):
         return bool(self.attrs["converged"])
 
     @property
-    def warnings(self) -> list[str]:
-        """Why it has not converged, if it has not; then cautions that hold either way."""
-        return [*json.loads(self.attrs["problems"]), *json.loads(self.attrs["cautions"])]
+    def warnings(self) -> list[Notice]:
+        """Why it has not converged, if it has not; then the warnings that hold either way."""
+        return [*saved_notices(self, "problems"), *saved_notices(self, "cautions")]
+
+    @property
+    def notes(self) -> list[Notice]:
+        """What was recognised or assumed when its model was read."""
+        return saved_notices(self, "notes", "note")
 
     @property
     def model(self) -> Model:
@@ -47,6 +54,22 @@ class Tree(xr.DataTree):
         spec = self.model.spec.for_nuts if self.kind in SAMPLED else self.model.spec
         added = self.attrs.get("additions")
         return spec.described(Additions.restored(json.loads(added))) if added else spec
+
+
+def saved_notices(result: xr.DataTree, name: str, severity: Severity = "warning") -> list[Notice]:
+    """One of a result's lists: "problems", which say why it has not converged, "cautions", which
+    are its other warnings, or "notes"."""
+    keys = json.loads(result.attrs.get("keys", "{}"))
+    return with_keys(json.loads(result.attrs.get(name, "[]")), keys, severity)
+
+
+def save_notices(result: xr.DataTree, **lists: Sequence[Notice]) -> None:
+    """Replace some of those lists."""
+    keys = json.loads(result.attrs.get("keys", "{}"))
+    for name, notices in lists.items():
+        result.attrs[name] = json.dumps(list(notices))
+        keys |= keys_of(notices)
+    result.attrs["keys"] = json.dumps(keys)
 
 
 @lru_cache(maxsize=16)

@@ -6,8 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from bam_pymc.notices import with_keys
 from bam_pymc.spec.layout import Inputs, Layout
 from bam_pymc.spec.matching.state import Match
+from bam_pymc.spec.no_effect import without_effect
 from bam_pymc.spec.readings import readings
 from bam_pymc.spec.settings import Settings
 from bam_pymc.spec.unused import unused
@@ -48,7 +50,8 @@ def doubts(match: Match, folder: Path | None, changes: Sequence[str]) -> list[st
     """Every warning about a model, less those that its file lists under ``intended``."""
     keyed = dict([*readings(match), *unused(match, folder, changes)]) | match.refs.doubts
     lasting = _left_by_import(match.settings) + _units(match.settings, match.layout, match.inputs)
-    return lasting + [
+    idle = [notice for notice in without_effect(match) if notice.key not in match.settings.intended]
+    return with_keys([*lasting, *idle], {}) + [
         f"{text} If this is as you mean it, add {json.dumps(key, ensure_ascii=False)} to the "
         "list intended, at the top of the model file."
         for key, text in keyed.items()
