@@ -1,4 +1,4 @@
-"""How a test shows that a warning or note is given. tests/guards/test_notices.py counts each use."""
+"""How a test shows that a warning or note is given. guards/test_notices.py counts each use."""
 
 
 class Fires:
