@@ -65,10 +65,7 @@ class Model:
             DataFrames by table name, such as "indices", laid out as the files are.
         """
         texts = {name: frame.to_csv(index=False) for name, frame in frames.items()}
-        new = Tables.from_text(texts)
-        old = self.tables
-        tables = Tables(old.frames | new.frames, old.sources | new.sources, old.notes + new.notes)
-        return Model(self.spec.changed(tables=tables))
+        return Model(self.spec.changed(tables=self.tables.joined(Tables.from_text(texts))))
 
     def extend(
         self, extension: Callable[[Any], object], *, replaces: str | Iterable[str] = ()

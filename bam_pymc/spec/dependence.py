@@ -9,6 +9,7 @@ import numpy as np
 
 from bam_pymc.errors import suggest
 from bam_pymc.families.copula import Link, Scores, links
+from bam_pymc.notices import Notice, warning
 from bam_pymc.spec import ranges
 from bam_pymc.spec.distributions import Distribution
 from bam_pymc.spec.drawn import Rows, Smoothed
@@ -63,18 +64,19 @@ class JointInputs:
             for name, marginal in self.marginals.items()
         }
 
-    def approximations(self) -> list[str]:
+    def approximations(self) -> list[Notice]:
         """What NUTS takes in place of each table of draws."""
         found = []
         for rows in self.tables:
             columns = zip(map(self.marginals.get, rows.inputs), rows.values.T, strict=True)
             gap = max(d.largest_gap(values) for d, values in columns if isinstance(d, Smoothed))
-            found.append(
+            text = (
                 f"NUTS approximates the {len(rows.values)} rows of {rows.table} "
                 f"({', '.join(rows.inputs)}). Each column is a mixture of normals within its "
                 f"range, whose CDF is within {gap:.3f} of the column's. A Gaussian copula keeps "
                 "their rank correlations, but no other dependence. MCB uses the rows themselves."
             )
+            found.append(warning("draws.approximated", text))
         return found
 
 

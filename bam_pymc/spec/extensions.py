@@ -9,6 +9,7 @@ import cloudpickle
 import numpy as np
 
 from bam_pymc.errors import InputError, suggest
+from bam_pymc.notices import note
 from bam_pymc.spec.lookups import Fault
 from bam_pymc.spec.references import References
 from bam_pymc.spec.settings import Settings
@@ -134,8 +135,9 @@ def check_replaced(
 def without_replaced(references: References, names: Iterable[str]) -> References:
     """References in which some parameters are neither fixed, estimated nor uncertain."""
     gone = set(names)
+    cause = "is replaced in Python, so its entry under [uncertain] is left out."
     notes = [
-        f"{name} is replaced in Python, so its entry under [uncertain] is left out."
+        note("uncertain.PARAMETER.unused", f"{name} {cause}", name)
         for name in references.uncertain
         if name in gone
     ]

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from bam_pymc.notices import with_keys
+from bam_pymc.notices import Notice, warning
 from bam_pymc.spec.layout import Inputs, Layout
 from bam_pymc.spec.matching.state import Match
 from bam_pymc.spec.no_effect import without_effect
-from bam_pymc.spec.readings import readings
+from bam_pymc.spec.readings import Found, readings
 from bam_pymc.spec.settings import Settings
 from bam_pymc.spec.unused import unused
 from bam_pymc.units import PER_TONNE
@@ -46,56 +46,65 @@ def largest_fish(settings: Settings, inputs: Inputs) -> tuple[float, float] | No
     return float(length), float(weight * PER_TONNE["g"] / PER_TONNE[relation.units])
 
 
-def doubts(match: Match, folder: Path | None, changes: Sequence[str]) -> list[str]:
+def doubts(match: Match, folder: Path | None, changes: Sequence[str]) -> list[Notice]:
     """Every warning about a model, less those that its file lists under ``intended``."""
-    keyed = dict([*readings(match), *unused(match, folder, changes)]) | match.refs.doubts
-    lasting = _left_by_import(match.settings) + _units(match.settings, match.layout, match.inputs)
-    idle = [notice for notice in without_effect(match) if notice.key not in match.settings.intended]
-    return with_keys([*lasting, *idle], {}) + [
-        f"{text} If this is as you mean it, add {json.dumps(key, ensure_ascii=False)} to the "
-        "list intended, at the top of the model file."
-        for key, text in keyed.items()
-        if key not in match.settings.intended
-    ]
-
-
-def _left_by_import(settings: Settings) -> list[str]:
-    """What an import could not carry over. Only mending the model file ends these."""
     found = [
-        f"The data file's {name} was not imported, so this model is not fitted to it. Add it, or "
-        "see that the template ignores it; then take it off the list not_imported."
-        for name in settings.not_imported
+        *_units(match.settings, match.layout, match.inputs),
+        *without_effect(match),
+        *readings(match),
+        *unused(match, folder, changes),
+        *(notice for notices in match.tables.warnings.values() for notice in notices),
+        *match.refs.doubts,
+        *match.doubts,
     ]
+    return [*_left_by_import(match.settings)] + [
+        notice.reworded(
+            f"{notice} If this is as you mean it, add {json.dumps(notice.key, ensure_ascii=False)} "
+            "to the list intended, at the top of the model file."
+        )
+        for notice in dict.fromkeys(found)
+        if notice.key not in match.settings.intended
+    ]
+
+
+def _left_by_import(settings: Settings) -> Found:
+    """What an import could not carry over. Only mending the model file ends these."""
+    for name in settings.not_imported:
+        text = (
+            f"The data file's {name} was not imported, so this model is not fitted to it. Add it, "
+            "or see that the template ignores it; then take it off the list not_imported."
+        )
+        yield warning("not_imported.NAME", text, name)
     for name, source in settings.samplers.items():
         curves = source.selectivity
         if PLACEHOLDER in (curves.values() if isinstance(curves, dict) else [curves]):
-            found.append(
+            text = (
                 f"{name} has a placeholder for its selectivity, as import found no curve for it. "
                 f"No result can be trusted until {name}.selectivity names the right one."
             )
-    return found
+            yield warning("SOURCE.placeholder", text, name)
 
 
-def _units(settings: Settings, layout: Layout, inputs: Inputs) -> list[str]:
-    """A sentence for each setting or series that seems to be in the wrong units."""
-    found = [
-        f"{name} has a CV of {cv:g}. If that is a percentage, write {cv / 100:g} or {cv:g}%."
-        for name in layout.streams | layout.indices
-        if (cv := inputs[f"{name}.cv"].max()) > MAX_CV
-    ]
+def _units(settings: Settings, layout: Layout, inputs: Inputs) -> Found:
+    """Each setting or series that seems to be in the wrong units."""
+    for name in layout.streams | layout.indices:
+        if (cv := inputs[f"{name}.cv"].max()) > MAX_CV:
+            text = f"{name} has a CV of {cv:g}. If that is a percentage, write {cv / 100:g}."
+            yield warning("SOURCE.cv", text, name)
     if not (fish := largest_fish(settings, inputs)):
-        return found
+        return
     length, grams = fish
     if not CONDITION[0] < grams / length / length / length < CONDITION[1]:
-        found.append(
+        text = (
             f"A fish of {length:g} mm would weigh {grams / 1000:.3g} kg. Check the units of "
             "weight_length, and that lengths are in mm."
         )
+        yield warning("weight_length.units", text)
     for name, rows in layout.compositions.items():
         mean = inputs[f"{name}.observed"].mean(axis=0) @ rows.bins
         if rows.kind == "lengths" and not LENGTH_RATIO[0] < mean / length < LENGTH_RATIO[1]:
-            found.append(
+            text = (
                 f"{name} has a mean length of {mean:.3g}, but fish grow to {length:g}. Check that "
                 "both are in mm."
             )
-    return found
+            yield warning("compositions.NAME.units", text, name.removeprefix("compositions."))

@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from bam_pymc.notices import Notice, warning
 from bam_pymc.spec.distributions import Distribution, overlap
 from bam_pymc.spec.lookups import Fault
 from bam_pymc.spec.parameters import Parameter
@@ -72,7 +73,7 @@ def allowed(settings: Settings, name: str) -> tuple[float, float]:
 
 
 def narrowed(
-    settings: Settings, parameters: dict[str, Parameter], doubts: dict[str, str], fault: Fault
+    settings: Settings, parameters: dict[str, Parameter], doubts: list[Notice], fault: Fault
 ) -> dict[str, Parameter]:
     """Refuse a start that another key forbids, and give the estimates whose bounds must shrink."""
     changed = {}
@@ -83,24 +84,26 @@ def narrowed(
             raise fault(limit.key, limit.cause)
         if not parameter.fixed and (ends := allowed(settings, name)) != parameter.limits:
             changed[name] = parameter.model_copy(update={"bounds": ends})
-            doubts[f"{name}.bounds"] = (
+            text = (
                 f"The bounds of {name} reach values that {limit.key} refuses ({limit.cause}), so "
                 f"it is estimated on [{ends[0]:g}, {ends[1]:g}]. Narrow its bounds."
             )
+            doubts.append(warning("PARAMETER.bounds", text, name))
     for name, parameter in parameters.items():
         for prior in filter(
             None, () if parameter.fixed else (parameter.prior, parameter.nuts_prior)
         ):
             if prior.barely_reaches(overlap(parameter.bounds, prior.support)):
-                doubts[f"{name}.prior"] = (
+                text = (
                     f"The prior of {name}, {prior}, has next to no mass within its bounds, so it "
                     "pushes the estimate against one. Check its scale."
                 )
+                doubts.append(warning("PARAMETER.prior", text, name))
     return changed
 
 
 def cut(
-    settings: Settings, name: str, distribution: Distribution, doubts: dict[str, str], fault: Fault
+    settings: Settings, name: str, distribution: Distribution, doubts: list[Notice], fault: Fault
 ) -> Distribution:
     """An uncertain input's distribution, without the values that would be refused if fixed."""
     support = distribution.support
@@ -115,9 +118,10 @@ def cut(
     if (low, high) != support and (
         distribution.quantile(TAIL) < low or distribution.quantile(1 - TAIL) > high
     ):
-        doubts[f"uncertain.{name}"] = (
+        text = (
             f"{name} is uncertain as {distribution}, which reaches values that would be refused if "
             f"fixed. MCB and NUTS draw it from [{low:g}, {high:g}] only. Give it those bounds "
             "under [uncertain]."
         )
+        doubts.append(warning("uncertain.PARAMETER", text, name))
     return distribution.model_copy(update={"bounds": (low, high)})

@@ -8,12 +8,12 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
+from bam_pymc.notices import Notice, warning
 from bam_pymc.spec.base import span
 from bam_pymc.spec.matching.state import Match
 from bam_pymc.spec.switches import is_off, is_zero, unsampled
 
-Found = Iterator[tuple[str, str]]
-"""Keys, each with its warning."""
+Found = Iterator[Notice]
 
 MINOR = 0.1
 """A series that starts or ends below this share of its mean is taken to rise from or fade to 0."""
@@ -77,7 +77,7 @@ def _missing_years(match: Match, name: str) -> Found:
     before = {year for year in missing if year < given.min()}
     if before & blank or (before and is_abrupt(given.min())):
         text = f"{name} has no value for {_listed(before)}, which is read as no fishing."
-        yield f"{name}.start", f"{text} {cure}"
+        yield warning("STREAM.start", f"{text} {cure}", name)
     after = {year for year in missing if year > given.max()}
     ended = match.layout.streams[name].last_year < match.last
     recent = [year for year in _current_years(match) if year in observed or year in filled]
@@ -91,7 +91,7 @@ def _missing_years(match: Match, name: str) -> Found:
             )
         elif ended:
             text += " Benchmarks and projections leave it out."
-        yield f"{name}.end", f"{text} {cure}"
+        yield warning("STREAM.end", f"{text} {cure}", name)
 
 
 def _missing_sources(match: Match, name: str) -> Found:
@@ -102,7 +102,7 @@ def _missing_sources(match: Match, name: str) -> Found:
                 f"The source {fleet} of {name} has no value for {_listed(missing)}, which is read "
                 "as no releases. Write 0 there, or give values."
             )
-            yield f"{name}.sources.{fleet}", text
+            yield warning("STREAM.sources.NAME", text, name, fleet)
 
 
 def _near_zero(values: pd.Series) -> str:
@@ -124,14 +124,14 @@ def _geometric_means(match: Match, name: str) -> Found:
             "benchmarks' mix of fleets. Those are geometric means, which a value near zero pulls "
             'far down. Write 0 for a closure, or set benchmarks.current_mean = "arithmetic".'
         )
-        yield f"{name}.current", text
+        yield warning("STREAM.current", text, name)
     for fill in settings.streams[name].fill:
         if years := _near_zero(observed.loc[span(fill.from_years)]):
             text = (
                 f"{name} is far lower in {years} than in the other from_years of its fill, which "
                 "pulls their geometric mean F far down. Choose other from_years."
             )
-            yield f"{name}.fill", text
+            yield warning("STREAM.fill", text, name)
 
 
 def _stand_ins(match: Match, name: str) -> Found:
@@ -144,7 +144,7 @@ def _stand_ins(match: Match, name: str) -> Found:
             f"{_listed(odd)}. That is fitted as an observation, and can rule the fit. If it stands "
             "for no survey or no catch, as 0.001 or 999 may, write NA."
         )
-        yield f"{name}.stand_in", text
+        yield warning("indices.NAME.stand_in", text, name.removeprefix("indices."))
 
 
 def _closure(match: Match) -> Found:
@@ -158,7 +158,7 @@ def _closure(match: Match) -> Found:
             "of the other years, times their share of benchmarks.current_years. For a plain mean, "
             'set benchmarks.current_mean = "arithmetic".'
         )
-        yield "benchmarks.closure", text
+        yield warning("benchmarks.closure", text)
 
 
 def _initial(match: Match) -> Found:
@@ -170,7 +170,7 @@ def _initial(match: Match) -> Found:
                 f"The stock starts unfished, although every fleet already takes over half its mean "
                 f"removals in {match.first}. Estimate initial.f, or write initial.f = 0."
             )
-            yield "initial.f", text
+            yield warning("initial.f", text)
     level = match.refs.parameters[initial.f.same_as or "initial.f"]
     drawn = (initial.f.same_as or "initial.f") in match.refs.uncertain
     if initial.selectivity or (level.fixed and level.start == 0 and not drawn):
@@ -186,7 +186,7 @@ def _initial(match: Match) -> Found:
                 f"The initial F is given to {', '.join(used)} alone, and not to {', '.join(late)}, "
                 f"which had no removals in {start}. Name its streams in initial.streams."
             )
-            yield "initial.streams", text
+            yield warning("initial.streams", text)
     if len(used) > 1 or initial.rule == "level":
         for name in used:
             if years := _near_zero(_observed(match, name).iloc[: initial.mean_years]):
@@ -195,7 +195,7 @@ def _initial(match: Match) -> Found:
                     "its part of the initial F, a geometric mean, far down. Write 0 for a closure, "
                     "or change initial.mean_years."
                 )
-                yield f"{name}.initial", text
+                yield warning("STREAM.initial", text, name)
 
 
 def _scales(match: Match) -> Found:
@@ -215,7 +215,7 @@ def _scales(match: Match) -> Found:
                 "which is added to each, weakens or hides the series. Give it in a smaller unit, "
                 "so that its values are larger, or set that key to 0."
             )
-            yield f"{name}.epsilon", text
+            yield warning("SOURCE.epsilon", text, name)
     log_r0 = match.refs.parameters[settings.recruitment.log_r0.same_as or "recruitment.log_r0"]
     for short, index in settings.indices.items():
         name, per_fish = f"indices.{short}", LOG_UNITS_PER_FISH.get(index.units)
@@ -229,7 +229,7 @@ def _scales(match: Match) -> Found:
                 f"[{low:g}, {high:g}] may not reach. Divide the index by its mean, or give "
                 f"{name}.log_q a start and bounds."
             )
-            yield f"{name}.log_q", text
+            yield warning("indices.NAME.log_q", text, short)
 
 
 def _switched_off(match: Match) -> Found:
@@ -240,7 +240,7 @@ def _switched_off(match: Match) -> Found:
                 "removals no longer inform. To leave the fleet out, remove its section and list it "
                 "under ignore_removals; to trust it less, lower its weight."
             )
-            yield f"{name}.multiplier", text
+            yield warning("STREAM.multiplier", text, name)
     for kind in ("indices", "compositions"):
         for name in (f"{kind}.{short}" for short in getattr(match.settings, kind)):
             if is_zero(match.settings, name) and not is_off(match.settings, name):
@@ -249,7 +249,7 @@ def _switched_off(match: Match) -> Found:
                     "free with no data behind them in the base fit. Start the multiplier above 0, "
                     "or remove it from [uncertain]."
                 )
-                yield f"{name}.multiplier", text
+                yield warning("SOURCE.multiplier", text, name)
     refs = match.refs
     for curve in unsampled(
         match.settings, refs.parameters, refs.selectivity, refs.parts, match.fault
@@ -259,4 +259,4 @@ def _switched_off(match: Match) -> Found:
             "composition that samples it has a multiplier of 0. Fix it, give it priors, or use "
             "another fleet's curve."
         )
-        yield f"selectivity.{curve}", text
+        yield warning("selectivity.NAME", text, curve)

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from bam_pymc.notices import Notice, note
 from bam_pymc.spec import ranges, switches, varying
 from bam_pymc.spec.base import by_year, span
 from bam_pymc.spec.compositions import FAMILY_KEYS
@@ -24,10 +25,10 @@ class References:
     parts: dict[str, list[str]]
     parameters: dict[str, Parameter]
     uncertain: dict[str, Distribution]
-    notes: list[str]
+    notes: list[Notice]
     adjusted: dict[str, Parameter]
     """The parameters that are held, or have narrower bounds, than the file declares."""
-    doubts: dict[str, str]
+    doubts: list[Notice]
     processes: list[str]
     """What has process error in the model's years."""
     nuts_only: list[str]
@@ -78,20 +79,25 @@ def resolve(settings: Settings, fault: Fault, sampled: bool = False) -> Referenc
     curves = with_parts(roots, parts, fault)
     check_windows(settings, curves, fault)
     notes = [
-        f"The curve selectivity.{name} is not used in the model's years and is left out."
+        note(
+            "selectivity.NAME.unused",
+            f"The curve selectivity.{name} is not used in the model's years and is left out.",
+            name,
+        )
         for name in settings.selectivity
         if name not in curves
     ]
     processes = varying.processes_in_use(settings, curves, notes, fault)
     parameters = _parameters_in_use(settings, curves, processes, fault)
-    doubts: dict[str, str] = {}
+    doubts: list[Notice] = []
     adjusted = ranges.narrowed(settings, parameters, doubts, fault)
     uncertain = _uncertain(settings, parameters, notes, doubts, fault)
     if held := switches.held(settings, parameters, selectivity, parts, fault):
-        notes.append(
+        text = (
             f"Held at their starts, as only sources with a multiplier of 0 use them: "
             f"{', '.join(held)}. What is predicted for those sources is not a fit."
         )
+        notes.append(note("multiplier.held", text))
     spreads = {} if sampled else varying.spreads(settings, processes, parameters | held)
     adjusted |= held | spreads
     return References(
@@ -234,8 +240,8 @@ def _parameters_in_use(
 def _uncertain(
     settings: Settings,
     parameters: dict[str, Parameter],
-    notes: list[str],
-    doubts: dict[str, str],
+    notes: list[Notice],
+    doubts: list[Notice],
     fault: Fault,
 ) -> dict[str, Distribution]:
     """The uncertain inputs, each truncated to the values that make sense for it."""
@@ -247,7 +253,8 @@ def _uncertain(
             raise fault(key, f"this parameter is shared; declare '{target}' instead")
         if name not in parameters or not parameters[name].fixed:
             reason = "estimated" if name in parameters else "not used"
-            notes.append(f"{name} is {reason}, so its entry under [uncertain] is left out.")
+            text = f"{name} is {reason}, so its entry under [uncertain] is left out."
+            notes.append(note("uncertain.PARAMETER.unused", text, name))
             continue
         if isinstance(distribution, Distribution):  # a table of draws is read later
             uncertain[name] = ranges.cut(settings, name, distribution, doubts, fault)

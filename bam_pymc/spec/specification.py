@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from bam_pymc.errors import InputError
+from bam_pymc.notices import Notice, warning
 from bam_pymc.spec import document
 from bam_pymc.spec.dependence import JointInputs, joint_inputs
 from bam_pymc.spec.extensions import Additions, Extension, check_replaced, without_replaced
@@ -130,10 +131,7 @@ class Specification:
             cause = f"no folder is named for the table {missing[0]}; give it with --data DIR"
             raise self.fault("data", cause)
         found = read_tables(self.folder, missing, optional if tables is None else ())
-        if tables is None:
-            return found
-        frames, sources = tables.frames | found.frames, tables.sources | found.sources
-        return Tables(frames, sources, (*tables.notes, *found.notes))
+        return found if tables is None else tables.joined(found)
 
     def changed(
         self,
@@ -180,11 +178,11 @@ class Specification:
         return [name for name, p in self.references.parameters.items() if p.nuts_prior]
 
     @property
-    def held_spreads(self) -> list[str]:
+    def held_spreads(self) -> list[Notice]:
         """A caution for a fit or MCB, if it holds what NUTS would estimate."""
         held = ", ".join(f"{name} = {self.inputs[name]:g}" for name in self.references.nuts_only)
         text = f"The fit and MCB hold {held}. Only NUTS estimates the spread of process error."
-        return [text] if held else []
+        return [warning("process.held", text)] if held else []
 
     @cached_property
     def structure(self) -> str:

@@ -5,6 +5,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from bam_pymc.errors import InputError
+from bam_pymc.notices import warning
 from bam_pymc.spec.matching.life_history import header_of
 from bam_pymc.spec.matching.state import Match
 from bam_pymc.spec.readings import Found
@@ -44,27 +45,29 @@ def unused(match: Match, folder: Path | None, changes: Sequence[str]) -> Found:
     for column in match.tables["life_history"].columns.drop("age"):
         if column in replaced:
             text = f"The column {column} of life_history gives way to {replaced[column]}."
-            yield f"life_history.{column}", text
+            yield warning("life_history.COLUMN", text, column)
         elif column not in used:
             text = f"The column {column} of life_history is not used."
             text += " The proportion female is taken as 0.5." if halves else ""
-            yield f"life_history.{column}", f"{text} Check its header and the model file."
+            text += " Check its header and the model file."
+            yield warning("life_history.COLUMN", text, column)
     if halves and settings.spawning.output == "mature_weight" and settings.sexes == 1:
         text = (
             "Spawning stock counts both sexes, and half the fish of every age are taken as female. "
             "Give spawning.proportion_female, as a number or a column."
         )
-        yield "spawning.proportion_female", text
+        yield warning("spawning.proportion_female", text)
     for index in match.tables["indices"]["index"].unique() if "indices" in match.tables else ():
         name = f"indices.{index}"
         if index not in settings.indices and not changed & {name, "indices"}:
-            yield name, f"The index {index} is in its table but is not fitted. Add [{name}]."
+            text = f"The index {index} is in its table but is not fitted. Add [{name}]."
+            yield warning("indices.NAME", text, index)
     read = {table_key(name) for name in match.tables.frames}
     read |= {table_key(key.removeprefix("compositions.")) for key in changed}
     for name in _tables_at(folder):
         use = _USES.get(table_key(name).partition("_")[0])
         if use and kind_of(name) is not OTHER and table_key(name) not in read:
-            yield f"tables.{table_key(name)}", f"The table {name} is not read. {use}"
+            yield warning("tables.NAME", f"The table {name} is not read. {use}", table_key(name))
 
 
 def _tables_at(folder: Path | None) -> list[str]:

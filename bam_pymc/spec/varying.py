@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from bam_pymc.errors import suggest
+from bam_pymc.notices import Notice, note
 from bam_pymc.spec.lookups import Fault
 from bam_pymc.spec.parameters import Parameter, walk
 from bam_pymc.spec.process import MORTALITY
@@ -20,7 +21,7 @@ def curves_with(settings: Settings, name: str, curves: Iterable[str]) -> list[st
 
 
 def processes_in_use(
-    settings: Settings, curves: list[str], notes: list[str], fault: Fault
+    settings: Settings, curves: list[str], notes: list[Notice], fault: Fault
 ) -> list[str]:
     """The processes that act in the model's years. Raises the first fault of any."""
     catchability = {f"indices.{name}.log_q": index for name, index in settings.indices.items()}
@@ -46,7 +47,8 @@ def processes_in_use(
         if acts and (process.years or settings.years)[0] <= settings.years[1]:
             used.append(name)
         else:
-            notes.append(f"{key} is not used in the model's years and is left out.")
+            text = f"{key} is not used in the model's years and is left out."
+            notes.append(note("process.NAME.unused", text, name))
     given = settings.yearly.model_fields_set - {"columns"}
     if given and not settings.yearly.columns and MORTALITY not in settings.process:
         if settings.process.keys() & set(shapes):

@@ -45,7 +45,7 @@ def with_table(model: Model) -> Model:
     if model.spec.folder is None:
         raise model.spec.fault("production.table", f"there is no table '{name}'; give --data DIR")
     found, old = read_tables(model.spec.folder, [name]), model.tables
-    joined = type(old)(old.frames | found.frames, old.sources | found.sources, old.notes)
+    joined = old.joined(found)
     return Model(model.spec.changed(tables=joined))
 
 

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from numbers import Real
 from pathlib import Path
@@ -12,6 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 from bam_pymc.errors import InputError
+from bam_pymc.notices import Notice, warning
 from bam_pymc.storage import together, write_file
 from bam_pymc.tables.cells import as_text, spell
 from bam_pymc.tables.delimited import read_text
@@ -29,13 +30,23 @@ class Tables:
 
     frames: dict[str, pd.DataFrame]
     sources: dict[str, str]
-    notes: tuple[str, ...] = ()
+    notes: tuple[Notice, ...] = ()
+    warnings: dict[str, list[Notice]] = field(default_factory=dict)
+    """By table, what its file holds and its frame does not."""
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         return self.frames[name]
 
     def __contains__(self, name: object) -> bool:
         return name in self.frames
+
+    def joined(self, other: "Tables") -> "Tables":
+        """These tables, with others added or put in their place."""
+        kept = {name: found for name, found in self.warnings.items() if name not in other}
+        notes = tuple(dict.fromkeys(self.notes + other.notes))
+        return Tables(
+            self.frames | other.frames, self.sources | other.sources, notes, kept | other.warnings
+        )
 
     def error(self, name: str, line: int | None, cause: str) -> InputError:
         """An error that names a table's file and, if given, a line of it."""
@@ -76,14 +87,23 @@ def read_tables(path: Path, required: Iterable[str], optional: Iterable[str] = (
 
 
 def _validate(
-    readers: Mapping[str, Callable[[Heading], Grid]], notes: Iterable[str] = ()
+    readers: Mapping[str, Callable[[Heading], Grid]], notes: Iterable[Notice] = ()
 ) -> Tables:
-    frames, sources, all_notes = {}, {}, list(notes)
+    frames, sources, warnings, all_notes = {}, {}, {}, list(notes)
     for name, read in readers.items():
         grid, frames[name] = kind_of(name).load(read)
         sources[name] = grid.source + (" (transposed)" if grid.transposed else "")
         all_notes += grid.notes
-    return Tables(frames, sources, tuple(all_notes))
+        warnings[name] = _losses(table_key(name), grid)
+    return Tables(frames, sources, tuple(all_notes), warnings)
+
+
+def _losses(name: str, grid: Grid) -> list[Notice]:
+    """The texts name no path, so that they are the same wherever the tables lie."""
+    return [warning("rows.TABLE", f"In {name}, {text}", name) for text in grid.lost_rows] + [
+        warning("columns.TABLE.COLUMN", f"In {name}, {text}", name, column)
+        for column, text in grid.lost_columns.items()
+    ]
 
 
 def _csv(name: str, frame: pd.DataFrame) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from bam_pymc.errors import InputError
+from bam_pymc.notices import Notice, note
 from bam_pymc.tables.cells import Cell, Row, Unreadable, column_name, quote, spell, squash, unescape
 from bam_pymc.tables.headers import Heading, find_header, usual_names
 from bam_pymc.tables.numerals import MARKS, is_missing_code, is_missing_word, is_number, to_number
@@ -49,7 +50,10 @@ class Grid:
     rows: list[Row]
     delimiter: str = ""  # none in a workbook
     mark: str = "."
-    notes: list[str] = field(default_factory=list)
+    notes: list[Notice] = field(default_factory=list)
+    lost_rows: list[str] = field(default_factory=list)
+    lost_columns: dict[str, str] = field(default_factory=dict)
+    """With ``lost_rows``, a sentence on each part that holds numbers and is not in the frame."""
     aliases: dict[str, int] = field(default_factory=dict)
     transposed: bool = False
 
@@ -149,7 +153,7 @@ class Grid:
 
     def note(self, text: str) -> None:
         """Record something that was recognised, for the user to see."""
-        self.notes.append(f"{self.source}: {text}")
+        self.notes.append(note("tables.reading", f"{self.source}: {text}"))
 
     def find(self, name: str) -> int | None:
         """The position of the column with this name, if there is one."""

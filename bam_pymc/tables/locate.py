@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from bam_pymc.errors import InputError, suggest
+from bam_pymc.notices import Notice, note
 from bam_pymc.tables.delimited import read_file
 from bam_pymc.tables.grid import Grid
 from bam_pymc.tables.headers import Heading
@@ -24,7 +25,7 @@ class Location:
     def __init__(self, path: Path) -> None:
         self.path = Path(path)
         self.names: dict[str, str] = {}
-        self.notes: list[str] = []
+        self.notes: list[Notice] = []
         self._files: dict[str, Path] = {}
         self._book: Workbook | None = None
         self._sheets: dict[str, str] = {}
@@ -62,12 +63,13 @@ class Location:
                 both = f"{self._files[key].name} and {file.name}"
                 raise InputError(self.path, "", f"{both} are the same table. Keep one of them.")
             self._files[key], self.names[key] = file, file.stem.strip()
-        self.notes += [f"{book} was not read, as its folder has CSV tables." for book in books]
-        self.notes += [
+        unread = [f"{book} was not read, as its folder has CSV tables." for book in books]
+        unread += [
             f"{file} was not read: save it as .xlsx or CSV."
             for file in files
             if file.suffix.lower() in _UNSUPPORTED
         ]
+        self.notes += [note("tables.other_file", text) for text in unread]
 
     def _list_workbook(self, path: Path) -> None:
         self.path, self._book = path, Workbook(path)

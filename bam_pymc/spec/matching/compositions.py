@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bam_pymc.families.compositions import FAMILIES
+from bam_pymc.notices import note, warning
 from bam_pymc.spec.base import span
 from bam_pymc.spec.layout import Rows
 from bam_pymc.spec.matching.state import Match
@@ -18,7 +19,8 @@ def match_compositions(match: Match) -> None:
     if "pooling" in match.tables:
         used = {rows.table.lower() for rows in match.layout.compositions.values()}
         if idle := sorted(set(match.tables["pooling"]["table"].str.lower()) - used):
-            match.notes.append(f"pooling names tables that are not fitted: {', '.join(idle)}.")
+            text = f"pooling names tables that are not fitted: {', '.join(idle)}."
+            match.notes.append(note("pooling.unused", text))
 
 
 def _composition(match: Match, short: str) -> None:
@@ -32,18 +34,19 @@ def _composition(match: Match, short: str) -> None:
     inside = rows["year"].map(source_years).between(match.first, match.last)
     if not inside.all():
         cause = "are predicted from outside the model's years, and are left out"
-        match.notes.append(f"{name}: {(~inside).sum()} row(s) {cause}.")
+        match.notes.append(note("SOURCE.years", f"{name}: {(~inside).sum()} row(s) {cause}.", name))
     rows = rows[inside]
     enough = (rows["n"] >= composition.min_n) & (rows["n"] > 0)
     if not rows[enough].iloc[:, 3:].to_numpy().any():
         raise match.fault(name, "no row is in the model's years and reaches min_n; remove it")
     if not enough.all():
-        match.notes.append(f"{name}: {(~enough).sum()} row(s) under min_n are left out.")
+        text = f"{name}: {(~enough).sum()} row(s) under min_n are left out."
+        match.notes.append(note("compositions.NAME.min_n", text, short))
     rows = rows[enough]
     years, bins = rows["year"].tolist(), tuple(map(float, rows.columns[3:]))
     match.inputs[f"{name}.observed"] = rows.iloc[:, 3:].to_numpy(float)
     if doubt := match.settings.density(short).doubt(match.inputs[f"{name}.observed"]):
-        match.refs.doubts[f"{name}.likelihood"] = f"{name}: {doubt}"
+        match.doubts.append(warning("compositions.NAME.likelihood", f"{name}: {doubt}", short))
     match.inputs[f"{name}.n"] = rows["n"].to_numpy(float)
     match.inputs[f"{name}.n_fish"] = rows["n_fish"].to_numpy(float)
     sampled = _pooling(match, name, table, years)
@@ -81,9 +84,10 @@ def _usable_rows(match: Match, short: str, table: str) -> pd.DataFrame:
     empty = sums == 0
     off = ~empty & ((sums - 1).abs() > ROUNDING)
 
-    def note(which: pd.Series, text: str) -> None:
+    def tell(which: pd.Series, text: str) -> None:
         if which.any():
-            match.notes.append(f"{name}: {text.format(', '.join(map(str, rows['year'][which])))}.")
+            text = f"{name}: {text.format(', '.join(map(str, rows['year'][which])))}."
+            match.notes.append(note("compositions.NAME.rows", text, short))
 
     if composition.row_sums == "checked" and off.any():
         line = off.idxmax()
@@ -95,9 +99,9 @@ def _usable_rows(match: Match, short: str, table: str) -> pd.DataFrame:
     if composition.row_sums == "rescaled":
         rows.iloc[:, 3:] = rows.iloc[:, 3:].div(sums.mask(empty, 1.0), axis=0)
     treatment = composition.row_sums.replace("as_given", "used as given")
-    note(off, f"the bins of {{}} do not sum to 1, and are {treatment}")
+    tell(off, f"the bins of {{}} do not sum to 1, and are {treatment}")
     if composition.empty_rows == "drop":
-        note(empty, "left out {}, where every bin is zero")
+        tell(empty, "left out {}, where every bin is zero")
         return rows[~empty]
     if not match.settings.density(short).keeps_empty_rows:
         able = " or the ".join(f.title for f in FAMILIES.values() if f.keeps_empty_rows)
@@ -105,7 +109,7 @@ def _usable_rows(match: Match, short: str, table: str) -> pd.DataFrame:
         raise match.fault(f"{name}.empty_rows", cause)
     sized = (rows["n"] >= composition.min_n) & (rows["n"] > 0)
     fitted = empty & sized & rows["year"].between(match.first, match.last)
-    note(fitted, "every bin of {} is zero; such a row is fitted, and lowers log_dispersion")
+    tell(fitted, "every bin of {} is zero; such a row is fitted, and lowers log_dispersion")
     return rows
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bam_pymc.errors import suggest
+from bam_pymc.notices import Notice, note, warning
 from bam_pymc.spec.base import span
 from bam_pymc.spec.layout import yearly_table
 from bam_pymc.spec.matching.state import Match
@@ -36,7 +37,8 @@ def match_life_history(match: Match) -> None:
         if column not in settings.ogives:
             _vector(match, column)
     if table["age"].max() > ages[-1]:
-        match.notes.append(f"life_history: ages above {ages[-1]} are left out.")
+        text = f"life_history: ages above {ages[-1]} are left out."
+        match.notes.append(note("ages.TABLE", text, "life_history"))
     if yearly.columns:
         match.require_years("yearly.reference_years", settings.reference_years)
         match.notes += _reference_notes(settings)
@@ -76,7 +78,8 @@ def _vector(match: Match, column: str) -> None:
     settings, table = match.settings, match.tables["life_history"]
     header = header_of(match, column)
     if header != column_name(column):
-        match.notes.append(f"life_history: column '{header}' was read as {column}.")
+        text = f"life_history: column '{header}' was read as {column}."
+        match.notes.append(note("tables.reading", text))
     if header not in table and column not in settings.life_history:
         cause = f"the model needs a column '{column}'. {suggest(column, table)}"
         raise match.tables.error("life_history", None, cause)
@@ -112,10 +115,11 @@ def _ogive(match: Match, column: str) -> None:
     if (header := header_of(match, column)) in table:
         gaps = (table[header] - values).abs()
         if gaps.max() > OGIVE_GAP:
-            match.refs.doubts[key] = (
+            text = (
                 f"{key} replaces the column of that name, and differs from it by {gaps.max():.2g} "
                 f"at age {gaps.idxmax()}. That moves the base run too."
             )
+            match.doubts.append(warning("ogives.COLUMN", text, column))
 
 
 def _by_year(match: Match, column: str) -> None:
@@ -128,7 +132,8 @@ def _by_year(match: Match, column: str) -> None:
         cause = f"it has no row for {absent[0]}. Give every year from {match.first} to {match.last}"
         raise match.tables.error(name, None, cause)
     if max(table.columns[1:]) > ages[-1]:
-        match.notes.append(f"{name}: ages above {ages[-1]} are left out.")
+        text = f"{name}: ages above {ages[-1]} are left out."
+        match.notes.append(note("ages.TABLE", text, name))
     values = table.drop(columns="year").reindex(columns=ages.astype(float)).to_numpy(float)
     for line, year, row in zip(table.index, table["year"], values, strict=True):
         if cause := _vector_fault(settings, column, row):
@@ -136,13 +141,13 @@ def _by_year(match: Match, column: str) -> None:
     match.inputs[f"yearly.{column}"] = values
 
 
-def _reference_notes(settings: Settings) -> list[str]:
+def _reference_notes(settings: Settings) -> list[Notice]:
     """Which biology the benchmarks and projections use."""
     yearly, (first, last) = settings.yearly, settings.reference_years
     averaged = [column for column in yearly.columns if column not in yearly.reference_vectors]
     years = f"the values of {last}" if first == last else f"the means of {first}-{last}"
     return [
-        f"Benchmarks and projections use {what} for {', '.join(columns)}."
+        note("yearly.reference", f"Benchmarks and projections use {what} for {', '.join(columns)}.")
         for what, columns in ((years, averaged), ("life_history", yearly.reference_vectors))
         if columns
     ]

@@ -1,5 +1,6 @@
 """The years in which each process has deviations."""
 
+from bam_pymc.notices import note
 from bam_pymc.spec.curves import with_parts
 from bam_pymc.spec.matching.state import Match
 from bam_pymc.spec.process import MORTALITY
@@ -16,7 +17,7 @@ def match_processes(match: Match) -> None:
         match.layout.innovation_years[name] = tuple(range(first, last + 1))
     if sentences := reference_sentences(settings, match.refs.processes):
         match.require_years("yearly.reference_years", settings.reference_years)
-        match.notes += sentences
+        match.notes += [note("process.reference_years", text) for text in sentences]
 
 
 def _years_in_use(match: Match, name: str) -> tuple[int, ...]:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bam_pymc.errors import suggest
+from bam_pymc.notices import note
 from bam_pymc.spec.base import by_year, span
 from bam_pymc.spec.layout import Series
 from bam_pymc.spec.matching.state import Match
@@ -69,7 +70,8 @@ def _stream(match: Match, name: str, sources: list[pd.DataFrame]) -> None:
         cause = f"{name} has no value for {min(gaps)}; write 0 for a closure, or use fill"
         raise match.tables.error("removals", None, cause)
     if (end := min(max([years[-1], *filled]), match.last)) < match.last:
-        match.notes.append(f"{name} ends in {end}: F is zero after, and benchmarks omit it.")
+        text = f"{name} ends in {end}: F is zero after, and benchmarks omit it."
+        match.notes.append(note("STREAM.ended", text, name))
     units = main["units"].iloc[0]
     match.layout.streams[name] = Series(tuple(years[fished].tolist()), units, int(end))
     total = values.sum(axis=0)[fished]
@@ -115,7 +117,8 @@ def _cvs(
         )
         raise match.fault(f"{name}.cv", cause)
     if blank.any() and not blank.all():
-        match.notes.append(f"{name}: {blank.sum()} year(s) with no CV take the model file's.")
+        text = f"{name}: {blank.sum()} year(s) with no CV take the model file's."
+        match.notes.append(note("SOURCE.default_cv", text, name))
     return np.where(blank, given or np.nan, rows["cv"].to_numpy(float))
 
 
@@ -143,4 +146,5 @@ def match_indices(match: Match) -> None:
             match, "indices", name, rows, match.settings.indices[index].cv
         )
     if unused := [index for index in known if index not in fitted]:
-        match.notes.append(f"Indices in the table that are not fitted: {', '.join(unused)}.")
+        text = f"Indices in the table that are not fitted: {', '.join(unused)}."
+        match.notes.append(note("indices.not_fitted", text))

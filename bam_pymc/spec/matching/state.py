@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bam_pymc.notices import Notice, note
 from bam_pymc.spec.layout import Inputs, Layout
 from bam_pymc.spec.references import Fault, References
 from bam_pymc.spec.settings import Settings
@@ -17,12 +18,14 @@ class Match:
         self.first, self.last = settings.years
         self.layout = Layout()
         self.inputs: Inputs = {name: np.array(p.start) for name, p in refs.parameters.items()}
-        self.notes: list[str] = []
+        self.notes: list[Notice] = []
+        self.doubts: list[Notice] = []
 
     def in_years(self, frame: pd.DataFrame, name: str) -> pd.DataFrame:
         inside = frame[frame["year"].between(self.first, self.last)]
         if outside := len(frame) - len(inside):
-            self.notes.append(f"{name}: {outside} row(s) outside the model's years are left out.")
+            text = f"{name}: {outside} row(s) outside the model's years are left out."
+            self.notes.append(note("SOURCE.years", text, name))
         return inside
 
     def require_years(self, key: str, window: tuple[int, int]) -> None:
