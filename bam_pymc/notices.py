@@ -73,3 +73,6 @@ def with_keys(
     """Saved texts as notices, given what :func:`keys_of` made."""
     found = ((text, *keys.get(text, ("", ""))) for text in texts)
     return [t if isinstance(t, Notice) else Notice(t, k, kind, severity) for t, k, kind in found]
+
+
+INHERITED = inherited("").kind

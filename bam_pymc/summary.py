@@ -1,5 +1,6 @@
 """A short summary, for the terminal and for Jupyter."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from html import escape
 from typing import Any
@@ -16,15 +17,15 @@ def number(value: Any) -> str:
 
 @dataclass
 class Summary:
-    """A title, lines of text, alerts and tables. All of it is plain text, never markup."""
+    """A title, lines of text, warnings and tables. All of it is plain text, never markup."""
 
     title: str
     lines: list[str] = field(default_factory=list)
-    alerts: list[str] = field(default_factory=list)
+    warnings: Sequence[str] = ()
     tables: list[pd.DataFrame] = field(default_factory=list)
 
     def text(self) -> str:
-        head = [self.title, *self.lines, *(f"! {alert}" for alert in self.alerts)]
+        head = [self.title, *self.lines, *(f"Warning: {notice}" for notice in self.warnings)]
         tables = [
             t.to_string(float_format=number, na_rep="-", index_names=False) for t in self.tables
         ]
@@ -35,7 +36,7 @@ class Summary:
             return escape(line).replace("$", "<span>$</span>")
 
         parts = [f"<h4>{text(self.title)}</h4>", f"<p>{'<br>'.join(map(text, self.lines))}</p>"]
-        parts += [f'<p style="color:#b3261e"><b>{text(alert)}</b></p>' for alert in self.alerts]
+        parts += [f'<p style="color:#b3261e"><b>{text(notice)}</b></p>' for notice in self.warnings]
         parts += [
             t.to_html(float_format=number, na_rep="-", index_names=False, border=0)
             for t in self.tables

@@ -16,6 +16,7 @@ from bam_pymc.catch_curve_analysis.estimators import (
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.estimation.base_run import base_problems, matching_fit, still_used
 from bam_pymc.model import Model
+from bam_pymc.notices import warning
 from bam_pymc.results.conversions import index_mean_weight, observed_removals
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
@@ -123,8 +124,12 @@ def catch_curves(
         facts={"min_fish": min_fish, "first_age": dict(first)},
         problems=base_problems(base),
         cautions=[
-            "Catch curves assume steady mortality and, for synthetic cohorts, steady recruitment. "
-            "Dome-shaped selectivity makes their Z too high. They are a check, not an estimate.",
+            warning(
+                "catch_curves.assumptions",
+                "Catch curves assume steady mortality and, for synthetic cohorts, steady "
+                "recruitment. Dome-shaped selectivity makes their Z too high. They are a check, "
+                "not an estimate.",
+            ),
             *still_used(model, (f"compositions.{name}" for name in names)),
         ],
     )

@@ -49,6 +49,6 @@ def report(
     path = write(contents, progress=True, processes=workers)
     for alerts in contents.alerts():
         for alert in alerts:
-            typer.echo(f"! {alert}", err=True)
+            typer.echo(f"Warning: {alert}", err=True)
     typer.echo(f"The report is {path}")
     finish(contents.folder, contents.converged)

@@ -7,6 +7,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from bam_pymc.diagnostics import refits
+from bam_pymc.estimation.base_run import base_problems
 from bam_pymc.estimation.fitting import checked_base
 from bam_pymc.model import Model
 from bam_pymc.results.result import Result
@@ -82,9 +83,10 @@ def aspm(model: Model, *, base: Result | None = None, progress: bool = True) -> 
             "The second table gives each index's root mean squared error, in logs.",
         ],
         facts={"labels": refits.axis_labels(model)},
-        problems=refits.problems_of("The base fit", base)
-        + refits.problems_of("The production run", runs["aspm"]),
-        cautions=[f"Production run: {c}" for c in refits.own_cautions(model, runs["aspm"])],
+        problems=base_problems(base) + refits.problems_of("The production run", runs["aspm"]),
+        cautions=[
+            c.reworded(f"Production run: {c}") for c in refits.own_cautions(model, runs["aspm"])
+        ],
     )
 
 

@@ -8,9 +8,11 @@ from bam_pymc.counts import require_count
 from bam_pymc.diagnostics import refits
 from bam_pymc.diagnostics.refits import SAME_MINIMUM, Refit, Refitter
 from bam_pymc.errors import InputError
+from bam_pymc.estimation.base_run import base_problems
 from bam_pymc.estimation.fitting import checked_base
 from bam_pymc.estimation.objective import Objective
 from bam_pymc.model import Model
+from bam_pymc.notices import warning
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.runner import Workers, run_tasks
@@ -77,31 +79,45 @@ def jitter(
     facts: dict[str, Any] = {"seed": seed, "fraction": fraction, "beaten": bool(lower.any())}
     facts |= {"base": refits.fit_row(base), "labels": refits.axis_labels(model)}
     lines = [f"{count['same']} of {starts} starts returned to the base fit's objective."]
-    problems, cautions = refits.problems_of("The base fit", base), []
+    problems, cautions = base_problems(base), []
     if lower.any():
         best = int(change[lower].idxmin())
         there, here = table.loc[best], facts["base"]
         problems.append(
-            f"The base fit is NOT the lowest minimum: {count['lower']} start(s) beat it, start "
-            f"{best + 1} by {-change[best]:.4g}. There F status is {there['f_status']:.3g} "
-            f"(base {here['f_status']:.3g}) and SSB status {there['ssb_status']:.3g} "
-            f"(base {here['ssb_status']:.3g}). Refit from those estimates."
+            warning(
+                "minima.rival",
+                f"The base fit is NOT the lowest minimum: {count['lower']} start(s) beat it, start "
+                f"{best + 1} by {-change[best]:.4g}. There F status is {there['f_status']:.3g} "
+                f"(base {here['f_status']:.3g}) and SSB status {there['ssb_status']:.3g} "
+                f"(base {here['ssb_status']:.3g}). Refit from those estimates.",
+            )
         )
         facts["changes"] = _starting_at(model, fits[best])
         again = Objective(model.set(facts["changes"])).solve().optimum.value
         if not again <= fits[best].objective + SAME_MINIMUM:
             cautions.append(
-                f"A fit from start {best + 1}'s scalar estimates alone ends at {again:.3f}, not at "
-                f"its {fits[best].objective:.3f}. Jitter again from there."
+                warning(
+                    "jitter.restart",
+                    f"A fit from start {best + 1}'s scalar estimates alone ends at {again:.3f}, "
+                    f"not at its {fits[best].objective:.3f}. Jitter again from there.",
+                )
             )
     elif count["not converged"] == starts:
-        problems.append("No start converged, so the base fit is untested. Try a smaller fraction.")
+        problems.append(
+            warning(
+                "minima.no_search",
+                "No start converged, so the base fit is untested. Try a smaller fraction.",
+            )
+        )
     else:
         lines.append("No start beat the base fit.")
     if count["higher"] or count["not converged"]:
         cautions.append(
-            f"{count['higher']} start(s) ended at a higher minimum, and {count['not converged']} "
-            "did not converge."
+            warning(
+                "jitter.higher",
+                f"{count['higher']} start(s) ended at a higher minimum, and "
+                f"{count['not converged']} did not converge.",
+            )
         )
     return Study.of(
         model,

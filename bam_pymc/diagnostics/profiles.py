@@ -13,8 +13,10 @@ from bam_pymc.counts import require_count
 from bam_pymc.diagnostics import refits
 from bam_pymc.diagnostics.refits import SAME_MINIMUM, Refit, Refitter
 from bam_pymc.errors import InputError, suggest
+from bam_pymc.estimation.base_run import base_problems
 from bam_pymc.estimation.fitting import checked_base, warm_start
 from bam_pymc.model import Model
+from bam_pymc.notices import warning
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.runner import Workers, run_tasks
@@ -120,19 +122,29 @@ def profile(
     lines.append(f"{run} {'estimates' if estimated else 'fixes'} it at {number(base_value)}.")
     if has_prior:
         lines.append(f"The profile {'includes' if prior else 'leaves out'} its prior.")
-    problems = refits.problems_of("The base fit", base)
+    problems = base_problems(base)
     if failed := [number(value) for value in table.loc[~table["converged"], "value"]]:
-        problems.append(f"The fit did not converge at {label} = {', '.join(failed)}.")
+        problems.append(
+            warning(
+                "run.not_converged", f"The fit did not converge at {label} = {', '.join(failed)}."
+            )
+        )
     if estimated and table["objective"].min() < floor - SAME_MINIMUM:
         problems.append(
-            f"The profile goes {floor - table['objective'].min():.3g} below the base fit, which is "
-            "therefore not the minimum. Run jitter, or change the start values."
+            warning(
+                "minima.rival",
+                f"The profile goes {floor - table['objective'].min():.3g} below the base fit, "
+                "which is therefore not the minimum. Run jitter, or change the start values.",
+            )
         )
     cautions = []
     if name.endswith(("weight", ".multiplier", ".variance")):
         lines, limits = lines[-1 - has_prior :], [None, None]
         cautions.append(
-            "The objective omits constants that depend on this, so totals do not compare."
+            warning(
+                "profile.constants",
+                "The objective omits constants that depend on this, so totals do not compare.",
+            )
         )
     stem = _stem(parameter) + ("" if prior or not has_prior else "_no_prior")
     facts = {"stem": stem, "parameter": name, "label": label, "units": units, "prior": prior}

@@ -1,6 +1,5 @@
 """What the many-fit diagnostics share: the base fit, starts, refits and their verdicts."""
 
-import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,8 +13,10 @@ from bam_pymc.estimation.fitting import fit_result, verdict
 from bam_pymc.estimation.minima import SAME_MINIMUM
 from bam_pymc.estimation.objective import Objective, Solution, Start
 from bam_pymc.model import Model
+from bam_pymc.notices import Notice, warning
 from bam_pymc.reference_points.benchmarks import with_benchmarks
 from bam_pymc.results.result import Result
+from bam_pymc.results.tree import saved_notices
 from bam_pymc.spec.variables import (
     BENCHMARKS,
     MANAGEMENT,
@@ -35,15 +36,19 @@ LATER_SECTIONS = ("uncertain", "joint", "mcb", "projections", "production")
 type AnyStart = Start | Mapping[str, Any] | None
 
 
-def problems_of(name: str, result: Result) -> list[str]:
-    """A sentence if a result has not converged."""
-    return [] if result.converged else [f"{name} has not converged. {result.warnings[0]}"]
+def problems_of(name: str, result: Result) -> list[Notice]:
+    """A warning if one of a study's own runs has not converged."""
+    return (
+        []
+        if result.converged
+        else [warning("run.not_converged", f"{name} has not converged. {result.warnings[0]}")]
+    )
 
 
-def own_cautions(model: Model, result: Result) -> list[str]:
+def own_cautions(model: Model, result: Result) -> list[Notice]:
     """A variant's cautions, less the warnings that it shares with the model that it varies."""
     shared = [*model.spec.doubts, *model.spec.held_spreads]
-    return [text for text in json.loads(result.attrs["cautions"]) if text not in shared]
+    return [notice for notice in saved_notices(result, "cautions") if notice not in shared]
 
 
 def carried_over(estimate: xr.Dataset, model: Model) -> dict[str, np.ndarray]:
@@ -116,7 +121,7 @@ class Refit:
 
     objective: float
     max_gradient: float
-    problems: list[str]
+    problems: list[Notice]
     components: dict[str, float]
     x: np.ndarray
     values: dict[str, np.ndarray]

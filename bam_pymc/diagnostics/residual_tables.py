@@ -9,9 +9,9 @@ import pandas as pd
 
 from bam_pymc.counts import require_count
 from bam_pymc.diagnostics import statistics
-from bam_pymc.diagnostics.refits import problems_of
 from bam_pymc.equations import draws
 from bam_pymc.errors import InputError
+from bam_pymc.estimation.base_run import base_problems
 from bam_pymc.model import Model
 from bam_pymc.results.datasets import spread_keys
 from bam_pymc.results.result import Result
@@ -124,7 +124,7 @@ def residuals(fit: Result, *, seed: int = 1) -> Study:
         shown=["residuals_summary"],
         lines=lines,
         facts={"seed": seed},
-        problems=problems_of("The fit", fit),
+        problems=base_problems(fit),
         fingerprint=fit.attrs["fingerprint"],
     )
 

@@ -20,6 +20,7 @@ from bam_pymc.diagnostics.residual_tables import bam_sdnr, weight_name
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.estimation.objective import Objective
 from bam_pymc.model import Model
+from bam_pymc.notices import Notice, warning
 from bam_pymc.results.study import Study
 from bam_pymc.runner import progress_bar
 
@@ -134,11 +135,17 @@ def reweight(
     }
     fit_table = refit_table(model, fits)
     fit_table.insert(0, "iteration", range(1, len(fits) + 1))
-    problems = [f"The last fit has not converged. {problem}" for problem in fits[-1].problems]
+    problems = [
+        warning("run.not_converged", f"The last fit has not converged. {problem}")
+        for problem in fits[-1].problems
+    ]
     if far:
         problems.append(
-            f"After {len(fits)} fit(s) the SDNR is not within {tolerance:g} of 1 for "
-            f"{', '.join(far)}. Allow more iterations, or hold or borrow those weights."
+            warning(
+                "reweight.unsettled",
+                f"After {len(fits)} fit(s) the SDNR is not within {tolerance:g} of 1 for "
+                f"{', '.join(far)}. Allow more iterations, or hold or borrow those weights.",
+            )
         )
     lines = [f"After {len(fits)} fit(s), every reweighted SDNR is within {tolerance:g} of 1."]
     facts: dict[str, Any] = {"method": method, "rule": rule, "tolerance": tolerance}
@@ -238,13 +245,20 @@ def _plan(
     return plan
 
 
-def _cautions(model: Model, fits: list[Refit]) -> list[str]:
+def _cautions(model: Model, fits: list[Refit]) -> list[Notice]:
     cautions = []
     if failed := [str(i) for i, fit in enumerate(fits[:-1], 1) if fit.problems]:
-        cautions.append(f"The fit did not converge in iteration {', '.join(failed)}.")
+        cautions.append(
+            warning(
+                "run.not_converged", f"The fit did not converge in iteration {', '.join(failed)}."
+            )
+        )
     if model.settings.likelihood.cv_as_sd:
         cautions.append(
-            "Index SDNRs use CV / weight, as BAM's do, although with cv_as_sd the likelihood "
-            "uses CV / sqrt(weight)."
+            warning(
+                "reweight.cv_as_sd",
+                "Index SDNRs use CV / weight, as BAM's do, although with cv_as_sd the likelihood "
+                "uses CV / sqrt(weight).",
+            )
         )
     return cautions

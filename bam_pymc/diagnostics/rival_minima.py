@@ -9,10 +9,12 @@ from threadpoolctl import threadpool_limits
 from bam_pymc.code_identity import results_hash
 from bam_pymc.diagnostics import refits
 from bam_pymc.diagnostics.refits import Refit
+from bam_pymc.estimation.base_run import base_problems
 from bam_pymc.estimation.fitting import warm_start
 from bam_pymc.estimation.minima import RIVAL, other_minima
 from bam_pymc.estimation.objective import Objective
 from bam_pymc.model import Model
+from bam_pymc.notices import Notice, warning
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 
@@ -29,8 +31,8 @@ class Rivals:
     table: pd.DataFrame
     starts: int
     converged: int
-    problems: list[str]
-    cautions: list[str]
+    problems: list[Notice]
+    cautions: list[Notice]
 
 
 def rivals_of(model: Model, fit: Result, seed: int = 1) -> Rivals:
@@ -57,11 +59,15 @@ def rivals_of(model: Model, fit: Result, seed: int = 1) -> Rivals:
         beaten = (material & lower).any()
         (rivals.problems if beaten else rivals.cautions).append(_warning(table.iloc[0], listed))
     if not converged:
-        rivals.cautions.append("No search for other minima converged, so none is ruled out.")
+        rivals.cautions.append(
+            warning(
+                "minima.no_search", "No search for other minima converged, so none is ruled out."
+            )
+        )
     return rivals
 
 
-def _warning(own: pd.Series, others: pd.DataFrame) -> str:
+def _warning(own: pd.Series, others: pd.DataFrame) -> Notice:
     def status(row: pd.Series) -> str:
         if row[_STATUS].isna().all():
             return f"the last SSB is {row['ssb_current']:.4g}"
@@ -79,15 +85,17 @@ def _warning(own: pd.Series, others: pd.DataFrame) -> str:
         )
     if len(others) > _MOST_LISTED:
         parts.append(f"The table of minima has {len(others) - _MOST_LISTED} more.")
-    return " ".join(parts)
+    return warning("minima.rival", " ".join(parts))
 
 
 def minima_study(model: Model, base: Result, seed: int) -> Study:
-    """The search about a base fit. ``facts["lasting"]`` warns whatever rests on that fit."""
+    """The search about a base fit. Its own warnings pass to whatever rests on that fit."""
     rivals = rivals_of(model, base, seed)
     advice = " Standard errors and the posterior may cover only the fit's minimum. Run jitter."
     others = len(rivals.table) - 1
-    problems, cautions = ([text + advice for text in t] for t in (rivals.problems, rivals.cautions))
+    problems, cautions = (
+        [n.reworded(n + advice) for n in t] for t in (rivals.problems, rivals.cautions)
+    )
     return Study.of(
         model,
         "minima",
@@ -99,7 +107,7 @@ def minima_study(model: Model, base: Result, seed: int) -> Study:
             f"{others or 'no'} other {'minima' if others > 1 else 'minimum'} below the fit's "
             f"objective plus {RIVAL:g}. A short search can miss one."
         ],
-        facts={"seed": seed, "code": results_hash(), "lasting": [*problems, *cautions]},
-        problems=[*refits.problems_of("The base fit", base), *problems],
+        facts={"seed": seed, "code": results_hash()},
+        problems=[*base_problems(base), *problems],
         cautions=cautions,
     )

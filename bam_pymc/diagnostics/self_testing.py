@@ -11,9 +11,11 @@ from bam_pymc.counts import require_count
 from bam_pymc.diagnostics import refits
 from bam_pymc.diagnostics.refits import Refitter
 from bam_pymc.errors import InputError
+from bam_pymc.estimation.base_run import base_problems
 from bam_pymc.estimation.fitting import checked_base, fit_result, warm_start
 from bam_pymc.estimation.simulation import draw_observations, simulation_cautions
 from bam_pymc.model import Model
+from bam_pymc.notices import warning
 from bam_pymc.results import estimates
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
@@ -105,13 +107,21 @@ def self_test(
         lines.append(
             f"Coverage is of {100 * level:g}% intervals; its standard error is about {noise:.2f}."
         )
-    problems, cautions = refits.problems_of("The base fit", base), simulation_cautions(model, base)
+    problems, cautions = base_problems(base), simulation_cautions(model, base)
     if failed:
-        text = f"{failed} refit(s) did not converge and are left out of bias and coverage."
+        text = warning(
+            "replicates.failed",
+            f"{failed} refit(s) did not converge and are left out of bias and coverage.",
+        )
         (problems if failed > MAX_FAILED * replicates else cautions).append(text)
     for name, found in zip(summary["quantity"], summary["replicates"], strict=True):
         if found < count:
-            cautions.append(f"{name} does not exist in {count - found} of the converged refits.")
+            cautions.append(
+                warning(
+                    "replicates.missing",
+                    f"{name} does not exist in {count - found} of the converged refits.",
+                )
+            )
     tables = {
         "self_test": summary[shown],
         "self_test_parameters": parameters,

@@ -1,9 +1,10 @@
-"""The base fit that a companion method is set beside."""
+"""The base fit that an analysis rests on, or is set beside."""
 
 from collections.abc import Iterable
 
 from bam_pymc.estimation.fitting import fit
 from bam_pymc.model import Model
+from bam_pymc.notices import Notice, inherited, warning
 from bam_pymc.results.identity import require_fit
 from bam_pymc.results.result import Result
 from bam_pymc.spec.switches import is_off
@@ -17,17 +18,20 @@ def matching_fit(model: Model, base: Result | None, progress: bool = False) -> R
     return base
 
 
-def base_problems(base: Result) -> list[str]:
-    """A warning if BAM's side of the comparison has not converged."""
+def base_problems(base: Result) -> list[Notice]:
+    """A warning if the fit that an analysis rests on has not converged."""
     if base.converged:
         return []
-    return [f"BAM's base fit, which this study draws on, has not converged. {base.warnings[0]}"]
+    return [inherited(f"The base fit has not converged. {base.warnings[0]}")]
 
 
-def still_used(model: Model, sources: Iterable[str]) -> list[str]:
+def still_used(model: Model, sources: Iterable[str]) -> list[Notice]:
     """A warning for each source that a companion uses, although BAM's side has it switched off."""
     return [
-        f"{name} is used here, although its multiplier of 0 takes it out of BAM's fit."
+        warning(
+            "companion.switched_off",
+            f"{name} is used here, although its multiplier of 0 takes it out of BAM's fit.",
+        )
         for name in sources
         if is_off(model.settings, name)
     ]

@@ -14,6 +14,7 @@ from bam_pymc.errors import InputError
 from bam_pymc.estimation import optimiser
 from bam_pymc.estimation.objective import Objective, Solution, Start
 from bam_pymc.model import Model
+from bam_pymc.notices import Notice, warning
 from bam_pymc.reference_points.benchmarks import curves, missing_reference, with_benchmarks
 from bam_pymc.results.datasets import labelled, observations
 from bam_pymc.results.identity import require_fit
@@ -64,7 +65,11 @@ def evaluate(model: Model, values: Mapping[str, Any]) -> Result:
     x, evaluator = objective.coordinates.encode(objective.checked(values)), objective.bind()
     point = optimiser.Optimum(x, *evaluator.value_and_gradient(x))
     solution = Solution(evaluator, x, np.ones(x.size, bool), point)
-    return fit_result(objective, solution, problems=["The values were given, not fitted."])
+    return fit_result(
+        objective,
+        solution,
+        problems=[warning("fit.not_fitted", "The values were given, not fitted.")],
+    )
 
 
 def checked_base(model: Model, base: Result | None, progress: bool = False) -> Result:
@@ -85,7 +90,7 @@ def warm_start(model: Model, base: Result) -> Start:
         return Start.at(optimum["x"].values, optimum["hessian"].values)
 
 
-def verdict(objective: Objective, solution: Solution) -> list[str]:
+def verdict(objective: Objective, solution: Solution) -> list[Notice]:
     """Why a solution has not converged: nothing if it has. Its Hessian counts if it has one."""
     optimum, names = solution.optimum, objective.coordinates.names[solution.free]
     if optimum.max_gradient == np.inf:
@@ -95,18 +100,24 @@ def verdict(objective: Objective, solution: Solution) -> list[str]:
             if bad
             else "The gradient is not finite"
         )
-        return [f"{where}. Check those data and the start values."]
+        return [warning("fit.not_finite", f"{where}. Check those data and the start values.")]
     problems = []
     if optimum.max_gradient > optimiser.GRADIENT_LIMIT:
         problems.append(
-            f"The largest gradient is {optimum.max_gradient:.2g}, for "
-            f"{names[np.abs(optimum.gradient).argmax()]}; the limit is "
-            f"{optimiser.GRADIENT_LIMIT:g}. Try other start values, or a prior on it."
+            warning(
+                "fit.gradient",
+                f"The largest gradient is {optimum.max_gradient:.2g}, for "
+                f"{names[np.abs(optimum.gradient).argmax()]}; the limit is "
+                f"{optimiser.GRADIENT_LIMIT:g}. Try other start values, or a prior on it.",
+            )
         )
     if optimum.hessian is not None and (flat := optimiser.unidentified(optimum.hessian)).any():
         problems.append(
-            "The Hessian is not positive definite: the data do not identify "
-            f"{_listed(names[flat])}. Fix such a parameter, or give it a prior."
+            warning(
+                "fit.hessian",
+                "The Hessian is not positive definite: the data do not identify "
+                f"{_listed(names[flat])}. Fix such a parameter, or give it a prior.",
+            )
         )
     return problems
 
@@ -120,7 +131,7 @@ def fit_result(
     objective: Objective,
     solution: Solution,
     began: float | None = None,
-    problems: list[str] | None = None,
+    problems: list[Notice] | None = None,
 ) -> Result:
     """The result for a solution, with standard errors if it converged and has a Hessian."""
     model, coordinates, optimum = objective.model, objective.coordinates, solution.optimum
@@ -157,12 +168,12 @@ def fit_result(
             )
     finite = np.isfinite(optimum.value)
     cautions = missing_reference(model, moved["f_ref"][:1]) if finite else []
-    for flag, text in (
-        ("at bound", "Estimated at a bound"),
-        ("unidentified", "Not identified within their bounds"),
-    ):
-        if names := [name for name in flags if flags[name] == flag]:
-            cautions.append(f"{text}: {_listed(names)}.")
+    if names := _listed(name for name in flags if flags[name] == "at bound"):
+        cautions.append(warning("fit.at_bound", f"Estimated at a bound: {names}."))
+    if names := _listed(name for name in flags if flags[name] == "unidentified"):
+        cautions.append(
+            warning("fit.unidentified", f"Not identified within their bounds: {names}.")
+        )
 
     components = solution.components
     state = xr.Dataset(

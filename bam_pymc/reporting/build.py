@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
+from bam_pymc.notices import warning
 from bam_pymc.own_process import spare_imports
 from bam_pymc.reporting import page
 from bam_pymc.reporting.blocks import Plot
@@ -67,7 +68,7 @@ def write(contents: Contents, progress: bool, processes: int | None = 1) -> Path
         drawn = run_tasks(_drawn, plots, range(len(plots)), label="Figures", workers=workers)
         for plot, parts in zip(plots, drawn, strict=True):
             plot.address, plot.inches, plot.failure = parts
-        contents.notices += [plot.failure for plot in plots if plot.failure]
+        contents.notices += [warning("report.figure", p.failure) for p in plots if p.failure]
         with progress_bar("Report", None, progress), together():
             write_file(path, page.render(contents, sections, WORKBOOK))
             write_workbook(contents, sheets(contents), contents.folder / WORKBOOK)

@@ -1,6 +1,5 @@
 """What an output folder holds: the results and studies that belong together."""
 
-import json
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -9,11 +8,13 @@ import numpy as np
 
 from bam_pymc.diagnostics.residual_tables import residuals
 from bam_pymc.errors import InputError
+from bam_pymc.notices import INHERITED, Notice, warning
 from bam_pymc.results import estimates
 from bam_pymc.results.description import KINDS
 from bam_pymc.results.identity import fingerprints
 from bam_pymc.results.result import Result, load_result
 from bam_pymc.results.study import SUFFIX, Study, load_study
+from bam_pymc.results.tree import saved_notices
 from bam_pymc.spec.caveats import joined
 from bam_pymc.uncertainty.comparison import unlike_inputs
 
@@ -25,7 +26,7 @@ _MOST_CAUTIONS = 3
 class Contents:
     """Results by kind and studies by file name, all of one model and its data.
 
-    ``notices`` name the files that were left out, and other doubts about the folder as a whole.
+    ``notices`` name the files that were left out, and other warnings about the folder as a whole.
     ``aliases`` are all the hashes that stand for the model.
     """
 
@@ -35,7 +36,7 @@ class Contents:
     fingerprint: str
     results: dict[str, Result] = field(default_factory=dict)
     studies: dict[str, Study] = field(default_factory=dict)
-    notices: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
     aliases: set[str] = field(default_factory=set)
 
     @property
@@ -56,26 +57,26 @@ class Contents:
         return next(iter(self.of_kind("residuals")), None) or residuals(self.results["fit"])
 
     def alerts(self, brief: bool = False) -> tuple[list[str], list[str]]:
-        """Why parts have not converged; then the cautions. Each says which parts it is about.
+        """Why parts have not converged; then the other warnings. Each says which parts it is about.
 
-        With ``brief``, a study's many cautions give way to its first and a count of the rest.
+        With ``brief``, a study's many warnings give way to its first and a count of the rest.
         """
-        problems: list[str] = []
+        problems: list[Notice] = []
         about: dict[str, list[str]] = {}
-        first = [result.warnings[0] for result in self.results.values() if not result.converged]
+        shown = not all(result.converged for result in self.results.values())
         inheriting = []
         for title, part in self.parts():
-            own = part.cautions if isinstance(part, Study) else json.loads(part.attrs["cautions"])
-            for text in (text for text in part.warnings if text not in own):
-                if isinstance(part, Study) and any(text.endswith(cause) for cause in first):
+            own = part.cautions if isinstance(part, Study) else saved_notices(part, "cautions")
+            for notice in part.warnings[: len(part.warnings) - len(own)]:
+                if shown and notice.kind == INHERITED:
                     inheriting.append(title)
                 else:
-                    problems.append(f"{title}: {text}")
+                    problems.append(f"{title}: {notice}")
             if brief and isinstance(part, Study) and len(own) > _MOST_CAUTIONS:
-                own = [f"{own[0]} Its section has {len(own) - 1} more cautions."]
+                own = [own[0].reworded(f"{own[0]} Its section has {len(own) - 1} more warnings.")]
             for text in own:
                 about.setdefault(text, []).append(title)
-        cautions = self.notices + [f"{'; '.join(t)}: {text}" for text, t in about.items()]
+        cautions = [*self.notices, *(f"{'; '.join(t)}: {text}" for text, t in about.items())]
         if inheriting:
             titles = ", ".join(f"'{title}'" for title in dict.fromkeys(inheriting))
             problems.append(f"These studies rest on the above: {titles}.")
@@ -113,13 +114,21 @@ def collect(folder: str | Path) -> Contents:
     for name, part in found.items():
         if _origin(part)[2] not in ("", *contents.aliases):
             contents.notices.append(
-                f"{name} is left out: its model or data differ from those of {leader}. "
-                "Run that analysis again to include it."
+                warning(
+                    "report.left_out",
+                    f"{name} is left out: its model or data differ from those of {leader}. "
+                    "Run that analysis again to include it.",
+                )
             )
         elif isinstance(part, Result):
             contents.results[part.kind] = part
         elif part.kind == "comparison" and _outdated(part, contents.results):
-            contents.notices.append(f"{name} is left out: it compares other draws than those here.")
+            contents.notices.append(
+                warning(
+                    "report.left_out",
+                    f"{name} is left out: it compares other draws than those here.",
+                )
+            )
         else:
             contents.studies[name] = part
     contents.caveat = joined([contents.caveat, *(_origin(p)[1] for _, p in contents.parts())])

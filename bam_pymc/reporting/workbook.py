@@ -72,9 +72,9 @@ def write_workbook(contents: Contents, sheets: Iterable[Sheet], path: Path) -> N
     problems, cautions = contents.alerts()
     notes = {
         "Model": [contents.title],
-        "Caveat": [contents.caveat],
+        "Note": [contents.caveat],
         "NOT CONVERGED": problems,
-        "Caution": cautions,
+        "Warning": cautions,
         "Fingerprint": [contents.fingerprint],
     }
     for label, texts in notes.items():

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from bam_pymc.estimation.optimiser import GRADIENT_LIMIT
+from bam_pymc.notices import Notice, warning
 from bam_pymc.results.result import Result
 from bam_pymc.summary import number
 from bam_pymc.surplus_production.formulation import SCALARS
@@ -115,17 +116,23 @@ def profile_table(problem: Problem, best: Point, profiles: dict[str, list[Point]
     return pd.DataFrame(rows, columns=["held", "objective", *_PROFILED, "allowed", "converged"])
 
 
-def failures(best: Point) -> list[str]:
+def failures(best: Point) -> list[Notice]:
     """Why the least-squares fit has not converged: nothing if it has."""
     if not best.feasible:
         return [
-            "No stock within the bounds can give these yields. Raise the bounds of MSY or K, or "
-            "free a fixed parameter."
+            warning(
+                "production.infeasible",
+                "No stock within the bounds can give these yields. Raise the bounds of MSY or K, "
+                "or free a fixed parameter.",
+            )
         ]
     if not best.converged:
         return [
-            f"The largest gradient is {best.max_gradient:.2g}; the limit is {GRADIENT_LIMIT:g}. "
-            "Narrow the bounds of MSY and K, or fix b1_over_k."
+            warning(
+                "fit.gradient",
+                f"The largest gradient is {best.max_gradient:.2g}; the limit is "
+                f"{GRADIENT_LIMIT:g}. Narrow the bounds of MSY and K, or fix b1_over_k.",
+            )
         ]
     return []
 
@@ -136,12 +143,12 @@ def _range(values: pd.Series) -> str:
 
 def identification(
     problem: Problem, best: Point, profile: pd.DataFrame
-) -> tuple[dict[str, str], list[str]]:
+) -> tuple[dict[str, str], list[Notice]]:
     """Flags by parameter, and cautions: what is at a bound, on a ridge, or implausible."""
     limits, units = np.exp(problem.limits(best.backward)), problem.series.units
     flags = {name: "fixed" for name in _LABELS if not np.ptp(limits[list(_LABELS).index(name)])}
     flags |= {"b1_over_k": "fixed"} if problem.options.b1_over_k else {}
-    cautions: list[str] = []
+    cautions: list[Notice] = []
     if not best.feasible:
         return flags, cautions
     for row, (name, label) in enumerate(_LABELS.items()):
@@ -152,8 +159,12 @@ def identification(
             side = int(best.x[row] > np.log(limits[row]).mean())
             flags[name] = "at bound"
             cautions.append(
-                f"{label} is at its {('lower', 'upper')[side]} bound, {number(limits[row, side])} "
-                f"{units}: the bound sets this estimate, not the data."
+                warning(
+                    "fit.at_bound",
+                    f"{label} is at its {('lower', 'upper')[side]} bound, "
+                    f"{number(limits[row, side])} {units}: the bound sets this estimate, not the "
+                    "data.",
+                )
             )
         if name in flags and flags[name] == "fixed":
             continue
@@ -166,26 +177,44 @@ def identification(
                     f"(objective {_range(allowed['objective'])}), with F/Fmsy "
                     f"{_range(allowed['f_status'])} and B/Bmsy {_range(allowed['b_status'])}"
                 )
-            cautions.append(f"{text}. See the table production_profile.")
+            cautions.append(
+                warning("fit.unidentified", f"{text}. See the table production_profile.")
+            )
     if best.at_bound[2]:
         name, end = ("b_status", "final") if best.backward else ("b1_over_k", "first-year")
         flags[name] = "at bound"
-        cautions.append(f"The {end} B/K is at a bound, {np.exp(best.x[2]):.2g}.")
+        cautions.append(
+            warning("fit.at_bound", f"The {end} B/K is at a bound, {np.exp(best.x[2]):.2g}.")
+        )
     if best.strained:
         cautions.append(
-            "F is at its limit: in some year the yield is about the most that any F could take."
+            warning(
+                "production.implausible",
+                "F is at its limit: in some year the yield is about the most that any F could "
+                "take.",
+            )
         )
     b1, fmsy = float(best.outputs["b1_over_k"]), float(best.outputs["fmsy"])
     if b1 < LOW_B1 and "b1_over_k" not in flags:
         cautions.append(
-            f"B1/K is {b1:.2g}, so the stock was nearly gone before the first year. If that is not "
-            "credible, fix b1_over_k."
+            warning(
+                "production.implausible",
+                f"B1/K is {b1:.2g}, so the stock was nearly gone before the first year. If that "
+                "is not credible, fix b1_over_k.",
+            )
         )
     if not PLAUSIBLE_FMSY[0] <= fmsy <= PLAUSIBLE_FMSY[1]:
-        cautions.append(f"Fmsy is {fmsy:.2g} a year, which few stocks could have.")
+        cautions.append(
+            warning(
+                "production.implausible", f"Fmsy is {fmsy:.2g} a year, which few stocks could have."
+            )
+        )
     seen = best.outputs["mean_biomass"][problem.series.row]
     if (contrast := seen.max() / seen.min()) < LOW_CONTRAST:
         cautions.append(
-            f"There is little contrast: while the indices run, B varies by {contrast - 1:.0%}."
+            warning(
+                "production.contrast",
+                f"There is little contrast: while the indices run, B varies by {contrast - 1:.0%}.",
+            )
         )
     return flags, cautions

@@ -8,6 +8,7 @@ import xarray as xr
 from scipy.special import logit, ndtr, ndtri
 
 from bam_pymc.estimation.optimiser import Function
+from bam_pymc.notices import Notice
 from bam_pymc.runner import Workers, run_tasks
 from bam_pymc.surplus_production.formulation import SCALARS, VARIABLES
 from bam_pymc.surplus_production.problem import Problem
@@ -81,7 +82,7 @@ def _log_density(problem: Problem, backward: bool) -> Function:
 
 def posterior(
     problem: Problem, best: Point, draws: int, chains: int, seed: int, workers: Workers
-) -> tuple[dict[str, xr.Dataset], dict[str, float], list[str]]:
+) -> tuple[dict[str, xr.Dataset], dict[str, float], list[Notice]]:
     """The groups ``posterior`` and ``sample_stats``, their diagnostics, and what failed."""
     from bam_pymc.uncertainty import nuts
     from bam_pymc.uncertainty.geometry.target import Target

@@ -11,6 +11,7 @@ from bam_pymc.counts import require_count, require_sampling
 from bam_pymc.errors import InputError
 from bam_pymc.estimation.base_run import base_problems, matching_fit, still_used
 from bam_pymc.model import Model
+from bam_pymc.notices import warning
 from bam_pymc.results.files import write_json
 from bam_pymc.results.result import Result, new_result
 from bam_pymc.results.study import SUFFIX, Study
@@ -162,16 +163,26 @@ def production(
         facts["bootstrap_seconds"] = time.perf_counter() - began
         lines.append(f"{level:.0%} intervals from the {kept} of {trials} trials that converged.")
         if kept < (1 - MAX_LOST) * trials:
-            problems.append(f"{trials - kept} of {trials} bootstrap trials did not converge.")
+            problems.append(
+                warning(
+                    "mcb.failed", f"{trials - kept} of {trials} bootstrap trials did not converge."
+                )
+            )
         if limited:
             cautions.append(
-                f"{limited} of {kept} trials end at a bound. They are kept, so the intervals "
-                "depend on the bounds."
+                warning(
+                    "mcb.at_bound",
+                    f"{limited} of {kept} trials end at a bound. They are kept, so the intervals "
+                    "depend on the bounds.",
+                )
             )
         if best.limited:
             cautions.append(
-                "As the fit is at a bound, the percentile intervals understate its uncertainty, "
-                "and there are no bias-corrected ones."
+                warning(
+                    "production.intervals",
+                    "As the fit is at a bound, the percentile intervals understate its "
+                    "uncertainty, and there are no bias-corrected ones.",
+                )
             )
     if nuts and best.converged:
         sampled, diagnostics, failed = resampling.posterior(

@@ -8,10 +8,11 @@ import xarray as xr
 
 from bam_pymc.errors import InputError
 from bam_pymc.model import Model
+from bam_pymc.notices import Notice, inherited, warning
 from bam_pymc.results import estimates
 from bam_pymc.results.description import KINDS
 from bam_pymc.results.identity import same_model
-from bam_pymc.results.result import EXTENDED, Result
+from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.spec.caveats import joined
 from bam_pymc.spec.variables import BENCHMARKS, MANAGEMENT, TIME_SERIES
@@ -82,7 +83,12 @@ def compare(*given: Result | xr.DataTree, level: float = 0.9, model: Model | Non
     draws = {kind: estimates.draw_count(r) for kind, r in by_kind.items() if kind != "fit"}
     tables, explained = {"comparison": table, "comparison_summary": headline}, list[str]()
     if "cut" in by_kind and (obstacle := _obstacle_to_gap(by_kind)):
-        cautions.append(f"The gap between the posterior and MCB is not explained: {obstacle}.")
+        cautions.append(
+            warning(
+                "comparison.gap",
+                f"The gap between the posterior and MCB is not explained: {obstacle}.",
+            )
+        )
     elif "cut" in by_kind:
         tables["comparison_gap"] = gap_table([by_kind[kind] for kind in _STEPS], level)
         explained = gap_lines(tables["comparison_gap"], level)
@@ -96,7 +102,11 @@ def compare(*given: Result | xr.DataTree, level: float = 0.9, model: Model | Non
             *explained,
         ],
         facts={"level": level, "draws": draws} | ({"gap": explained} if explained else {}),
-        problems=[f"{KINDS[r.kind]}: {r.warnings[0]}" for r in by_kind.values() if not r.converged],
+        problems=[
+            inherited(f"{KINDS[r.kind]}: {r.warnings[0]}")
+            for r in by_kind.values()
+            if not r.converged
+        ],
         cautions=[*cautions, *dict.fromkeys(text for r in results for text in r.model.spec.doubts)],
         model_name=results[0].attrs["title"],
         caveat=joined(result.attrs["caveat"] for result in results),
@@ -120,19 +130,22 @@ def _is_ours(result: object) -> TypeGuard[Result]:
 
 
 def _model_of(given: tuple[object, ...]) -> Model:
-    known = [r for r in given if _is_ours(r) and EXTENDED not in r.warnings]
+    known = [r for r in given if _is_ours(r) and "additions" not in r.attrs]
     if not known:
         raise InputError("compare", "model", "give the model whose to_pymc() the trace is of")
     return known[0].model
 
 
-def unlike_inputs(posterior: Result, mcb: Result) -> list[str]:
+def unlike_inputs(posterior: Result, mcb: Result) -> list[Notice]:
     """Cautions if a posterior and an ensemble do not start from the same uncertain inputs."""
     if not posterior.attrs["uncertain"]:
         varied = mcb.spec.references.uncertain
-        return ["The posterior holds the uncertain inputs fixed and MCB varies them."] * bool(
-            varied
-        )
+        return [
+            warning(
+                "comparison.inputs",
+                "The posterior holds the uncertain inputs fixed and MCB varies them.",
+            )
+        ] * bool(varied)
     ours, theirs = (
         {
             n: (d.family, d.shape, d.support, spec.joint.ties(n))
@@ -142,15 +155,18 @@ def unlike_inputs(posterior: Result, mcb: Result) -> list[str]:
     )
     names = [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
     text = "The posterior and MCB are not like for like: they differ in the uncertain inputs"
-    return [f"{text} {', '.join(names)}."] if names else []
+    return [warning("comparison.inputs", f"{text} {', '.join(names)}.")] if names else []
 
 
-def _reasons(posterior: Result, mcb: Result) -> list[str]:
+def _reasons(posterior: Result, mcb: Result) -> list[Notice]:
     """Cautions that name the chief reasons, if there are any, for the posterior to leave MCB."""
     cautions = unlike_inputs(posterior, mcb)
     if mcb.attrs.get("filtered"):
         cautions.append(
-            "MCB leaves out the trials that fail [mcb.keep], and NUTS has no such filter."
+            warning(
+                "comparison.filters",
+                "MCB leaves out the trials that fail [mcb.keep], and NUTS has no such filter.",
+            )
         )
     table = beside_priors(posterior, 0.9)
     moves = [
@@ -163,7 +179,7 @@ def _reasons(posterior: Result, mcb: Result) -> list[str]:
         priors = added_priors(posterior)
         cause = f"The added priors ({', '.join(priors)}) and the data" if priors else "The data"
         text = "move the medians of some uncertain inputs, which MCB does not allow"
-        cautions.append(f"{cause} {text}: {', '.join(moves)}.")
+        cautions.append(warning("comparison.moved", f"{cause} {text}: {', '.join(moves)}."))
     return cautions
 
 

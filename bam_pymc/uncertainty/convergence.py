@@ -7,6 +7,8 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import ndtri
 
+from bam_pymc.notices import Notice, warning
+
 MAX_RHAT = 1.01
 MIN_ESS = 400
 MAX_DIVERGENT = 0.005
@@ -20,8 +22,8 @@ class Verdict:
     """The worst value of each diagnostic, why the chains are unusable (if so), and cautions."""
 
     facts: dict[str, float]
-    problems: list[str]
-    cautions: list[str]
+    problems: list[Notice]
+    cautions: list[Notice]
 
 
 def _halves(draws: np.ndarray) -> np.ndarray:
@@ -124,35 +126,53 @@ def judge(variables: Mapping[str, np.ndarray], statistics: Mapping[str, np.ndarr
     checks = [
         (
             rhat[worst] > MAX_RHAT,
-            f"R-hat is {rhat[worst]:.3f} for {names[worst]}, over {MAX_RHAT}: the chains "
-            "disagree. Raise --draws; if that does not help, look for two modes in its trace.",
+            warning(
+                "nuts.r_hat",
+                f"R-hat is {rhat[worst]:.3f} for {names[worst]}, over {MAX_RHAT}: the chains "
+                "disagree. Raise --draws; if that does not help, look for two modes in its trace.",
+            ),
         ),
         (
             bulk[fewest] < MIN_ESS,
-            f"Bulk ESS is {bulk[fewest]:.0f} for {names[fewest]}, under {MIN_ESS}: the draws "
-            "are unusable as they stand. Raise --draws.",
+            warning(
+                "nuts.ess",
+                f"Bulk ESS is {bulk[fewest]:.0f} for {names[fewest]}, under {MIN_ESS}: the draws "
+                "are unusable as they stand. Raise --draws.",
+            ),
         ),
         (
             divergences >= MAX_DIVERGENT * total,
-            f"{divergences} of {total} draws diverged, so the posterior may be biased. Raise "
-            "--target-accept, or tighten the priors of poorly informed parameters.",
+            warning(
+                "nuts.divergences",
+                f"{divergences} of {total} draws diverged, so the posterior may be biased. Raise "
+                "--target-accept, or tighten the priors of poorly informed parameters.",
+            ),
         ),
         (
             saturated > MAX_SATURATED,
-            f"{saturated:.0%} of draws reached the largest tree depth. Raise --max-depth, or give "
-            "priors to poorly informed parameters.",
+            warning(
+                "nuts.depth",
+                f"{saturated:.0%} of draws reached the largest tree depth. Raise --max-depth, or "
+                "give priors to poorly informed parameters.",
+            ),
         ),
         (
             bfmi < MIN_BFMI,
-            f"BFMI is {bfmi:.2f}, under {MIN_BFMI}: the chains explore the tails poorly. Try "
-            "fixing a variance such as recruitment.sigma, or tightening its prior.",
+            warning(
+                "nuts.bfmi",
+                f"BFMI is {bfmi:.2f}, under {MIN_BFMI}: the chains explore the tails poorly. Try "
+                "fixing a variance such as recruitment.sigma, or tightening its prior.",
+            ),
         ),
     ]
     problems, cautions = [text for failed, text in checks if failed], []
     if not problems and tail[thinnest] < MIN_ESS:
         cautions.append(
-            f"Tail ESS is {tail[thinnest]:.0f} for {names[thinnest]}, so the ends of its interval "
-            "are imprecise. Raise --draws."
+            warning(
+                "nuts.tail_ess",
+                f"Tail ESS is {tail[thinnest]:.0f} for {names[thinnest]}, so the ends of its "
+                "interval are imprecise. Raise --draws.",
+            )
         )
     facts = {
         "max_rhat": float(rhat[worst]),

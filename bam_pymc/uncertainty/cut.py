@@ -11,6 +11,7 @@ from bam_pymc.counts import require_count
 from bam_pymc.errors import InputError
 from bam_pymc.estimation.fitting import checked_base
 from bam_pymc.model import Model
+from bam_pymc.notices import warning
 from bam_pymc.reference_points.benchmarks import missing_reference
 from bam_pymc.results.datasets import labelled
 from bam_pymc.results.result import Result, new_result
@@ -147,24 +148,36 @@ def judge(
             drifts[name] = abs(moves.mean())
     fewest, worst = min(sizes, key=sizes.__getitem__), max(drifts, key=drifts.__getitem__)
     size, divergences = round(sizes[fewest]), int(diverging.sum())
-    text = f"{lost} of {chains + lost} chains could not run, and their inputs are left out."
+    text = warning(
+        "cut.lost",
+        f"{lost} of {chains + lost} chains could not run, and their inputs are left out.",
+    )
     checks = [
         (
             size < convergence.MIN_ESS,
-            f"ESS is {size} for {fewest or 'every quantity'}, under {convergence.MIN_ESS}. "
-            "Raise --chains.",
+            warning(
+                "nuts.ess",
+                f"ESS is {size} for {fewest or 'every quantity'}, under {convergence.MIN_ESS}. "
+                "Raise --chains.",
+            ),
         ),
         (
             drifts[worst] > MAX_DRIFT,
-            f"The chains still drift, by {drifts[worst]:.2f} SD in {worst}. Raise --draws.",
+            warning(
+                "cut.drift",
+                f"The chains still drift, by {drifts[worst]:.2f} SD in {worst}. Raise --draws.",
+            ),
         ),
         (
             divergences >= convergence.MAX_DIVERGENT * diverging.size,
-            f"{divergences} of {diverging.size} draws diverged, so the draws may be biased. "
-            "Tighten the priors of poorly informed parameters.",
+            warning(
+                "nuts.divergences",
+                f"{divergences} of {diverging.size} draws diverged, so the draws may be biased. "
+                "Tighten the priors of poorly informed parameters.",
+            ),
         ),
         (lost > MAX_LOST * (chains + lost), text),
     ]
-    problems = [message for failed, message in checks if failed]
+    problems = [notice for failed, notice in checks if failed]
     facts: dict[str, float] = {"min_ess": size, "divergences": divergences, "draws": diverging.size}
     return convergence.Verdict(facts, problems, [text] if lost and text not in problems else [])

@@ -17,6 +17,7 @@ from bam_pymc.counts import require_count
 from bam_pymc.estimation.fitting import checked_base
 from bam_pymc.estimation.minima import SAME_MINIMUM
 from bam_pymc.model import Model
+from bam_pymc.notices import Notice, warning
 from bam_pymc.reference_points.benchmarks import missing_reference, with_benchmarks
 from bam_pymc.results.datasets import labelled
 from bam_pymc.results.result import Result, new_result
@@ -177,28 +178,32 @@ def _running_errors(arrays: dict[str, np.ndarray], kept: np.ndarray) -> xr.Datas
 
 def _judge(
     stats: dict[str, np.ndarray], running: xr.Dataset, starts: str
-) -> tuple[list[str], list[str]]:
-    problems: list[str] = []
-    cautions: list[str] = []
+) -> tuple[list[Notice], list[Notice]]:
+    problems: list[Notice] = []
+    cautions: list[Notice] = []
     total, kept, converged = len(stats["kept"]), stats["kept"].sum(), stats["converged"].sum()
     if converged < total:
-        text = (
+        text = warning(
+            "mcb.failed",
             f"{total - converged} of {total} trials did not converge and are left out; "
-            "their reasons are saved."
+            "their reasons are saved.",
         )
         (problems if converged < MIN_CONVERGED * total else cautions).append(text)
     if kept < converged:
-        text = f"{converged - kept} of {total} trials fail the filters under [mcb]."
+        text = warning(
+            "mcb.filtered", f"{converged - kept} of {total} trials fail the filters under [mcb]."
+        )
         (cautions if kept else problems).append(text)
     gaps = (stats["objective"] - stats["cold_objective"])[:COLD_CHECKS]
     shifts = stats["cold_ssb_shift"][:COLD_CHECKS][gaps > SAME_MINIMUM]
     if shifts.size:
         cheaper = ' "basins" is much quicker, and often enough.' if starts == "warm" else ""
-        text = (
+        text = warning(
+            "mcb.cold_start",
             f"A cold start found a lower minimum than the warm start in {shifts.size} of "
             f"{len(gaps)} checked trials, by up to {np.nanmax(gaps):.2g}. That moves a year's SSB "
             f"by up to {shifts.max():.1%}. "
-            f'Set mcb.starts = "both", so that every trial keeps the lower of the two.{cheaper}'
+            f'Set mcb.starts = "both", so that every trial keeps the lower of the two.{cheaper}',
         )
         serious = (shifts > MAX_COLD_SHIFT).sum() > 0.25 * COLD_CHECKS
         (problems if serious else cautions).append(text)
@@ -206,15 +211,21 @@ def _judge(
     if len(bounded) > 0.05 * total:
         ((commonest, _),) = Counter(", ".join(bounded).split(", ")).most_common(1)
         cautions.append(
-            f"{len(bounded)} of {kept} kept trials have an estimate at a bound, most often "
-            f"{commonest}."
+            warning(
+                "mcb.at_bound",
+                f"{len(bounded)} of {kept} kept trials have an estimate at a bound, most often "
+                f"{commonest}.",
+            )
         )
     if kept:
         table = running.to_dataframe()
         drift = (table.iloc[len(table) // 2 :] / table.iloc[-1] - 1).abs().max().dropna()
         if kept < 100 or (drift > 0.1).any():
             cautions.append(
-                f"The standard errors have not settled to within 10% after {kept} trials. "
-                "Raise --trials."
+                warning(
+                    "mcb.unsettled",
+                    f"The standard errors have not settled to within 10% after {kept} trials. "
+                    "Raise --trials.",
+                )
             )
     return problems, cautions

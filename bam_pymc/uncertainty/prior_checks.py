@@ -6,6 +6,7 @@ import pandas as pd
 from bam_pymc.counts import require_count
 from bam_pymc.errors import InputError
 from bam_pymc.model import Model
+from bam_pymc.notices import Notice, warning
 from bam_pymc.results.study import Study
 from bam_pymc.spec.switches import is_zero
 from bam_pymc.spec.variables import MANAGEMENT, unknowns, variable_name
@@ -37,13 +38,14 @@ def flat_priors(model: Model) -> pd.DataFrame:
     return table.sort_values("orders_of_magnitude", ascending=False, ignore_index=True)
 
 
-def flat_caution(model: Model) -> list[str]:
+def flat_caution(model: Model) -> list[Notice]:
     """A sentence on the flat priors that make prior predictive draws meaningless, if any do."""
     named = [f"{row[0]} ({row[3]:.0f})" for row in flat_priors(model).to_numpy()]
-    text = (
+    text = warning(
+        "priors.flat",
         "Prior predictive draws are far wider than any belief, as these logs have flat priors "
         f"(over so many orders of magnitude): {', '.join(named)}. prior_check draws F from the "
-        "removals instead."
+        "removals instead.",
     )
     return [text] if named else []
 
@@ -103,8 +105,16 @@ def prior_check(
     )
     count, cautions = int(possible.sum()), flat_caution(model)
     if potentials := [*model.spec.additions.potentials]:
-        cautions.append(f"The draws leave out the added potentials: {', '.join(potentials)}.")
-    few = f"Only {count} draws can take the removals. Raise draws, or the bounds of log_r0."
+        cautions.append(
+            warning(
+                "priors.potentials",
+                f"The draws leave out the added potentials: {', '.join(potentials)}.",
+            )
+        )
+    few = warning(
+        "priors.few_draws",
+        f"Only {count} draws can take the removals. Raise draws, or the bounds of log_r0.",
+    )
     return Study.of(
         model,
         "prior_check",

@@ -11,6 +11,7 @@ import xarray as xr
 from bam_pymc.estimation.fitting import checked_base
 from bam_pymc.estimation.simulation import draw_observations
 from bam_pymc.model import Model
+from bam_pymc.notices import Notice, warning
 from bam_pymc.reference_points.benchmarks import missing_reference
 from bam_pymc.results.datasets import dataset, labelled, source_dims
 from bam_pymc.results.result import Result, new_result
@@ -121,13 +122,21 @@ def sample(
             groups |= _predictive(density, found.x, seed)
     cautions = verdict.cautions + missing_reference(model, arrays["f_ref"])
     if predictive and (improper := model.spec.additions.improper):
-        cautions.append(f"There are no prior draws, as {improper[0]} has a flat prior.")
+        cautions.append(
+            warning(
+                "priors.improper", f"There are no prior draws, as {improper[0]} has a flat prior."
+            )
+        )
     elif predictive:
         cautions += flat_caution(model)
     if uncertain and model.spec.held_by_nuts:
         cautions.append(
-            f"Held at the base run's value: {', '.join(model.spec.held_by_nuts)}. A weight on a "
-            "term is not a parameter of the model, so it has no posterior; only MCB varies it."
+            warning(
+                "nuts.held",
+                f"Held at the base run's value: {', '.join(model.spec.held_by_nuts)}. A weight on "
+                "a term is not a parameter of the model, so it has no posterior; only MCB varies "
+                "it.",
+            )
         )
     if uncertain:
         cautions += density.model.spec.joint.approximations()
@@ -151,17 +160,23 @@ def sample(
     )
 
 
-def prior_cautions(model: Model, uncertain: bool) -> list[str]:
+def prior_cautions(model: Model, uncertain: bool) -> list[Notice]:
     """What the reader of a posterior must know of its priors."""
     cautions = []
     if uncertain and not model.spec.references.uncertain:
         cautions.append(
-            "The model declares no uncertain inputs, so all fixed values are taken as exact."
+            warning(
+                "nuts.exact_inputs",
+                "The model declares no uncertain inputs, so all fixed values are taken as exact.",
+            )
         )
     if names := model.spec.nuts_priors:
         cautions.append(
-            f"The posterior has priors that the base run and MCB lack, on {', '.join(names)}. "
-            "They are under nuts_prior in the model file."
+            warning(
+                "nuts.own_priors",
+                f"The posterior has priors that the base run and MCB lack, on {', '.join(names)}. "
+                "They are under nuts_prior in the model file.",
+            )
         )
     return cautions
 

@@ -1,6 +1,5 @@
 """A folder's search for other minima, whose warnings pass to the results saved beside it."""
 
-import json
 from contextlib import suppress
 from pathlib import Path
 
@@ -8,13 +7,15 @@ from bam_pymc.errors import InputError
 from bam_pymc.results.result import Result
 from bam_pymc.results.stamps import of_this_code
 from bam_pymc.results.study import SUFFIX, Study, load_study
+from bam_pymc.results.tree import save_notices, saved_notices
 
 
 def add_warnings(result: Result, search: Study) -> bool:
     """Put a search's warnings first among a result's cautions, and say whether any was new."""
-    cautions = json.loads(result.attrs["cautions"])
-    new = [text for text in search.facts.get("lasting", []) if text not in cautions]
-    result.attrs["cautions"] = json.dumps([*new, *cautions])
+    cautions = saved_notices(result, "cautions")
+    given = {notice.kind for notice in cautions}
+    new = [n for n in search.warnings if n.kind.startswith("minima.") and n.kind not in given]
+    save_notices(result, cautions=[*new, *cautions])
     return bool(new)
 
 

@@ -20,9 +20,11 @@ from bam_pymc.diagnostics.coverage_study.replicates import (
 from bam_pymc.diagnostics.coverage_study.truths import Truths, true_model
 from bam_pymc.diagnostics.self_testing import MAX_FAILED
 from bam_pymc.errors import InputError, suggest
+from bam_pymc.estimation.base_run import base_problems
 from bam_pymc.estimation.fitting import checked_base, fit, warm_start
 from bam_pymc.estimation.simulation import simulation_cautions
 from bam_pymc.model import Model
+from bam_pymc.notices import Notice, warning
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.runner import Workers, progress_bar, run_tasks
@@ -139,8 +141,13 @@ def coverage(
     }
     problems, cautions = _losses(rows, replicates)
     if "posterior" in chosen and ess < ESS:
-        cautions.append(f"With an ESS under {ESS}, the posterior's intervals may be too narrow.")
-    problems += refits.problems_of("The base fit", base)
+        cautions.append(
+            warning(
+                "coverage.short_chains",
+                f"With an ESS under {ESS}, the posterior's intervals may be too narrow.",
+            )
+        )
+    problems += base_problems(base)
     if true is not model and not from_priors:
         problems += refits.problems_of("The true model's fit", true_fit)
     changes = {} if truth is None or isinstance(truth, Model) else dict(truth)
@@ -240,30 +247,40 @@ def _findings(table: pd.DataFrame, labels: Mapping[str, str], level: float) -> l
     return lines
 
 
-def _losses(rows: pd.DataFrame, count: int) -> tuple[list[str], list[str]]:
+def _losses(rows: pd.DataFrame, count: int) -> tuple[list[Notice], list[Notice]]:
     """Problems and cautions that count the replicates in which each method failed."""
-    problems, cautions = list[str](), list[str]()
+    problems, cautions = list[Notice](), list[Notice]()
     status = rows[rows["quantity"].isin(scores.EVENTS)]
     lost = status[~status["converged"] | (status["lower"].isna() & status["truth"].notna())]
     for method, own in lost.drop_duplicates(["method", "replicate"]).groupby("method", sort=False):
         commonest = own["problem"].mode()[0] or "Status has no interval."
         (problems if len(own) > MAX_FAILED * count else cautions).append(
-            f"In {len(own)} of {count} replicates {METHODS[str(method)]} failed or did not "
-            f'converge, as in "{commonest}" They are not in coverage, but coverage_of_all '
-            "counts them."
+            warning(
+                "replicates.failed",
+                f"In {len(own)} of {count} replicates {METHODS[str(method)]} failed or did not "
+                f'converge, as in "{commonest}" They are not in coverage, but coverage_of_all '
+                "counts them.",
+            )
         )
     return problems, cautions
 
 
-def _missing(table: pd.DataFrame) -> list[str]:
+def _missing(table: pd.DataFrame) -> list[Notice]:
     counts = table[table["quantity"].isin(scores.EVENTS)].groupby("quantity")["no_truth"].max()
-    return [f"{name} does not exist in {n} of the true stocks." for name, n in counts.items() if n]
+    return [
+        warning("replicates.missing", f"{name} does not exist in {n} of the true stocks.")
+        for name, n in counts.items()
+        if n
+    ]
 
 
-def _one_sided(status: pd.DataFrame) -> list[str]:
+def _one_sided(status: pd.DataFrame) -> list[Notice]:
     shares = status.groupby("event")["true_share"].mean()
     return [
-        f"The true stock was {'always' if share else 'never'} {_STATES[event]}, so these "
-        f"replicates say little about how well P({event}) is calibrated."
+        warning(
+            "coverage.one_sided",
+            f"The true stock was {'always' if share else 'never'} {_STATES[event]}, so these "
+            f"replicates say little about how well P({event}) is calibrated.",
+        )
         for event, share in shares[shares.isin([0, 1])].items()
     ]

@@ -11,6 +11,7 @@ from bam_pymc.diagnostics.sensitivity_sets import with_changes
 from bam_pymc.errors import InputError
 from bam_pymc.estimation.simulation import draw_observations
 from bam_pymc.model import Model
+from bam_pymc.notices import Notice, warning
 from bam_pymc.results.result import Result
 from bam_pymc.spec.layout import Inputs
 from bam_pymc.spec.variables import variable_name
@@ -45,7 +46,7 @@ class Truths:
 
     density: Density
     points: np.ndarray
-    cautions: list[str]
+    cautions: list[Notice]
 
     @classmethod
     def drawn(cls, model: Model, fit: Result | None, count: int, seed: int) -> Self:
@@ -65,7 +66,12 @@ class Truths:
             if np.abs(values[name]).max() > MAX_DEVIATION:
                 assert fit is not None
                 values[name][:] = fit["estimate"][name].values
-                cautions.append(f"{name} have next to no prior, so every truth keeps the fit's.")
+                cautions.append(
+                    warning(
+                        "coverage.held",
+                        f"{name} have next to no prior, so every truth keeps the fit's.",
+                    )
+                )
         return cls(density, density.points(values, (count,)), cautions)
 
     def values(self, number: int) -> dict[str, np.ndarray]:
