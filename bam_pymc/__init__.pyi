@@ -12,6 +12,7 @@ from .diagnostics import retrospective as retrospective
 from .diagnostics import reweight as reweight
 from .diagnostics import self_test as self_test
 from .diagnostics import sensitivity as sensitivity
+from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import InputError as InputError
 from .estimation.fitting import evaluate as evaluate
 from .estimation.fitting import fit as fit
@@ -20,7 +21,6 @@ from .model import Model as Model
 from .notices import Notice as Notice
 from .projections import project as project
 from .reporting import report as report
-from .results.result import ConvergenceWarning as ConvergenceWarning
 from .results.result import Result as Result
 from .results.result import load_result as load_result
 from .results.study import Study as Study

@@ -1,4 +1,4 @@
-"""The error that bad input raises."""
+"""The errors that bad input raises, and the warning that unconverged numbers raise."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -27,3 +27,7 @@ def suggest(name: str, known: Iterable[str]) -> str:
 
 class WriteError(InputError, OSError):
     """A file or folder that cannot be written. It can be caught as an ``OSError`` too."""
+
+
+class ConvergenceWarning(UserWarning):
+    """Numbers were taken from a fit or a chain that has not converged."""

@@ -25,7 +25,7 @@ from bam_pymc.cli import (
     uncertainty,
 )
 from bam_pymc.cli.common import BAD_INPUT, HELD
-from bam_pymc.errors import InputError
+from bam_pymc.errors import ConvergenceWarning, InputError
 
 app = typer.Typer(
     help="The Beaufort Assessment Model in PyMC.\n\n"
@@ -50,7 +50,7 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         with warnings.catch_warnings(), HELD:
             # The commands print the verdict themselves.
-            warnings.filterwarnings("ignore", message=".* has NOT converged")
+            warnings.simplefilter("ignore", ConvergenceWarning)
             app(arguments, prog_name="bam-pymc")
     except InputError as error:
         typer.echo(f"Error: {error}", err=True)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
+from bam_pymc.errors import ConvergenceWarning
 from bam_pymc.notices import warning
 from bam_pymc.own_process import spare_imports
 from bam_pymc.reporting import page
@@ -13,7 +14,6 @@ from bam_pymc.reporting.contents import Contents, collect
 from bam_pymc.reporting.sheets import sheets
 from bam_pymc.reporting.workbook import write_workbook
 from bam_pymc.results.inventory import PAGE, WORKBOOK
-from bam_pymc.results.result import ConvergenceWarning
 from bam_pymc.runner import Workers, progress_bar, run_tasks
 from bam_pymc.runner.local import usable_cores
 from bam_pymc.storage import locked, together, write_file

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bam_pymc.errors import InputError
+from bam_pymc.errors import ConvergenceWarning, InputError
 from bam_pymc.model import Model
 from bam_pymc.notices import Notice, warning
 from bam_pymc.results import estimates
@@ -30,10 +30,6 @@ FORMAT = 1
 EXTENDED = warning(
     "extensions", "The model has terms added in Python, which this result does not store."
 )
-
-
-class ConvergenceWarning(UserWarning):
-    """Numbers were taken from a fit or a chain that has not converged."""
 
 
 class Result(Tree):

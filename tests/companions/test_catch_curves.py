@@ -3,6 +3,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
+import small_models
+from expected_notices import Fires
 
 import bam_pymc as bam
 from bam_pymc.catch_curve_analysis import cohorts
@@ -123,3 +125,10 @@ def test_bad_options_are_refused(example, base, options, message):
 def test_a_fit_of_another_model_is_refused(example, base):
     with pytest.raises(bam.InputError, match="not a fit of this model"):
         bam.catch_curves(example.set({"recruitment.steepness": 0.7}), base=base)
+
+
+def test_catch_curves_say_what_they_assume_and_use(tmp_path):
+    model = small_models.load("tiny", tmp_path).set({"compositions.ages_trawl.multiplier": 0})
+    said = bam.catch_curves(model).warnings
+    Fires("catch_curves.assumptions").among(said)
+    assert "ages_trawl" in Fires("companion.switched_off").among(said)

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import stocks
+from expected_notices import Fires
 from scipy import integrate, stats
 
 import bam_pymc as bam
@@ -191,6 +192,7 @@ def test_a_stock_without_contrast_is_not_identified(example, base):
     study = bam.production(model, trials=0, base=base, workers=HERE)
     assert not study.facts["identified"]
     assert "do not identify MSY" in repr(study)
+    Fires("production.contrast").among(study.warnings)
 
 
 def test_fixed_parameters_are_held(example, base):
@@ -203,7 +205,7 @@ def test_fixed_parameters_are_held(example, base):
 def test_yields_that_no_stock_could_give_are_not_converged(example, base):
     fixed = {"production.msy": 1e5, "production.k": 8e6, "production.b1_over_k": 0.5}
     study = bam.production(example.set(fixed), base=base, workers=HERE)
-    assert "can give these yields" in study.problems[0]
+    Fires("production.infeasible").among(study.problems)
     assert "trials" not in study.result.children
 
 
@@ -279,3 +281,11 @@ def test_the_manual_lists_every_key():
     manual = (Path(__file__).parents[2] / "docs" / "companion-methods.md").read_text("utf-8")
     keys = [*Production.model_fields, *(f"indices.NAME.{k}" for k in ProductionIndex.model_fields)]
     assert [key for key in keys if f"| `{key}` |" not in manual] == []
+
+
+def test_a_fit_at_a_bound_says_what_is_wrong_with_it(example, base):
+    model = simulated(example, 0.1).set({"production.msy": [800, 900], "production.k": 3e5})
+    said = bam.production(model, trials=3, base=base, workers=HERE).warnings
+    assert "few stocks" in repr(said)
+    Fires("production.implausible").among(said)
+    Fires("production.intervals").among(said)

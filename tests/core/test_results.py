@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import small_models
 import xarray as xr
+from expected_notices import Fires
 
 import bam_pymc as bam
 from bam_pymc.workflow.base_run import base_fit
@@ -61,7 +62,8 @@ def test_flags(tiny):
     assert table.loc["selectivity.trawl.a50", "estimate"] == pytest.approx(2.8)
     assert np.isnan(table.loc["selectivity.trawl.a50", "se"])
     assert table.loc["extra.vague", "se"] == pytest.approx(5, rel=1e-3)
-    assert result.warnings[0].startswith("Estimated at a bound: selectivity.trawl.a50")
+    assert "selectivity.trawl.a50" in Fires("fit.at_bound").among(result.warnings)
+    assert "extra.vague" in Fires("fit.unidentified").among(result.warnings)
 
 
 def test_confounded_parameters_fail_the_verdict(tiny):
@@ -75,6 +77,7 @@ def test_confounded_parameters_fail_the_verdict(tiny):
     result = bam.fit(tiny.set(changes))
     assert not result.converged
     assert "NOT CONVERGED" in repr(result)
+    Fires("fit.hessian").among(result.warnings)
     with pytest.warns(bam.ConvergenceWarning, match="not positive definite"):
         table = result.parameters()
     assert set(table.index[table["flag"] == "unidentified"]) == {
@@ -102,3 +105,12 @@ def test_names_may_hold_dots_slashes_and_spaces(tmp_path):
     result = base_fit(bam.load(path), tmp_path, progress=False)
     assert result.converged
     assert f"landings.{name}" in bam.load_result(tmp_path / "fit.nc").components()
+
+
+def test_each_reason_that_a_fit_has_not_converged_is_given(tiny, monkeypatch):
+    given = bam.evaluate(tiny, {})
+    Fires("fit.not_fitted").among(given.warnings)
+    Fires("source.not_converged").among(bam.residuals(given).problems)
+    Fires("fit.not_finite").among(bam.fit(tiny.set({"growth.population.linf": 1e120})).warnings)
+    monkeypatch.setattr("bam_pymc.estimation.optimiser.GRADIENT_LIMIT", 1e-15)
+    Fires("fit.gradient").among(bam.fit(tiny).warnings)

@@ -4,6 +4,7 @@ import json
 
 import pytest
 import stocks
+from expected_notices import Fires
 
 import bam_pymc as bam
 from bam_pymc.diagnostics import peeling
@@ -41,7 +42,7 @@ def test_a_fit_at_the_higher_minimum_is_told_of_the_lower(peel):
     assert fit.converged and fit.attrs["objective"] > LOWER + 2
     study = minima_study(peel, fit, 1)
     assert not study.converged
-    assert "NOT at the lowest minimum" in study.problems[0]
+    assert "NOT at the lowest minimum" in Fires("minima.rival").among(study.problems)
     assert study["minima"]["objective"].min() == pytest.approx(LOWER, abs=0.01)
     assert study["minima"].equals(minima_study(peel, fit, 1)["minima"])
 
@@ -55,7 +56,7 @@ def test_a_model_with_one_minimum_has_no_warning(shared):
 def test_the_warning_of_assess_lasts_in_every_result_and_the_report(peel, here, tmp_path):
     model = peel.set({"mcb.starts": "warm"})
     found = bam.assess(model, tmp_path, trials=3, draws=20, tune=20, chains=2, max_depth=3, **here)
-    (warning,) = found["minima"].facts["lasting"]
+    warning = Fires("minima.rival").among(found["minima"].warnings)
     for kind in ("fit", "posterior", "mcb"):
         assert warning in found[kind].warnings
         assert warning in bam.load_result(tmp_path / f"{kind}.nc").warnings

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import stocks
+from expected_notices import Fires
 
 import bam_pymc as bam
 
@@ -68,3 +69,8 @@ def test_bad_arguments_are_explained(exact, arguments, message):
 def test_another_models_fit_is_refused(tiny, exact_fit):
     with pytest.raises(bam.InputError, match="not a fit of this model"):
         bam.profile(tiny, "r0", base=exact_fit)
+
+
+def test_a_profile_of_a_weight_says_that_its_totals_do_not_compare(tiny, here):
+    study = bam.profile(tiny, "indices.survey.weight", values=[0.5, 1, 2], **here)
+    Fires("profile.constants").among(study.warnings)

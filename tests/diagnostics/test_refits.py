@@ -3,6 +3,7 @@
 import numpy as np
 import pymc as pm
 import pytest
+from expected_notices import Fires
 
 import bam_pymc as bam
 from bam_pymc.diagnostics.age_structured_production import production_model
@@ -68,3 +69,26 @@ def test_bias_and_coverage_by_hand():
     expected = {"bias": 1, "relative_bias": 0.1, "coverage": 2 / 3, "replicates": 3}
     assert row[list(expected)].to_dict() == pytest.approx(expected)
     assert row["relative_bias_se"] == pytest.approx(0.3 / np.sqrt(3))
+
+
+def test_jitter_says_when_starts_end_higher_or_none_converges(tiny, here, monkeypatch):
+    base = bam.fit(tiny)
+    monkeypatch.setattr("bam_pymc.estimation.optimiser.GRADIENT_LIMIT", 1e-15)
+    study = bam.jitter(tiny, 2, base=base, **here)
+    Fires("minima.no_search").among(study.problems)
+    assert "2 did not converge" in Fires("jitter.higher").among(study.warnings)
+    Fires("run.not_converged").among(bam.aspm(tiny, base=base, progress=False).problems)
+
+
+def test_jitter_says_when_scalar_starts_cannot_reach_the_lower_minimum(exact, here):
+    def two_wells(pymc):
+        x = pymc["recruitment_deviation"][-1] * 2 + 0.3
+        pm.Potential("wells", -20 * (0.8 * x - 2 * x**2 + x**4))
+
+    study = bam.jitter(exact.extend(two_wells), 12, fraction=0.7, **here)
+    Fires("jitter.restart").among(study.warnings)
+
+
+def test_a_self_test_counts_the_refits_that_have_no_msy(tiny, here):
+    capped = tiny.set({"benchmarks.max_f": float(bam.fit(tiny)["estimate"]["f_ref"]) * 1.001})
+    Fires("replicates.missing").among(bam.self_test(capped, 10, **here).warnings)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import stocks
+from expected_notices import Fires
 
 import bam_pymc as bam
 
@@ -39,7 +40,8 @@ def test_six_fits_end_near_the_papers_weights(mackerel):
     np.testing.assert_allclose(table["weight"], LAST_WEIGHTS, rtol=0.1)
     np.testing.assert_allclose(table["sdnr"], LAST_SDNR, rtol=0.05)
     assert study["reweight_fits"]["converged"].all()
-    assert "not within 0.05 of 1" in study.problems[0]
+    assert "not within 0.05 of 1" in Fires("reweight.unsettled").among(study.problems)
+    Fires("reweight.cv_as_sd").among(study.warnings)
 
 
 @pytest.mark.parametrize("method", ["francis", "observed"])

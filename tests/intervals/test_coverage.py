@@ -9,6 +9,7 @@ import pandas as pd
 import pymc as pm
 import pytest
 from dask_fixture import dask_scheduler  # noqa: F401
+from expected_notices import Fires
 from scipy import signal, stats
 
 import bam_pymc as bam
@@ -110,7 +111,7 @@ def test_failed_replicates_are_counted_and_mark_the_study(model, base, here, mon
     study = bam.coverage(model, 6, methods=["map"], base=base, workers=here)
     assert (study["coverage"][["failed", "replicates"]] == 3).all(axis=None)
     assert not study.converged
-    assert "3 of 6" in study.problems[0]
+    assert "3 of 6" in Fires("replicates.failed").among(study.problems)
 
 
 def test_replicates_whose_trials_are_all_filtered_out_count_as_failed(model, here):
@@ -196,3 +197,11 @@ def test_a_likelihood_that_cannot_have_made_the_data_draws_a_caution(model, base
     for changed, words in ((robust, "robust likelihood"), (dropped, "leave out old fish")):
         (caution,) = simulation_cautions(changed, bam.evaluate(changed, {}))
         assert words in caution
+
+
+def test_a_study_says_what_it_cannot_show(model, here):
+    loose = model.set({"initial.deviations": True, "initial.deviation_weight": 1e-9})
+    study = bam.coverage(loose, 2, methods=["posterior"], ess=10, workers=here)
+    Fires("coverage.short_chains").among(study.warnings)
+    Fires("coverage.one_sided").among(study.warnings)
+    assert "initial" in Fires("coverage.held").among(study.warnings)

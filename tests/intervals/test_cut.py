@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from arviz_stats.base import array_stats
+from expected_notices import Fires
 from scipy import stats
 
 import bam_pymc as bam
@@ -55,8 +56,8 @@ def test_with_no_uncertain_inputs_it_is_the_conditional_posterior(model, here):
 def test_chains_that_drift_together_have_not_converged():
     noise, still = np.random.default_rng(1).standard_normal((400, 10)), np.zeros((400, 10), bool)
     assert not judge({"x": noise}, still, 0).problems
-    assert "drift" in judge({"x": noise + np.linspace(1, 0, 10)}, still, 0).problems[0]
-    assert "could not run" in judge({"x": noise}, still, 20).problems[0]
+    Fires("cut.drift").among(judge({"x": noise + np.linspace(1, 0, 10)}, still, 0).problems)
+    Fires("cut.lost").among(judge({"x": noise}, still, 20).problems)
 
 
 def test_the_gap_is_split_at_the_cut_posterior(base, posterior, ensemble, cut):
@@ -79,7 +80,7 @@ def test_no_split_is_given_for_results_that_are_not_alike(model, base, ensemble,
     for results, reason in (([conditional, ensemble], "differ in"), ([ensemble], "takes both")):
         study = bam.compare(cut, *results)
         assert "comparison_gap" not in study.tables
-        assert any(reason in text for text in study.cautions)
+        assert reason in Fires("comparison.gap").among(study.cautions)
         with pytest.raises(bam.InputError, match="cut posterior"):
             bam.figures.plot_gap(study)
     with pytest.raises(bam.InputError, match="takes a posterior"):

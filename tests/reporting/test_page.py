@@ -12,11 +12,14 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from expected_notices import Fires
 from odd_stock import CAVEAT, NAME, TITLE
 
 import bam_pymc as bam
 from bam_pymc.cli import main
 from bam_pymc.reporting import blocks, status
+from bam_pymc.reporting.build import write
+from bam_pymc.reporting.contents import collect
 from bam_pymc.results.study import Study
 
 QUIET = [
@@ -175,6 +178,7 @@ def test_a_result_of_another_model_is_named_and_left_out(only, results):
         text = text_of(bam.report(folder))
     assert [str(warning.message).split()[0] for warning in caught] == ["mcb.nc", "retro.study.json"]
     assert "mcb.nc is left out" in text and "retro.study.json is left out" in text
+    assert "mcb.nc" in Fires("report.left_out").among(collect(folder).notices)
     assert "trials kept" not in text and "Mohn" not in text
 
 
@@ -218,6 +222,8 @@ def test_a_figure_that_fails_is_named_and_the_rest_is_written(tmp_path):
     with pytest.warns(UserWarning, match="'An empty study' could not be drawn"):
         text = text_of(bam.report(tmp_path))
     assert "could not be drawn" in text and "No peels." in text
+    write(contents := collect(tmp_path), progress=False)
+    Fires("report.figure").among(contents.notices)
 
 
 def test_the_command_takes_a_folder_or_a_model(only, assessed, capsys):

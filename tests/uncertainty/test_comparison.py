@@ -4,6 +4,7 @@ import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
+from expected_notices import Fires
 from scipy import stats
 
 import bam_pymc as bam
@@ -71,4 +72,10 @@ def test_the_comparison_names_an_input_that_the_data_move(model, here):
     aged = vague.set({"selectivity.trawl.a50": 1.7, "compositions.ages_trawl.weight": 5})
     posterior = bam.sample(aged, draws=100, chains=2, workers=here)
     study = bam.compare(posterior, bam.mcb(aged, trials=3, workers=here))
-    assert "selectivity.trawl.slope from 30.5 to" in study.cautions[0]
+    assert "selectivity.trawl.slope from 30.5 to" in Fires("comparison.moved").among(study.cautions)
+
+
+def test_the_comparison_says_that_only_mcb_is_filtered(model, base, posterior, here):
+    limited = model.set({"mcb.keep": {"recruitment.sigma": [0, 0.4]}})
+    ensemble = bam.mcb(limited, base=base, trials=10, workers=here)
+    Fires("comparison.filters").among(bam.compare(posterior, ensemble).warnings)

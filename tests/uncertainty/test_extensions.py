@@ -4,6 +4,7 @@ import arviz as az
 import numpy as np
 import pymc as pm
 import pytest
+from expected_notices import Fires
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -114,9 +115,9 @@ def test_other_distributions_are_resampled_or_say_why_not(model, here):
     fitted = {name: array.values for name, array in fit["fitted"].data_vars.items()}
     values = [resampled(changed, 1, i, fitted)["positive.observed"][0] for i in range(300)]
     assert stats.kstest(values, stats.lognorm(0.5, scale=30).cdf).pvalue > 1e-3
-    said = " ".join(bam.mcb(changed, base=fit, trials=2, workers=here).warnings)
-    assert "'bare' are not resampled" in said
-    assert "'made' are drawn about the base fit" in said
+    said = bam.mcb(changed, base=fit, trials=2, workers=here).warnings
+    assert "'bare'" in Fires("mcb.not_resampled").among(said)
+    assert "'made'" in Fires("mcb.not_centred").among(said)
 
 
 def test_a_replaced_parameter_matches_the_model_files_own_prior(model, here):

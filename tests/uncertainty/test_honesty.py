@@ -3,6 +3,7 @@
 import numpy as np
 import pymc as pm
 import pytest
+from expected_notices import Fires
 from scipy.linalg import null_space
 
 import bam_pymc as bam
@@ -66,7 +67,7 @@ def tempered(model):
 def test_nuts_holds_a_multiplier_fixed_and_says_so(tempered, here):
     posterior = bam.sample(tempered, workers=here, **SHORT)
     assert "indices.survey.multiplier" not in posterior["posterior"]
-    assert "Held at the base run's value: indices.survey.multiplier" in " ".join(posterior.warnings)
+    assert "indices.survey.multiplier" in Fires("nuts.held").among(posterior.warnings)
     comparison = bam.compare(posterior, bam.mcb(tempered, trials=20, workers=here))
     assert "differ in the uncertain inputs indices.survey.multiplier." in comparison.cautions[0]
 
@@ -81,7 +82,7 @@ def test_compare_names_inputs_that_differ(model, base, posterior, ensemble, here
     assert not any("like for like" in text for text in bam.compare(posterior, ensemble).warnings)
     other = model.set({'uncertain."recruitment.sigma"': uniform(0.3, 0.6)})
     comparison = bam.compare(posterior, bam.mcb(other, base=base, trials=20, workers=here))
-    assert "differ in the uncertain inputs recruitment.sigma." in comparison.cautions[0]
+    assert "recruitment.sigma." in Fires("comparison.inputs").among(comparison.cautions)
 
 
 def acoustic_survey(pymc):
@@ -98,6 +99,7 @@ def test_added_terms_are_not_credited_to_the_data(model, here):
     said = " ".join(ensemble.warnings)
     assert "ignores the added prior 'belief' when it draws recruitment.sigma," in said
     assert "'acoustic'" not in said
+    Fires("mcb.added_prior").among(ensemble.warnings)
     assert "The added priors (belief) and the data move" in repr(bam.compare(posterior, ensemble))
     said = " ".join(bam.prior_sensitivity(posterior).cautions)
     assert "without the added ones (belief)" in said

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 import stocks
 from dask_fixture import dask_scheduler  # noqa: F401
+from expected_notices import Fires
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -153,7 +154,8 @@ def test_filtered_trials_are_kept_counted_and_explained(model, base, here):
     assert 0 < outside.sum() == found.attrs["filtered"]
     assert all("recruitment.sigma" in r for r in found["trial_stats"]["reason"].values[outside])
     assert found.draws().sizes["sample"] == (~outside).sum()
-    assert any("fail the filters" in warning for warning in found.warnings)
+    Fires("mcb.filtered").among(found.warnings)
+    Fires("mcb.unsettled").among(found.warnings)
     with pytest.raises(bam.InputError, match=r"mcb\.keep.*f_ref"):
         bam.mcb(model.set({"mcb.keep": {"fref": [0, 1]}}), base=base, workers=here)
 
@@ -163,6 +165,7 @@ def test_failed_trials_are_kept_and_mark_the_ensemble(model, base, here, monkeyp
     found = bam.mcb(model, base=base, trials=12, workers=here)
     assert not found.converged
     assert found.attrs["failed"] == found["trials"].sizes["trial"] == 12
+    assert "12 of 12" in Fires("mcb.failed").among(found.warnings)
     assert all("largest gradient" in reason for reason in found["trial_stats"]["reason"].values)
     assert "NOT CONVERGED" in repr(found)
 
@@ -183,6 +186,7 @@ def test_a_start_in_each_basin_finds_minima_as_low_as_a_cold_fit_does(shared, he
     assert (warm["trial_stats"]["objective"] > lowest + 1).sum() >= 5
     assert (basins["trial_stats"]["objective"] < lowest + 0.1).all()
     assert basins.converged
+    Fires("mcb.cold_start").among(warm.warnings)
 
 
 def test_basins_change_nothing_where_there_is_one_minimum(model, base, ensemble, here):
@@ -197,3 +201,9 @@ def test_benchmarks_found_in_chunks_are_those_found_at_once(
     found = bam.mcb(model, base=base, trials=12, workers=here)["trials"]
     for name, values in ensemble["trials"].data_vars.items():
         assert_allclose(found[name], values[:12], rtol=1e-9)
+
+
+def test_trials_that_end_at_a_bound_are_counted(model, here):
+    pinned = model.set({"selectivity.trawl.a50": {"start": 3, "bounds": [2.9, 3.5]}})
+    said = bam.mcb(pinned, trials=5, workers=here).warnings
+    assert "selectivity.trawl.a50" in Fires("mcb.at_bound").among(said)

@@ -9,6 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 import pytest
 import stocks
+from expected_notices import Fires
 from numpy.testing import assert_allclose
 from scipy import signal, stats
 
@@ -121,7 +122,7 @@ def test_a_prior_for_nuts_alone_leaves_the_base_run(model, base, here):
     row = own.parameters().loc[name]
     assert row["prior"] == "normal(2, 0.01)"
     assert row["estimate"] == pytest.approx(plain.parameters().loc[name, "estimate"], abs=0.003)
-    assert any(name in text and "nuts_prior" in text for text in own.warnings)
+    assert name in Fires("nuts.own_priors").among(own.warnings)
 
 
 def test_the_quick_diagnostics_are_arvizs():
@@ -222,8 +223,18 @@ def test_a_20_draw_run_is_unusable_and_exits_3(model_file, tmp_path, capsys):
         assert not saved.benchmarks()["converged"].any()
 
 
-@pytest.mark.parametrize("fault", [None, "R-hat", "ESS", "diverged", "tree depth", "BFMI"])
-def test_the_verdict_covers_each_diagnostic(fault):
+@pytest.mark.parametrize(
+    ("fault", "fires"),
+    [
+        (None, None),
+        ("R-hat", Fires("nuts.r_hat")),
+        ("ESS", Fires("nuts.ess")),
+        ("diverged", Fires("nuts.divergences")),
+        ("tree depth", Fires("nuts.depth")),
+        ("BFMI", Fires("nuts.bfmi")),
+    ],
+)
+def test_the_verdict_covers_each_diagnostic(fault, fires):
     rng, shape = np.random.default_rng(0), (4, 1000)
     x, energy = rng.normal(size=(2, *shape))
     x[0] += fault == "R-hat"
@@ -234,7 +245,20 @@ def test_the_verdict_covers_each_diagnostic(fault):
     }
     x = np.repeat(x[:, :50], 20, axis=1) if fault == "ESS" else x
     problems = judge({"x": x}, statistics).problems
-    assert any(fault in problem for problem in problems) if fault else not problems
+    assert fault in fires.among(problems) if fault else not problems
+
+
+def test_a_tail_that_is_visited_in_long_stays_draws_a_warning():
+    x, energy = np.random.default_rng(0).normal(size=(2, 4, 1000))
+    for chain in x:  # gather each chain's highest values in stays of twenty draws
+        order = np.argsort(chain)
+        rest, stays = chain[np.sort(order[:-60])], chain[order[-60:]].reshape(20, 3).T
+        chain[:] = np.insert(rest, np.repeat([150, 400, 800], 20), stays.ravel())
+    never = np.zeros(x.shape, bool)
+    verdict = judge(
+        {"x": x}, {"energy": energy, "diverging": never, "reached_max_treedepth": never}
+    )
+    Fires("nuts.tail_ess").among(verdict.cautions)
 
 
 def test_cobia_converges_with_the_default_settings(shared):

@@ -5,6 +5,7 @@ import numpy as np
 import pymc as pm
 import pytest
 import xarray as xr
+from expected_notices import Fires
 from numpy.testing import assert_allclose
 from pymc.model.transform.conditioning import remove_value_transforms
 from pymc.model.transform.optimization import freeze_dims_and_data
@@ -57,7 +58,7 @@ def test_loo_pit_of_compositions(posterior):
 
 
 def test_the_prior_check_takes_the_removals(model, posterior):
-    assert "landings.trawl.log_f (3)" in " ".join(posterior.warnings)
+    assert "landings.trawl.log_f (3)" in Fires("priors.flat").among(posterior.warnings)
     density, rng = Density(model, False), np.random.default_rng(1)
     x, possible = given_removals(density, density.prior_points(300, rng)[0], rng)
     found = density.evaluator().outputs(x, ["landings.trawl.predicted", "landings.trawl.sd"])
@@ -69,3 +70,22 @@ def test_the_prior_check_takes_the_removals(model, posterior):
     before, after = (table.loc["recruitment.log_r0", given] for given in ("priors", "removals"))
     assert before["lower"] == pytest.approx(10.3, abs=0.25)
     assert after["lower"] > before["lower"] + 1  # small stocks cannot yield the landings
+
+
+def test_a_prior_check_says_what_its_draws_lack(model):
+    def belief(pymc):
+        pm.Potential("belief", -pymc["recruitment.sigma"])
+
+    study = bam.prior_check(model.extend(belief), 20)
+    assert "belief" in Fires("priors.potentials").among(study.warnings)
+    Fires("priors.few_draws").among(study.problems)
+
+
+def test_a_posterior_says_what_its_priors_lack(model, here):
+    def flat(pymc):
+        pm.Normal("seen", pm.Flat("level"), 1, observed=[1.0, 2.0])
+
+    exact = model.set({"uncertain": {}}).extend(flat)
+    said = bam.sample(exact, draws=10, tune=10, chains=2, predictive=True, workers=here).warnings
+    assert "level" in Fires("priors.improper").among(said)
+    Fires("nuts.exact_inputs").among(said)
