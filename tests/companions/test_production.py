@@ -192,7 +192,8 @@ def test_a_stock_without_contrast_is_not_identified(example, base):
     study = bam.production(model, trials=0, base=base, workers=HERE)
     assert not study.facts["identified"]
     assert "do not identify MSY" in repr(study)
-    Fires("production.contrast").among(study.warnings)
+    steady = model.set({"production.msy": 1e3, "production.k": 1e4, "production.b1_over_k": 0.9})
+    Fires("production.contrast").among(bam.production(steady, trials=0, base=base).warnings)
 
 
 def test_fixed_parameters_are_held(example, base):

@@ -86,6 +86,6 @@ def test_a_posterior_says_what_its_priors_lack(model, here):
         pm.Normal("seen", pm.Flat("level"), 1, observed=[1.0, 2.0])
 
     exact = model.set({"uncertain": {}}).extend(flat)
-    said = bam.sample(exact, draws=10, tune=10, chains=2, predictive=True, workers=here).warnings
+    said = bam.sample(exact, draws=10, tune=20, chains=2, predictive=True, workers=here).warnings
     assert "level" in Fires("priors.improper").among(said)
     Fires("nuts.exact_inputs").among(said)
