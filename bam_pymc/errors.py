@@ -25,6 +25,10 @@ def suggest(name: str, known: Iterable[str]) -> str:
     return "Choose from: " + ", ".join(names[:30]) + (", ..." if len(names) > 30 else ".")
 
 
+class DamageError(InputError):
+    """A saved file that fails its checksum."""
+
+
 class WriteError(InputError, OSError):
     """A file or folder that cannot be written. It can be caught as an ``OSError`` too."""
 

@@ -34,9 +34,14 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def write_json(content: dict[str, Any], path: Path, indent: int | None = 2) -> None:
-    """Write strict JSON: a number that does not exist becomes null."""
-    write_file(path, json.dumps(_plain(content), indent=indent, ensure_ascii=False) + "\n")
+def json_bytes(content: dict[str, Any], indent: int | None = None) -> bytes:
+    """Strict JSON: a number that does not exist becomes null."""
+    return json.dumps(_plain(content), indent=indent, ensure_ascii=False).encode() + b"\n"
+
+
+def write_json(content: dict[str, Any], path: Path) -> None:
+    """Write a summary for people and other programs to read."""
+    write_file(path, json_bytes(content, indent=2))
 
 
 def headline(result: Result, *keys: str) -> dict[str, Any]:

@@ -2,14 +2,21 @@
 
 import json
 import zipfile
+import zlib
 from contextlib import suppress
 from dataclasses import dataclass, field
+from io import BytesIO
 from pathlib import Path
+from typing import Any
 
 import h5py
 
+from bam_pymc.errors import DamageError
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import SUFFIX
+from bam_pymc.storage.checksums import check_netcdf
+from bam_pymc.storage.netcdf import MAX_BYTES
+from bam_pymc.storage.reading import MAX_JSON_BYTES, MEGABYTE, parse_json, read_bytes
 
 PAGE, WORKBOOK, CHECKPOINT = "report.html", "results.xlsx", "mcb.checkpoint"
 EXPORT = "bam.rdat"
@@ -27,7 +34,11 @@ _RESTS_ON = {
     "combined": {"combined.nc"},
     "loo": {"combined.nc"},
 }
-_UNREADABLE = (OSError, ValueError, KeyError, TypeError, AttributeError, zipfile.BadZipFile)
+_UNREADABLE = (
+    *(OSError, ValueError, KeyError, TypeError, AttributeError, RuntimeError),
+    *(zipfile.BadZipFile, zlib.error),
+)
+_MAX_PAGE_BYTES = 500 * MEGABYTE
 
 
 @dataclass
@@ -40,10 +51,11 @@ class Entry:
     fingerprint: str = ""
     made_with: str = ""
     rests_on: set[str] = field(default_factory=set)
+    damaged: bool = False
 
 
 def entries(folder: Path) -> list[Entry]:
-    """The results, then the studies. No array is read, and what cannot be read is not listed."""
+    """The results, then the studies. What cannot be read is not listed."""
     names = {path.name for path in folder.iterdir() if path.is_file()}
     found = []
     for kind in _BESIDE:
@@ -64,19 +76,27 @@ def _result(folder: Path, kind: str) -> Entry:
     name = f"{kind}.nc"
     entry = Entry(name, kind, {name, *_BESIDE[kind]})
     try:
-        with (folder / name).open("rb") as file, h5py.File(file) as saved:
+        content = read_bytes(folder / name, MAX_BYTES)
+        check_netcdf(content, name)
+        with h5py.File(BytesIO(content)) as saved:
             texts = [saved.attrs["fingerprint"], saved.attrs.get("made_with", "")]
         entry.fingerprint, entry.made_with = (
             text.decode() if isinstance(text, bytes) else str(text) for text in texts
         )
+    except DamageError:
+        entry.damaged = True
     except _UNREADABLE:  # it is lost or damaged, but its summary may show that the rest are ours
-        if "benchmark_se" not in json.loads((folder / _BESIDE[kind][0]).read_bytes()):
+        if "benchmark_se" not in _json(folder / _BESIDE[kind][0]):
             raise
     return entry
 
 
+def _json(path: Path) -> Any:
+    return parse_json(read_bytes(path, MAX_JSON_BYTES))
+
+
 def _study(path: Path, names: set[str]) -> Entry:
-    content, stem = json.loads(path.read_bytes()), path.name.removesuffix(SUFFIX)
+    content, stem = _json(path), path.name.removesuffix(SUFFIX)
     kind, facts = content["kind"], content["facts"]
     files = {path.name, *(f"{table}.csv" for table in content["tables"])}
     rests_on = _RESTS_ON.get(kind, set())
@@ -101,17 +121,21 @@ def export_header(base: Result) -> str:
 def _export(folder: Path) -> Entry:
     with (folder / EXPORT).open(encoding="ascii") as file:
         before, _, stamps = file.readline(1000).partition(_EXPORTED)
-    fingerprint, made_with = json.loads("" if before else stamps)
+    fingerprint, made_with = parse_json(b"" if before else stamps.encode())
     return Entry(EXPORT, "fit", {EXPORT}, fingerprint, made_with)
 
 
 def report_files(folder: Path) -> set[str]:
     """The page and the workbook, unless the files of those names are the user's own."""
     found = set()
-    with suppress(OSError):
-        if f'href="{WORKBOOK}"'.encode() in (folder / PAGE).read_bytes():
+    with suppress(*_UNREADABLE):
+        if f'href="{WORKBOOK}"'.encode() in read_bytes(folder / PAGE, _MAX_PAGE_BYTES):
             found.add(PAGE)
-    with suppress(*_UNREADABLE), zipfile.ZipFile(folder / WORKBOOK) as book:
-        if b'name="Contents"' in book.read("xl/workbook.xml"):
+    with (
+        suppress(*_UNREADABLE),
+        zipfile.ZipFile(folder / WORKBOOK) as book,
+        book.open("xl/workbook.xml") as sheets,
+    ):
+        if b'name="Contents"' in sheets.read(MEGABYTE):
             found.add(WORKBOOK)
     return found

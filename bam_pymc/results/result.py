@@ -24,7 +24,9 @@ from bam_pymc.results.tree import SAMPLED, Tree, save_notices
 from bam_pymc.spec.caveats import joined, of_inputs
 from bam_pymc.spec.variables import variable_name
 from bam_pymc.storage import write_file
-from bam_pymc.storage.netcdf import netcdf_bytes, read_netcdf
+from bam_pymc.storage.checksums import check_netcdf
+from bam_pymc.storage.netcdf import MAX_BYTES, netcdf_bytes, read_netcdf
+from bam_pymc.storage.reading import LimitError, check_json_limits, read_bytes
 
 FORMAT = 1
 EXTENDED = warning(
@@ -238,15 +240,24 @@ def load_result(path: str | Path) -> Result:
         raise InputError(path, "", "there is no such file")
     try:
         # Read in one step, so that HDF5 takes no lock and never sees a file being replaced.
-        tree = read_netcdf(Path(path).read_bytes())
-    except PermissionError as error:
-        raise InputError(path, "", f"cannot be read: {error.strerror}") from None
-    except (OSError, ValueError, KeyError):
+        content = read_bytes(path, MAX_BYTES)
+        check_netcdf(content, path)
+        tree = read_netcdf(content)
+        if "kind" not in tree.attrs or "inputs" not in tree.children:
+            raise InputError(path, "", "this netCDF file was not written by bam_pymc")
+        if (found := tree.attrs["format"]) > FORMAT:
+            raise InputError(path, "format", f"format {found} needs a newer bam_pymc")
+        check_json_limits(tree["inputs"]["content"].values.tobytes())
+        for name in tree.attrs.keys() - {"title", "caveat"}:
+            check_json_limits(str(tree.attrs[name]).encode())
+    except InputError:
+        raise
+    except LimitError as error:
+        raise InputError(path, "", str(error)) from None
+    except MemoryError:
+        raise InputError(path, "", "there is not enough free memory to read it") from None
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError):
         raise InputError(path, "", "this is not a netCDF result, or it is damaged") from None
-    if "kind" not in tree.attrs or "inputs" not in tree.children:
-        raise InputError(path, "", "this netCDF file was not written by bam_pymc")
-    if tree.attrs["format"] > FORMAT:
-        raise InputError(path, "format", f"format {tree.attrs['format']} needs a newer bam_pymc")
     result = Result(children=tree.children)
     result.attrs = {k: v.item() if isinstance(v, np.generic) else v for k, v in tree.attrs.items()}
     return result

@@ -1,6 +1,5 @@
 """The result of any analysis that comes down to tables: a profile, a projection, a comparison."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
@@ -11,14 +10,17 @@ import pandas as pd
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.model import Model
 from bam_pymc.notices import Notice, keys_of, with_keys
-from bam_pymc.results.files import write_csv, write_json
+from bam_pymc.results.files import json_bytes, write_csv
 from bam_pymc.results.shares import worded
 from bam_pymc.results.stamps import stamp
-from bam_pymc.storage import locked, together
+from bam_pymc.storage import checksums, locked, together, write_file
+from bam_pymc.storage.reading import MAX_JSON_BYTES, LimitError, parse_json, read_bytes
 from bam_pymc.summary import Summary, number
 
 FORMAT = 1
 SUFFIX = ".study.json"
+_WIDEST_CELL = 256
+"""In bytes. A column's type must not ask for room that its values do not need."""
 
 
 @dataclass(repr=False, eq=False)
@@ -118,6 +120,7 @@ class Study:
             write_csv(marked, path.parent / f"{name}.csv")
         content = {f.name: getattr(self, f.name) for f in fields(Study)}
         hidden = {"made_with": content.pop("_made_with"), "keys": keys_of(self.warnings)}
+        hidden[checksums.KEY] = checksums.BLANK
         content["facts"] = self.facts | {name: value for name, value in hidden.items() if value}
         content["tables"] = {
             name: {
@@ -129,7 +132,8 @@ class Study:
             }
             for name, table in self.tables.items()
         }
-        write_json({"format": FORMAT, "converged": self.converged, **content}, path, indent=None)
+        text = json_bytes({"format": FORMAT, "converged": self.converged, **content})
+        write_file(path, checksums.signed_json(text))
 
     def _summary(self) -> Summary:
         # The problems of a verification are differences from ADMB, which its first line states.
@@ -162,6 +166,13 @@ class Study:
         return self._summary().html()
 
 
+def _column(values: list[Any], type: str) -> pd.Series:
+    dtype = pd.api.types.pandas_dtype(type)
+    if getattr(dtype, "itemsize", 0) > _WIDEST_CELL:
+        raise ValueError(type)
+    return pd.Series(values, dtype=dtype)
+
+
 def load_study(path: str | Path) -> Study:
     """Read a ``.study.json`` file.
 
@@ -170,23 +181,24 @@ def load_study(path: str | Path) -> Study:
     path
         A file that :meth:`Study.save` or a command wrote.
     """
+    text = read_bytes(path, MAX_JSON_BYTES)
+    checksums.check_json(text, path)
     try:
-        content = json.loads(Path(path).read_text(encoding="utf-8"))
+        content = parse_json(text)
         version = content.pop("format")
         if version <= FORMAT:
             del content["converged"]
             content["tables"] = {
-                name: pd.DataFrame(
-                    {key: pd.Series(c["values"], dtype=c["type"]) for key, c in table.items()}
-                )
+                name: pd.DataFrame({key: _column(**column) for key, column in table.items()})
                 for name, table in content["tables"].items()
             }
+            content["facts"].pop(checksums.KEY, None)
             made_with = content["facts"].pop("made_with", "")
             keys = content["facts"].pop("keys", {})
             content |= {name: with_keys(content[name], keys) for name in ("problems", "cautions")}
             return Study(**content, _made_with=made_with)
-    except OSError as error:
-        raise InputError(path, "", f"cannot be read: {error.strerror}") from None
-    except (ValueError, KeyError, TypeError, AttributeError):
+    except LimitError as error:
+        raise InputError(path, "", str(error)) from None
+    except (ValueError, KeyError, TypeError, AttributeError, OverflowError):
         raise InputError(path, "", "this is not a saved study, or it is damaged") from None
     raise InputError(path, "format", f"format {version} needs a newer bam_pymc")

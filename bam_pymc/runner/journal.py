@@ -14,8 +14,11 @@ from pathlib import Path
 from typing import Any
 
 from bam_pymc.errors import InputError
+from bam_pymc.storage.reading import MEGABYTE, parse_json
 
 FORMAT_VERSION = 1
+MAX_RECORD_BYTES = 500 * MEGABYTE
+_KINDS = "biufcSUMm"
 _START_AFRESH = "Use another --out folder, or delete this file to start afresh."
 
 
@@ -50,7 +53,7 @@ class Journal:
             if path.exists():
                 try:
                     _lock(path).close()
-                except sqlite3.Error as error:
+                except (sqlite3.Error, UnicodeDecodeError) as error:
                     if _is_busy(error):
                         raise
             for file in (path, path.with_name(f"{path.name}-journal")):
@@ -88,12 +91,16 @@ class Records:
         results = {}
         # A cursor left open would keep the file locked after the connection closes.
         with _explained(self._path), closing(self._database.cursor()) as rows:
-            rows.execute("SELECT * FROM results WHERE position < ?", (count,))
+            query = "SELECT position, fields, data, checksum FROM results WHERE position < ?"
+            rows.execute(query, (count,))
             for position, fields, data, checksum in rows:
                 whole = isinstance(fields, bytes) and isinstance(data, bytes)
                 if not whole or checksum != _checksum(position, fields, data):
                     raise sqlite3.DatabaseError(f"record {position} fails its checksum")
-                results[position] = _decode(fields, data)
+                try:
+                    results[position] = _decode(fields, data)
+                except (ValueError, TypeError, AttributeError):
+                    raise sqlite3.DatabaseError(f"record {position} cannot be read") from None
         return results
 
     def write(self, results: Mapping[int, Any]) -> None:
@@ -108,6 +115,8 @@ def _lock(path: Path) -> sqlite3.Connection:
     """Connect, with a lock that lasts until the connection closes or the process ends."""
     database = sqlite3.connect(path, timeout=0.2, check_same_thread=False)
     try:
+        database.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, MAX_RECORD_BYTES)
+        database.execute("PRAGMA cell_size_check = ON")
         database.execute("PRAGMA locking_mode = EXCLUSIVE")
         database.execute("BEGIN EXCLUSIVE")
     except BaseException:
@@ -125,7 +134,7 @@ def _explained(path: Path) -> Iterator[None]:
     """Turn the failures of SQLite and of the file system into advice."""
     try:
         yield
-    except (sqlite3.Error, OSError) as error:
+    except (sqlite3.Error, OSError, UnicodeDecodeError) as error:  # SQLite quotes damaged text
         code = getattr(error, "sqlite_errorname", "").removeprefix("SQLITE_")
         if _is_busy(error):
             cause = "is in use by another running job. Wait for it, or use another --out folder."
@@ -154,7 +163,7 @@ def _encode(result: object) -> tuple[bytes, bytes]:
             fields[name] = value
             continue
         is_scalar = isinstance(value, np.generic)
-        if not (is_scalar or type(value) is np.ndarray) or value.dtype.kind not in "biufcSUMm":
+        if not (is_scalar or type(value) is np.ndarray) or value.dtype.kind not in _KINDS:
             kind = f"{type(value).__name__} {getattr(value, 'dtype', '')}".strip()
             raise TypeError(f"A journal cannot hold the result '{name}', of type {kind}.")
         array = np.asarray(value)
@@ -166,11 +175,13 @@ def _encode(result: object) -> tuple[bytes, bytes]:
 def _decode(fields: bytes, data: bytes) -> dict[str, Any]:
     import numpy as np
 
-    result = json.loads(fields)
+    result = parse_json(fields)
     offset = 0
     for name, field in result.items():
         if isinstance(field, list):
             dtype, shape, order, is_scalar = field
+            if np.dtype(dtype).kind not in _KINDS:
+                raise TypeError(dtype)
             array = np.ndarray(shape, dtype, data, offset, order=order).copy(order)
             offset += array.nbytes
             result[name] = array[()] if is_scalar else array

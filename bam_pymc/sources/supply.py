@@ -10,6 +10,7 @@ from bam_pymc.errors import InputError
 from bam_pymc.sources.catalogue import Source, source_behind, source_of
 from bam_pymc.sources.download import fetch, folder_of, say, unwritable
 from bam_pymc.sources.making import make_tables, read_inputs
+from bam_pymc.storage.reading import MEGABYTE, parse_json, read_bytes
 from bam_pymc.user_cache import cache_root, content_of, store
 
 
@@ -53,7 +54,7 @@ def _folder_name(texts: dict[str, str]) -> str:
 def _made_before(source: Source, receipt: Path) -> dict[str, str] | None:
     """The tables that this code once made from the same files and recipe, if none has changed."""
     with suppress(OSError, ValueError, TypeError):
-        folder, *names = json.loads(receipt.read_bytes())
+        folder, *names = parse_json(read_bytes(receipt, MEGABYTE))
         texts = {name: (folder_of(source) / folder / name).read_bytes().decode() for name in names}
         if _folder_name(texts) == folder:
             return texts

@@ -13,6 +13,14 @@ import h5py
 import numpy as np
 import xarray as xr
 
+from bam_pymc.storage.checksums import signed_netcdf
+from bam_pymc.storage.reading import MAX_DEPTH, MEGABYTE, past
+
+MAX_BYTES = 32_000 * MEGABYTE
+MAX_VARIABLES = 100_000
+MAX_PACKING, ANY_FILE_BYTES = 300, 100 * MEGABYTE
+"""A file may unpack to so many times its size, which is more than ours can, or to so much."""
+
 _NO_LABELS = "This is a netCDF dimension but not a netCDF variable."
 _DIMENSION, _DIMENSIONS, _FILL = "_Netcdf4Dimid", "_Netcdf4Coordinates", "_FillValue"
 _HIDDEN = {"CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST", "_NCProperties", _DIMENSION}
@@ -53,8 +61,8 @@ def netcdf_bytes(tree: xr.DataTree, *, packed: bool = False) -> bytes:
                 _write_group(file.create_group(name, track_order=True), node, first, packed)
                 first += len(node.sizes)
     except _UnusualError:
-        return bytes(tree.to_netcdf(engine="h5netcdf"))
-    return content.getvalue()
+        return signed_netcdf(bytes(tree.to_netcdf(engine="h5netcdf")))
+    return signed_netcdf(content.getvalue())
 
 
 def _write_attributes(place: h5py.Group, attrs: Mapping[Any, Any]) -> None:
@@ -122,12 +130,38 @@ def _packing(values: np.ndarray) -> dict[str, Any]:
 
 def read_netcdf(content: bytes) -> xr.DataTree:
     """The tree in a file, with all its values."""
+    room = min(max(MAX_PACKING * len(content), ANY_FILE_BYTES), MAX_BYTES)
     try:
         with h5py.File(BytesIO(content)) as file:
+            _check_limits(file, room)
             children = {name: xr.DataTree(_read_group(group)) for name, group in file.items()}
             return xr.DataTree(xr.Dataset(attrs=_read_attributes(file)), children)
     except _UnusualError:
         return xr.load_datatree(BytesIO(content), engine="h5netcdf", decode_timedelta=False)
+
+
+def _check_limits(file: h5py.File, room: int) -> None:
+    """Raise unless all that a file declares is within it, and fits in ``room`` bytes."""
+    groups, count, size = [(file, 0)], 0, 0
+    for group, depth in groups:
+        if depth > MAX_DEPTH:
+            raise past(MAX_DEPTH, "levels of nesting")
+        if (count := count + len(group)) > MAX_VARIABLES:
+            raise past(MAX_VARIABLES, "variables")
+        for name in group:
+            if not isinstance(group.get(name, getlink=True), h5py.HardLink):
+                raise ValueError("it holds a link")
+            if isinstance(stored := group[name], h5py.Group):
+                groups.append((stored, depth + 1))
+            elif isinstance(stored, h5py.Dataset):
+                if stored.is_virtual or stored.external:
+                    raise ValueError("it points to other files")
+                size += max(stored.size, prod(stored.chunks or ())) * stored.dtype.itemsize
+                if size <= room and stored.dtype.kind == "O" and stored.ndim:
+                    # NumPy gives every text the room of the longest.
+                    size += 4 * stored.size * max(map(len, stored[...].flat), default=0)
+            if size > room:
+                raise past(room // MEGABYTE, "MB, unpacked,")
 
 
 def _read_attributes(place: h5py.Group | h5py.Dataset) -> dict[str, Any]:

@@ -42,11 +42,14 @@ def publishing(model: Model | None, folder: str | Path) -> Iterator[None]:
                     if path.is_relative_to(place) and content_of(path) != content
                 }
                 written = {path.name for path in pending.files if path.parent == place}
-                names = sorted(_outdated(model, place, written, changed))
+                found = entries(place)
+                names = sorted(_outdated(model, place, found, written, changed))
                 store = _new_store(place)
                 pending.moves |= {place / name: store / name for name in names}
             if names:
                 where = Path(folder) / store.relative_to(place)
+                for name in (e.name for e in found if e.damaged and e.name in names):
+                    tell(f"{Path(folder) / name} failed its checksum, so it was not used.")
                 tell(f"Moved what is now out of date into {where}: {', '.join(names)}")
     finally:
         _open.reset(token)
@@ -58,8 +61,9 @@ def _new_store(folder: Path) -> Path:
     return next(store for store in stores if not store.exists())
 
 
-def _outdated(model: Model | None, folder: Path, written: set[str], changed: set[str]) -> set[str]:
-    found = entries(folder)
+def _outdated(
+    model: Model | None, folder: Path, found: list[Entry], written: set[str], changed: set[str]
+) -> set[str]:
     moved: set[str] = set()
     for entry in found:  # results come before the studies that rest on them
         if entry.rests_on & (moved | changed) or (model and not _current(entry, model, folder)):

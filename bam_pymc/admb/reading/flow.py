@@ -6,8 +6,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from bam_pymc.admb.reading.inputs import Inputs
+from bam_pymc.errors import InputError
 
 MAX_STATEMENTS = 5_000
+MAX_SCOPES = 200
 Years = frozenset[int]
 
 _HEAD = re.compile(r"(for|if)\(|else\b ?|[{}]|([^;{}]*+);?")
@@ -36,6 +38,9 @@ def statements(inputs: Inputs, code: str, years: range) -> Iterator[tuple[str, Y
     for _ in range(MAX_STATEMENTS):
         if position >= len(code) or not (head := _HEAD.match(code, position)):
             return
+        if len(scopes) > MAX_SCOPES:
+            cause = f"its template nests loops and conditions past the limit of {MAX_SCOPES} levels"
+            raise InputError(inputs.source, "", cause)
         position, now = head.end(), scopes[-1].years
         if head[1]:
             end = _closing(code, position)

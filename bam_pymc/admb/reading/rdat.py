@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bam_pymc.admb.reading.rdata_files import saved_object
-from bam_pymc.admb.reading.text import MAX_DEPTH, shown
+from bam_pymc.admb.reading.rdata_files import MAX_VALUES, saved_object
+from bam_pymc.admb.reading.text import shown
 from bam_pymc.errors import InputError
+from bam_pymc.storage.reading import MAX_DEPTH
 
 MAX_TOKENS = 1_000_000
 """Names, strings, brackets and commas. A vector of plain numbers counts as one."""
@@ -89,6 +90,7 @@ class _Parser:
         self.text, self.source, self.tokens, self.spanned = text, source, 0, 0
         self.matches: Iterator[re.Match[str]] = _TOKEN.finditer(text)
         self.kind, self.word, self.position = "", "", 0
+        self.listed = 0
         self.advance()
 
     def advance(self) -> None:
@@ -121,6 +123,9 @@ class _Parser:
         if kind in ("mark", "end"):
             raise self.error(f"expected a value, not {shown(word)}")
         if kind == "numbers":
+            self.listed += word.count(",") + 1
+            if self.listed > MAX_VALUES:
+                raise self.error(f"the file is past the limit of {MAX_VALUES:,} values")
             vector = self.numbers(word.split(","))
             self.advance()
             return None, vector

@@ -12,8 +12,9 @@ from bam_pymc.admb.reading.names import plain
 from bam_pymc.admb.reading.par import parse_par
 from bam_pymc.admb.reading.rdat import Matrix, parse_rdat, saved_rdat
 from bam_pymc.admb.reading.rdata_files import is_rdata
-from bam_pymc.admb.reading.text import MAX_RDAT_BYTES, read_bytes, read_text
+from bam_pymc.admb.reading.text import MAX_RDAT_BYTES, read_text
 from bam_pymc.errors import InputError
+from bam_pymc.storage.reading import read_bytes
 
 
 class Run:

@@ -9,28 +9,15 @@ import numpy as np
 
 from bam_pymc.admb.reading.rdata_files import is_rdata, saved_object
 from bam_pymc.errors import InputError
+from bam_pymc.storage.reading import MEGABYTE, past, read_bytes
 
-MEGABYTE = 1_000_000
 MAX_INPUT_BYTES = 2 * MEGABYTE
 """For a template, a data file or a parameter file."""
 MAX_RDAT_BYTES = 50 * MEGABYTE
 MAX_OBJECTS = 5_000
 """Declarations in a template, or parameters in a parameter file."""
-MAX_DEPTH = 30
 
 _NUMBER = re.compile(r"[+-]?(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?")
-
-
-def read_bytes(path: str | Path, limit: int) -> bytes:
-    """The content of a file that is within a limit."""
-    try:
-        with Path(path).open("rb") as file:
-            content = file.read(limit + 1)
-    except OSError as error:
-        raise InputError(path, "", f"cannot be read: {error.strerror}") from None
-    if len(content) > limit:
-        raise InputError(path, "", f"is past the limit of {limit // MEGABYTE} MB for such a file")
-    return content
 
 
 def read_text(path: str | Path, limit: int = MAX_INPUT_BYTES) -> str:
@@ -41,6 +28,8 @@ def read_text(path: str | Path, limit: int = MAX_INPUT_BYTES) -> str:
         if not isinstance(lines, np.ndarray) or lines.dtype.kind != "U" or lines.ndim != 1:
             raise InputError(path, "", "its object is not the lines of a text file")
         content = "\n".join(lines).encode(errors="replace")
+        if len(content) > limit:
+            raise InputError(path, "", str(past(limit // MEGABYTE, "MB of text")))
     wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     text = content.decode("utf-16" if wide else "utf-8-sig", errors="replace")
     if "\0" in text:
