@@ -20,6 +20,16 @@ def survivors(numbers: Array, survival: Array, xp: Any = np) -> Array:
     return xp.concatenate([alive[..., :-2], alive[..., -2:-1] + alive[..., -1:]], axis=-1)
 
 
+def z_within_year(z: Array, initial_z: Array, first_year: str, xp: Any = np) -> Array:
+    """By year, the Z that acts before a survey or spawning, under ``initial.first_year_z``."""
+    return xp.concatenate([initial_z[None], z[1:]]) if first_year == "initial" else z
+
+
+def alive_at(numbers: Array, z: Array, time: float, xp: Any = np) -> Array:
+    """January's numbers at a fraction of the way through the year."""
+    return numbers * xp.exp(-time * z)
+
+
 def mean_numbers(numbers: Array, z: Array, xp: Any = np) -> Array:
     """Numbers averaged over the year. Times F at age, this is Baranov's catch."""
     return numbers * (1 - xp.exp(-z)) / z

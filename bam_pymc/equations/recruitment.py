@@ -7,6 +7,11 @@ import numpy as np
 from bam_pymc.equations.population import Array
 
 
+def stationary_variance(sigma: Array, rho: Array) -> Array:
+    """The long-run variance of AR(1) deviations whose steps have the SD ``sigma``."""
+    return sigma**2 / (1 - rho**2)
+
+
 class SpawnerRecruit(NamedTuple):
     """A curve. ``phi0`` is unfished spawning output per recruit."""
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from bam_pymc.equations import draws
 from bam_pymc.model import Model
+from bam_pymc.notices import Notice, warning
 from bam_pymc.results.datasets import spread_keys
 from bam_pymc.results.identity import require_fit
 from bam_pymc.results.result import Result
@@ -89,7 +90,7 @@ def simulate(model: Model, truth: Result, *, seed: int) -> Model:
     return Model(model.with_tables(frames).spec.changed(extensions=extensions))
 
 
-def simulation_cautions(model: Model, base: Result) -> list[str]:
+def simulation_cautions(model: Model, base: Result) -> list[Notice]:
     """Cautions where simulated compositions cannot follow the likelihood that fits them."""
     small, short, robust = [], [], []
     for name in model.spec.layout.compositions:
@@ -100,13 +101,24 @@ def simulation_cautions(model: Model, base: Result) -> list[str]:
         is_robust = model.settings.family(name.removeprefix("compositions.")) == "robust"
         robust += [name] * bool(is_robust and np.median(size) < FEW_FISH)
         short += [name] * bool(np.median(predicted.values.sum(axis=-1)) < 0.995)
-    texts = {
-        "Weighted sample sizes are mostly under 2 in {}. Simulation rounds them to whole fish, so "
-        "their noise only roughly matches the likelihood.": small,
-        "The predicted proportions of {} leave out old fish, and sum to less than one. Such a "
-        "likelihood favours a stock with few old fish, whatever the data, so expect a bias. "
-        'old_ages = "fold" mends it.': short,
-        "The robust likelihood of {} is fitted to simulated samples of few fish, in which most "
-        'bins are empty. That biases it. Try likelihood = "multinomial".': robust,
-    }
-    return [text.format(", ".join(names)) for text, names in texts.items() if names]
+    cautions = []
+    if small:
+        text = (
+            f"Weighted sample sizes are mostly under 2 in {', '.join(small)}. Simulation rounds "
+            "them to whole fish, so their noise only roughly matches the likelihood."
+        )
+        cautions.append(warning("simulation.small_samples", text))
+    if short:
+        text = (
+            f"The predicted proportions of {', '.join(short)} leave out old fish, and sum to less "
+            "than one. Such a likelihood favours a stock with few old fish, whatever the data, so "
+            'expect a bias. old_ages = "fold" mends it.'
+        )
+        cautions.append(warning("simulation.old_ages", text))
+    if robust:
+        text = (
+            f"The robust likelihood of {', '.join(robust)} is fitted to simulated samples of few "
+            'fish, in which most bins are empty. That biases it. Try likelihood = "multinomial".'
+        )
+        cautions.append(warning("simulation.robust", text))
+    return cautions

@@ -7,7 +7,7 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 
-from bam_pymc.equations.population import survivors, total
+from bam_pymc.equations.population import alive_at, survivors, total, z_within_year
 from bam_pymc.equations.recruitment import SpawnerRecruit
 from bam_pymc.graph.context import Context, Tensor, reference
 from bam_pymc.graph.fishing import Effort
@@ -39,7 +39,7 @@ class Population:
     def at(self, time: float) -> Tensor:
         """Numbers at a fraction of the way through each year."""
         if time not in self._at_time:
-            self._at_time[time] = self.numbers * pt.exp(-time * self.z_within_year)
+            self._at_time[time] = alive_at(self.numbers, self.z_within_year, time, pt)
         return self._at_time[time]
 
 
@@ -53,7 +53,7 @@ def population(
         settings.recruitment.form,
         pt.exp(context.value(settings.recruitment.log_r0)),
         context.value(steepness) if steepness else pt.ones(()),
-        today.phi0,
+        (today if settings.yearly.unfished == "yearly" else life.of_curve).phi0,
     )
     correction = bias_correction(context)
     deviations, multiplier = multipliers(context, correction)
@@ -65,9 +65,7 @@ def population(
     z_initial = start.m + _initial_f(context, curves, effort)
     first_curve = curve._replace(phi0=phi0[0]) if phi0.ndim else curve
     first = _first_year(context, start, first_curve, z_initial, correction, deviations[0])
-    within = z
-    if settings.initial.first_year_z == "initial":
-        within = pt.concatenate([z_initial[None], z[1:]])
+    within = z_within_year(z, z_initial, settings.initial.first_year_z, pt)
     value = yearly.spawning_value(within)
     steps = {"survival": pt.exp(-z), "value": value, "multiplier": multiplier[1:]}
     if settings.recruit_lag == 0:  # the year after the last has no F, so it borrows the last year's

@@ -3,8 +3,9 @@
 import numpy as np
 import pytensor.tensor as pt
 
+from bam_pymc.equations.indices import density_factor, seen, trend_factor
 from bam_pymc.equations.population import total
-from bam_pymc.graph.context import Context, Tensor, reference
+from bam_pymc.graph.context import Context, Tensor
 from bam_pymc.graph.dynamics import Population
 from bam_pymc.graph.growth import Sizes
 from bam_pymc.graph.life_history import LifeHistory
@@ -29,12 +30,11 @@ def observe_indices(
             abundance = population.ssb[context.rows(years)]
         else:
             named = context.references.selectivity[name]
-            seen = population.at(index.timing)[context.rows(years)]
-            seen = seen * context.yearly(curves.__getitem__, named, years)
+            alive, weight = population.at(index.timing)[context.rows(years)], None
             if index.units != "fish":
                 per_tonne = PER_TONNE[index.units] * context.factor(index.weight_factor)
-                seen = seen * (sizes.weights_of(name, years) * per_tonne)
-            abundance = total(seen)
+                weight = sizes.weights_of(name, years) * per_tonne
+            abundance = seen(alive, context.yearly(curves.__getitem__, named, years), weight)
         observe_lognormal(context, name, index, q * abundance, pt.ones(()))
 
 
@@ -48,16 +48,16 @@ def _catchability(
 ) -> Tensor:
     q = pt.exp(context.values(index.log_q_periods, years))
     if trend := index.trend:
-        elapsed = np.maximum(np.minimum(years, trend.until) - (trend.since or years[0]), 0)
-        q = q * (1 + context.value(trend.slope) * elapsed.astype(float))
+        since = trend.since or years[0]
+        q = q * trend_factor(context.value(trend.slope), years, since, trend.until)
     if density := index.density_dependence:
         counted = context.ages >= density.min_age
-        curve, today = population.curve, life.taken(reference)
+        curve, today = population.curve, life.of_curve
         recruits = curve.equilibrium(curve.phi0, population.bias_correction, pt)
         unfished = recruits * total(today.per_recruit(today.m) * today.weight * counted)
-        weight = context.in_years(life.weight, years) * counted
-        biomass = total(population.numbers[context.rows(years)] * weight)
-        q = q * (unfished / biomass) ** context.value(density.exponent)
+        numbers = population.numbers[context.rows(years)]
+        weight, exponent = context.in_years(life.weight, years), context.value(density.exponent)
+        q = q * density_factor(numbers, weight, counted, unfished, exponent)
     if walk := index.random_walk:
         label = variable_name(f"{name}.random_walk")
         steps, context.terms[f"{name}.random_walk"] = squares(

@@ -21,6 +21,7 @@ class LifeHistory:
     """M, output and weight by sex and age, and each sex's share of recruits, as a column.
 
     An array that changes from year to year has a first axis of periods (see ``Context.column``).
+    ``curve_m`` is the reference M that gives R0 and steepness their meaning in every year.
     """
 
     m: Tensor
@@ -29,10 +30,16 @@ class LifeHistory:
     sex_shares: Tensor
     spawning_time: float
     n_ages: int
+    curve_m: Tensor
 
     def taken(self, choose: Callable[[Tensor], Tensor]) -> "LifeHistory":
         """The life history with some of its periods chosen, as by ``reference``."""
         return replace(self, **{k: choose(getattr(self, k)) for k in ("m", "output", "weight")})
+
+    @property
+    def of_curve(self) -> "LifeHistory":
+        """The life history of the spawner-recruit curve's unfished stock."""
+        return replace(self.taken(reference), m=self.curve_m)
 
     def per_recruit(self, z: Tensor) -> Tensor:
         """Equilibrium numbers by sex and age for one recruit."""
@@ -62,18 +69,21 @@ def life_history(context: Context, sizes: Sizes) -> LifeHistory:
             pt.ones((1, 1)),
             by_sex([each[0] if spawning.output == "column" else mixed]),
         )
-    m = by_sex([_natural_mortality(context, sizes)])
+    m = steady = by_sex([_natural_mortality(context, sizes)])
     if (factor := _mortality_factor(context)) is not None:
         m = m * factor[:, None, None]
-    return LifeHistory(
-        m, output, sizes.weight("population"), shares, spawning.time, len(context.ages)
-    )
+    curve_m = reference(m if context.settings.mortality_reach == "curve" else steady)
+    weight = sizes.weight("population")
+    return LifeHistory(m, output, weight, shares, spawning.time, len(context.ages), curve_m)
 
 
 def _mortality_factor(context: Context) -> Tensor | None:
     """By period, the multiplier of M at all ages, if M has process error."""
-    deviation = deviations(context, MORTALITY)
-    return None if deviation is None else context.with_reference(pt.exp(deviation))
+    if (deviation := deviations(context, MORTALITY)) is None:
+        return None
+    if context.settings.mortality_reach == "own_years":
+        return pt.concatenate([pt.exp(deviation), pt.ones(1)])
+    return context.with_reference(pt.exp(deviation))
 
 
 def constant_mortality(context: Context) -> Tensor:

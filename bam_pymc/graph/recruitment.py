@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 from pymc.distributions.transforms import ZeroSumTransform
 
 from bam_pymc.equations import draws
+from bam_pymc.equations.recruitment import stationary_variance
 from bam_pymc.graph.context import Context, Tensor
 from bam_pymc.graph.priors import LEAST_WEIGHT, squares
 from bam_pymc.spec.base import span
@@ -21,7 +22,8 @@ def bias_correction(context: Context) -> Tensor:
     settings = context.settings.recruitment
     if settings.bias_correction:
         return context.value(settings.bias_correction)
-    return pt.exp(context.value(settings.sigma) ** 2 / 2)
+    rho = context.value(settings.autocorrelation) if settings.bias_variance == "stationary" else 0.0
+    return pt.exp(stationary_variance(context.value(settings.sigma), rho) / 2)
 
 
 def multipliers(context: Context, correction: Tensor) -> tuple[Tensor, Tensor]:

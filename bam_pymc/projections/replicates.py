@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from bam_pymc.equations.recruitment import stationary_variance
 from bam_pymc.errors import InputError
 from bam_pymc.reference_points.benchmarks import Arrays, f_at_spr
 from bam_pymc.reference_points.stock import Stock
@@ -96,7 +97,7 @@ class Replicates:
         self.target = self.benchmark("ssb_ref") if has_target.mean() >= 0.5 else None
         self.excesses = self._excesses()
         self._multipliers: list[np.ndarray] = []
-        self._deviation, self._variance = self._last_deviation(), np.zeros(self.rows.size)
+        self._deviation, self._variance = self._last_deviation(), self._known_variance()
 
     def f_at_p_star(self, rule: Rule) -> float:
         """The F that exceeds the reference F in a share ``p_star`` of replicates."""
@@ -155,6 +156,14 @@ class Replicates:
             return np.zeros(self.rows.size)
         last = self.spread(self.draws["recruitment.deviations"][:, -1])
         return last * self["autocorrelation"] ** (self.settings.years[1] - years[-1])
+
+    def _known_variance(self) -> np.ndarray:
+        """The part of the bias correction's variance that the last estimated deviation removes."""
+        years = self.plan.spec.layout.deviation_years
+        if not years or self.settings.recruitment.bias_variance == "step":
+            return np.zeros(self.rows.size)
+        rho, gap = self["autocorrelation"], self.settings.years[1] - years[-1]
+        return stationary_variance(self["sigma_r"], rho) * rho ** (2 * gap)
 
     def multiplier(self, index: int) -> np.ndarray | float:
         """Recruits over their mean in a projected year: lognormal, and AR(1) if the model is."""

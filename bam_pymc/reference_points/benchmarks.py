@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bam_pymc.model import Model
+from bam_pymc.notices import Notice, warning
 from bam_pymc.reference_points.roots import roots
 from bam_pymc.reference_points.stock import Stock
 from bam_pymc.spec.settings import Settings
@@ -31,7 +32,7 @@ def _root(
 def f_at_spr(stock: Stock, spr: float) -> np.ndarray:
     """The F that leaves a share of unfished spawning output per recruit."""
     ends = np.full((2, len(stock.r0)), [[0.0], [MAX_PROXY_F]])
-    return _root(stock, lambda s, f: spr * s.phi0 / s.at(f).phi - 1, *ends)
+    return _root(stock, lambda s, f: spr * s.unfished_phi / s.at(f).phi - 1, *ends)
 
 
 def f_at_msy(stock: Stock, max_f: float, discards: bool = False) -> np.ndarray:
@@ -68,7 +69,7 @@ def _amounts(
         "landings_fish": recruits * state.caught(stock.landed) * PER_FISH["kfish"],
         "discards_fish": recruits * state.caught(stock.discarded) * PER_FISH["kfish"],
         "discards_weight": recruits * state.caught(stock.discarded * stock.discarded_weight) * mass,
-        "spr": state.phi / stock.phi0,
+        "spr": state.phi / stock.unfished_phi,
         "yield_per_recruit": state.yield_per_recruit * PER_TONNE["kg"],
     }
 
@@ -138,7 +139,7 @@ def recent_mean(f: np.ndarray) -> np.ndarray:
     return np.exp(logs / np.maximum(fished.sum(axis=-1), 1)) * fished.mean(axis=-1)
 
 
-def missing_reference(model: Model, f_ref: np.ndarray) -> list[str]:
+def missing_reference(model: Model, f_ref: np.ndarray) -> list[Notice]:
     """A caution if the chosen reference point does not exist for some draws."""
     options, missing = model.settings.benchmarks, int(np.isnan(f_ref).sum())
     if not missing:
@@ -150,19 +151,22 @@ def missing_reference(model: Model, f_ref: np.ndarray) -> list[str]:
         s.last_year == last and set(s.years) & set(recent)
         for s in model.spec.layout.streams.values()
     ):
-        return [
+        text = (
             "There are no benchmarks or status, because nothing was fished in the last years. "
             "Raise benchmarks.current_years to reach years with fishing."
-        ]
+        )
+        return [warning("benchmarks.unfished", text)]
     if options.reference == "spr":
-        return [
+        text = (
             f"No F reaches the SPR proxy{where}, so status is not given there. "
             "Raise benchmarks.spr."
-        ]
-    return [
+        )
+        return [warning("benchmarks.no_proxy", text)]
+    text = (
         f"MSY does not exist{where}: yield has no peak below benchmarks.max_f = {options.max_f:g}. "
         'Status is not given there; choose a proxy with benchmarks.reference = "spr".'
-    ]
+    )
+    return [warning("benchmarks.no_msy", text)]
 
 
 _CURVES = {

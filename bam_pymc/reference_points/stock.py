@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -67,6 +68,12 @@ class Stock:
     def take(self, rows: Any) -> Self:
         """Some of the draws."""
         return replace(self, **{f.name: getattr(self, f.name)[rows] for f in fields(self)[2:]})
+
+    @cached_property
+    def unfished_phi(self) -> np.ndarray:
+        """Spawning output per recruit at F = 0. It leaves the curve's ``phi0`` if M has drifted."""
+        numbers = self.sex_shares * per_recruit(self.m, self.m.shape[-1])
+        return total(numbers * spawning_value(self.m, self.output, self.spawning_time))
 
     @property
     def curve(self) -> SpawnerRecruit:

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from bam_pymc.equations.indices import seen
+from bam_pymc.equations.population import alive_at, z_within_year
 from bam_pymc.model import Model
 from bam_pymc.results.datasets import selectivity_by_year, weights_by_year
 from bam_pymc.results.result import Result
@@ -29,8 +31,11 @@ def index_mean_weight(model: Model, base: Result, name: str) -> pd.Series:
     rows = years - model.settings.years[0]
     growth = np.array(references.growth[name])[rows]
     timing = model.settings.indices[name.removeprefix("indices.")].timing
-    seen = (estimate["numbers"].values * np.exp(-timing * estimate["z"].values))[rows]
-    seen = seen * selectivity_by_year(model, estimate, name)[rows]
+    z, rule = estimate["z"].values, model.settings.initial.first_year_z
+    if "initial_z" in estimate:  # the first release's fits lack it
+        z = z_within_year(z, estimate["initial_z"].values, rule)
+    alive = alive_at(estimate["numbers"].values, z, timing)[rows]
+    selectivity = selectivity_by_year(model, estimate, name)[rows]
     by_curve = {curve: weights_by_year(estimate, curve).values for curve in set(growth)}
     weight = np.array([by_curve[curve][row] for curve, row in zip(growth, rows, strict=True)])
-    return pd.Series((seen * weight).sum(axis=(1, 2)) / seen.sum(axis=(1, 2)), years)
+    return pd.Series(seen(alive, selectivity, weight) / seen(alive, selectivity), years)

@@ -183,6 +183,7 @@ def new_result(
     stored = {
         "source": Path(model.spec.source).name,
         "settings": model.spec.content,
+        "mortality_reach": model.settings.mortality_reach,
         "tables": model.tables.to_text(),
     }
     content = np.frombuffer(json.dumps(stored).encode(), np.uint8)

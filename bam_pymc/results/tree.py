@@ -10,6 +10,7 @@ import xarray as xr
 from bam_pymc.model import Model
 from bam_pymc.notices import Notice, Severity, keys_of, with_keys
 from bam_pymc.spec.extensions import Additions
+from bam_pymc.spec.process import MORTALITY
 from bam_pymc.spec.specification import Specification
 from bam_pymc.tables import Tables
 
@@ -75,5 +76,8 @@ def save_notices(result: xr.DataTree, **lists: Sequence[Notice]) -> None:
 @lru_cache(maxsize=16)
 def _stored_model(content: bytes) -> Model:
     stored = json.loads(content)
+    process = stored["settings"].get("process", {}).get(MORTALITY)
+    if process and "mortality_reach" not in stored:  # saved when M's deviations had no other reach
+        process["reach"] = "curve"
     tables = Tables.from_text(stored["tables"])
     return Model(Specification(stored["settings"], stored["source"], tables=tables))

@@ -12,12 +12,17 @@ MORTALITY = "natural_mortality"
 
 
 class Process(Section):
-    """Deviations by year. ``sd`` is that of a deviation, or of a random walk's step."""
+    """Deviations by year. ``sd`` is that of a deviation, or of a random walk's step.
+
+    ``reach`` is for M alone: whether its deviations act in their own years only, in the benchmarks
+    too, or in the spawner-recruit curve as well.
+    """
 
     form: Literal["independent", "ar1", "random_walk"]
     sd: NonNegativeParameter
     correlation: Annotated[Parameter, within(-0.99, 0.99)] | None = None
     years: Span | None = None
+    reach: Literal["own_years", "benchmarks", "curve"] | None = None
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

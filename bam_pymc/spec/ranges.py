@@ -41,6 +41,9 @@ def _limits(settings: Settings) -> Iterator[Limit]:
         yield Limit(key, -math.inf, below(youngest), key, "this gives the youngest fish no length")
     key = "recruitment.log_r0"
     yield Limit(key, -math.inf, MAX_LOG_R0, key, "this is a natural log, not a number of fish")
+    if settings.recruitment.bias_variance == "stationary":
+        cause = '"stationary" needs an autocorrelation from -0.99 to 0.99'
+        yield Limit("recruitment.autocorrelation", -0.99, 0.99, "recruitment.bias_variance", cause)
     first, last = settings.ages
     for name, curve in settings.selectivity.items():
         if isinstance(curve, HalfGaussian):
@@ -66,10 +69,14 @@ def _limits_on(settings: Settings) -> Iterator[tuple[str, Limit]]:
 
 def allowed(settings: Settings, name: str) -> tuple[float, float]:
     """The range that a parameter's bounds, its prior and every use of it leave."""
-    own = settings.parameters[name]
-    users = [own, *(p for p in settings.parameters.values() if p.same_as == name)]
+    return overlap(settings.parameters[name].limits, possible(settings, name))
+
+
+def possible(settings: Settings, name: str) -> tuple[float, float]:
+    """The range that every use of a parameter leaves: no bounds can be wider."""
+    users = [p for n, p in settings.parameters.items() if name in (n, p.same_as)]
     limits = [(limit.low, limit.high) for holder, limit in _limits_on(settings) if holder == name]
-    return overlap(own.limits, *(user.domain for user in users), *limits)
+    return overlap(*(user.domain for user in users), *limits)
 
 
 def narrowed(

@@ -37,6 +37,7 @@ class Recruitment(Section):
     sigma: PositiveParameter = default(0.6)
     autocorrelation: Annotated[Parameter, within(-1, 1)] = default(0.0)
     bias_correction: PositiveParameter | None = None
+    bias_variance: Literal["step", "stationary"] = "step"
     correct_next_year: bool = True
     deviations: Span | Literal[False] | None = None
     after_deviations: Span | None = None
@@ -56,6 +57,12 @@ class Recruitment(Section):
                 within(0.2, 1, open_low=True).func(self.steepness)  # type: ignore[call-arg]
             except ValueError as error:
                 raise ValueError(f"steepness {error}") from None
+        return self
+
+    @model_validator(mode="after")
+    def _one_correction(self) -> Self:
+        if self.bias_correction and self.bias_variance == "stationary":
+            raise ValueError("bias_variance has no effect when bias_correction is given")
         return self
 
 

@@ -29,7 +29,7 @@ from bam_pymc.spec.compositions import Composition
 from bam_pymc.spec.joint import Joint, UncertainInput
 from bam_pymc.spec.observations import Discards, Index, Landings, Likelihood
 from bam_pymc.spec.parameters import Parameter, walk
-from bam_pymc.spec.process import Processes
+from bam_pymc.spec.process import MORTALITY, Processes
 from bam_pymc.spec.production import Production
 from bam_pymc.spec.projections import Projections
 from bam_pymc.spec.recruitment import Initial, Recruitment
@@ -69,6 +69,7 @@ class Mcb(Section):
 
     resample: Literal["trips", "fish"] = "trips"
     starts: Literal["warm", "basins", "both"] = "warm"
+    dispersion: Literal["held", "refitted"] = "held"
     cv: dict[str, ByYear[NonNegative]] = default({})
     keep: dict[str, Interval] = default({})
     keep_percentiles: dict[str, Interval] = default({})
@@ -155,6 +156,14 @@ class Settings(Section):
     def reference_years(self) -> tuple[int, int]:
         """The years whose mean biology and selectivity the benchmarks and projections use."""
         return self.yearly.reference_years or (self.years[1], self.years[1])
+
+    @property
+    def mortality_reach(self) -> str:
+        """How far the deviations of M act. Those that die away say nothing of the long run."""
+        if (process := self.process.get(MORTALITY)) is None:
+            return "own_years"
+        lasting = process.form == "random_walk" or self.yearly.reference_years
+        return process.reach or ("benchmarks" if lasting else "own_years")
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:

@@ -40,6 +40,8 @@ def processes_in_use(
             if name != MORTALITY and shares and not (name in shapes and user in shapes):
                 cause = f"{user} shares this value and cannot vary with it; give that its own"
                 raise fault(key, cause)
+        if process.reach and name != MORTALITY:
+            raise fault(f"{key}.reach", f"this key is for process.{MORTALITY} alone")
         if process.years and process.years[0] < settings.years[0]:
             raise fault(f"{key}.years", f"they start before the first year, {settings.years[0]}")
         acts = name == MORTALITY or bool(curves_with(settings, name, curves))
@@ -55,6 +57,9 @@ def processes_in_use(
             given -= {"reference_years"}
         if given:
             raise fault("yearly", f"{min(given)} has no effect without columns")
+    averaged = settings.yearly.columns or settings.process.keys() & set(shapes)
+    if "reference_years" in given and not averaged and settings.mortality_reach == "own_years":
+        raise fault("yearly", 'reference_years has no effect with reach = "own_years"')
     return used
 
 
@@ -76,7 +81,11 @@ def spreads(
 def reference_sentences(settings: Settings, processes: list[str]) -> list[str]:
     """Which years stand for today, for whatever has process error and shapes the benchmarks."""
     names = [name for name in processes if not name.startswith("indices.")]
+    sentences = []
+    if MORTALITY in names and settings.mortality_reach == "own_years":
+        names.remove(MORTALITY)
+        sentences.append("Benchmarks and projections use the mean M, without its deviations.")
     first, last = settings.reference_years
     years = f"the values of {last}" if first == last else f"the means of {first}-{last}"
     text = f"Benchmarks and projections use {years} for {', '.join(names)}"
-    return [f"{text}. Projections add no further deviations to them."] if names else []
+    return sentences + [f"{text}. Projections add no further deviations to them."] * bool(names)

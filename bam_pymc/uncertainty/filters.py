@@ -25,14 +25,15 @@ def filter_trials(model: Model, arrays: Mapping[str, np.ndarray], reasons: np.nd
     options, converged = model.settings.mcb, reasons == ""
 
     def keep(name: str, low: float, high: float, why: str) -> None:
-        values = arrays[variable_name(name)]
+        if (values := arrays.get(variable_name(name))) is None:  # an error's size, which is held
+            return
         outside = ~((low <= values) & (values <= high))
         reasons[outside & (reasons == "")] = f"Filtered: {name} is {why}."
 
     for name, (low, high) in options.keep.items():
         keep(name, low, high, f"outside [{low:g}, {high:g}]")
     for name, ends in options.keep_percentiles.items():
-        values = arrays[variable_name(name)][converged]
+        values = arrays.get(variable_name(name), np.zeros(reasons.size))[converged]
         known = values[np.isfinite(values)]
         low, high = np.percentile(known, ends) if known.size else (np.nan, np.nan)
         keep(name, low, high, f"outside its percentiles [{ends[0]:g}, {ends[1]:g}]")

@@ -1,6 +1,6 @@
-"""An index's extra SD and degrees of freedom, as MCB takes them."""
+"""The parameters that set the size of an index's or a composition's errors, as MCB takes them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -8,13 +8,16 @@ from threadpoolctl import threadpool_limits
 from bam_pymc.estimation.fitting import warm_start
 from bam_pymc.estimation.objective import Objective, Start
 from bam_pymc.model import Model
+from bam_pymc.notices import Notice, warning
 from bam_pymc.results.result import Result
 from bam_pymc.spec.variables import variable_name
 
+_OF_AN_INDEX = ("extra_sd", "student_df")
 
-def _holders(model: Model, source: str) -> list[str | None]:
-    """The parameters that hold a source's extra SD and degrees of freedom, if it has them."""
-    declared, names = model.settings.parameters, (f"{source}.extra_sd", f"{source}.student_df")
+
+def _holders(model: Model, source: str, keys: Iterable[str] = _OF_AN_INDEX) -> list[str | None]:
+    """The parameters that hold some of a source's keys, if it has them."""
+    declared, names = model.settings.parameters, [f"{source}.{key}" for key in keys]
     return [declared[name].same_as or name if name in declared else None for name in names]
 
 
@@ -23,9 +26,19 @@ def values(model: Model, source: str, inputs: Mapping[str, Any]) -> list[Any]:
     return [inputs[name] if name else None for name in _holders(model, source)]
 
 
+def of_family(model: Model, short: str) -> dict[str, str | None]:
+    """By key, the parameters that hold those of a composition's likelihood."""
+    keys = model.settings.density(short).parameters
+    return dict(zip(keys, _holders(model, f"compositions.{short}", keys), strict=True))
+
+
 def holders(model: Model) -> list[str]:
-    """Every parameter that holds an index's extra SD or degrees of freedom."""
-    found = (name for source in model.spec.layout.indices for name in _holders(model, source))
+    """Every parameter that sets the size of some errors, and that trials must not estimate."""
+    settings = model.settings
+    found = [name for source in model.spec.layout.indices for name in _holders(model, source)]
+    for short in settings.compositions:
+        if settings.mcb.dispersion == "held" or not settings.density(short).counts_fish:
+            found += of_family(model, short).values()
     return [name for name in dict.fromkeys(found) if name]
 
 
@@ -39,11 +52,11 @@ def start_near(model: Model, fit: Result) -> Start:
         return Start.at(found.x, found.optimum.hessian)
 
 
-def held_at_base(model: Model, base: Result) -> tuple[Model, Start, list[str]]:
+def held_at_base(model: Model, base: Result) -> tuple[Model, Start, list[Notice]]:
     """The model that the trials refit, its minimum, and a caution if it is not the given one.
 
     A trial adds new errors to data that already have their own. An estimate of their size would
-    count both, and the index would lose weight in every trial.
+    count both, and the source would lose weight in every trial.
     """
     references, estimate = model.spec.references, base["estimate"]
     held = {
@@ -56,10 +69,17 @@ def held_at_base(model: Model, base: Result) -> tuple[Model, Start, list[str]]:
     idle = {f'uncertain."{name}"': None for name in held if name in model.settings.uncertain}
     fixed = model.set(held | idle)
     listed = ", ".join(f"{name} = {value:.3g}" for name, value in held.items())
-    cautions = [f"Every trial resamples and refits with the base fit's {listed}."]
+    text = f"Every trial holds the base fit's {listed}, so the intervals leave out that doubt."
+    if idle_filters := held.keys() & {
+        *model.settings.mcb.keep,
+        *model.settings.mcb.keep_percentiles,
+    }:
+        text += f" The filters on {', '.join(sorted(idle_filters))} have no effect."
+    cautions = [warning("mcb.held", text)]
     if replaced := [name for name in held if name in model.spec.replaced]:
-        cautions.append(
+        text = (
             f"But an extension defines {', '.join(replaced)}, which the trials cannot hold. They "
-            "overstate that error, and give the index too little weight. Use NUTS."
+            "overstate that error, and give its source too little weight. Use NUTS."
         )
+        cautions.append(warning("mcb.not_held", text))
     return fixed, start_near(fixed, base), cautions

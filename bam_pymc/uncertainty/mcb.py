@@ -47,6 +47,7 @@ def journal_for(model: Model, seed: int, path: Path, *more: object) -> Journal:
         options.resample,
         options.starts,
         options.cv,
+        options.dispersion,
     )
     run += (seed, *more, results_hash())
     return Journal(path, hashlib.sha256(repr(run).encode()).hexdigest())

@@ -11,8 +11,10 @@ import xarray as xr
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.families.pymc_priors import evaluated
 from bam_pymc.model import Model
+from bam_pymc.notices import keys_of, warning
 from bam_pymc.results.estimates import samples
 from bam_pymc.results.result import Result, new_result
+from bam_pymc.results.tree import saved_notices
 from bam_pymc.spec import document, ranges
 from bam_pymc.spec.caveats import joined
 from bam_pymc.spec.dependence import log_ratios
@@ -85,24 +87,32 @@ def reweight_posterior(posterior: Result, priors: Mapping[str, Any], *, seed: in
         raise InputError(_SOURCE, ", ".join(priors), cause)
 
     groups = _resampled(posterior, weights, moves | factors, seed)
-    cautions = [c for c in json.loads(posterior.attrs["cautions"]) if c not in model.spec.doubts]
+    cautions = [c for c in saved_notices(posterior, "cautions") if c not in model.spec.doubts]
     if ess < MIN_ESS:
-        cautions.append(
+        text = (
             f"Reweighting leaves an ESS of {ess:.0f}, under {MIN_ESS}, so the ends of intervals "
             "are imprecise. Reweight a longer run, or sample again."
         )
+        cautions.append(warning("reweighted.ess", text))
     for name in added:
-        cautions.append(f"The new prior on {name} multiplies the one that the model gives it.")
-        if lost := int(np.isnan(samples(posterior, variable_name(name))).sum()):
-            cautions.append(
-                f"{name} does not exist in {lost} draws, to which its prior gives no weight."
+        text = f"The new prior on {name} multiplies the one that the model gives it."
+        if name in posterior.spec.references.uncertain:
+            text = (
+                f"The draws of {name} outside its new bounds are dropped. A model file cannot "
+                "state that for a correlated or tabulated input, "
+                "so this result's model keeps the old bounds."
             )
-    problems = json.loads(posterior.attrs["problems"])
+        cautions.append(warning("reweighted.NAME", text, name))
+        if lost := int(np.isnan(samples(posterior, variable_name(name))).sum()):
+            text = f"{name} does not exist in {lost} draws, to which its prior gives no weight."
+            cautions.append(warning("reweighted.NAME.missing", text, name))
+    problems = saved_notices(posterior, "problems")
     result = new_result("posterior", model, groups, problems, cautions)
     said = f"The posterior is reweighted for new priors on {', '.join(priors)} ({quality})."
     # It keeps the first fingerprint: the base run, which it is compared with, has not changed.
     result.attrs = posterior.attrs | {
         "cautions": result.attrs["cautions"],
+        "keys": json.dumps(keys_of([*posterior.notes, *result.warnings])),
         "caveat": joined([posterior.attrs["caveat"], said]),
         "pareto_k": k,
         "min_ess": ess,
@@ -154,6 +164,10 @@ def _changed(posterior: Result, priors: Mapping[str, Any]) -> tuple[Model, dict[
             if overlap(new.support, present := _declared(spec, name)[1]) != new.support:
                 cause = f"weights cannot widen its bounds, {[*present]}; sample again"
                 raise InputError(_SOURCE, name, cause)
+            if name in spec.references.uncertain and name in spec.joint.scores:
+                # A new marginal would stretch the copula over the narrower range.
+                added[name] = new
+                continue
             new = _distribution(name, table | {"bounds": new.bounds})
         limits = _within_reach(spec, name, new)
         table["bounds"] = list(limits)

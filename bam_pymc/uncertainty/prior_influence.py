@@ -7,10 +7,14 @@ import pandas as pd
 import xarray as xr
 
 from bam_pymc.errors import InputError
+from bam_pymc.notices import Notice, inherited, warning
 from bam_pymc.results import estimates
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
+from bam_pymc.spec import ranges
 from bam_pymc.spec.distributions import Distribution
+from bam_pymc.spec.joint import Draws
+from bam_pymc.spec.specification import Specification
 from bam_pymc.spec.variables import MANAGEMENT, unknowns, variable_name
 from bam_pymc.uncertainty.added import added_priors
 
@@ -18,6 +22,8 @@ THRESHOLD = 0.05
 """ArviZ's level from which a power-scaling sensitivity deserves attention."""
 _EDGE = 0.05
 """The share of a range that counts as beside its bound."""
+_NO_ROOM = 0.002
+"""A bound within this share of its range from what the model allows cannot usefully be widened."""
 
 
 def prior_sensitivity(posterior: Result, *, level: float = 0.9) -> Study:
@@ -62,7 +68,7 @@ def prior_sensitivity(posterior: Result, *, level: float = 0.9) -> Study:
         lines=_headline(posterior, scaling, ranked, beside),
         cautions=[*_cautions(posterior, beside), *posterior.model.spec.doubts],
         facts={"level": level, "threshold": THRESHOLD},
-        problems=[] if posterior.converged else posterior.warnings[:1],
+        problems=[] if posterior.converged else [inherited(posterior.warnings[0])],
         model_name=posterior.attrs["title"],
         caveat=posterior.attrs["caveat"],
         fingerprint=posterior.attrs["fingerprint"],
@@ -97,20 +103,51 @@ def _headline(
     return lines
 
 
-def _cautions(posterior: Result, beside: pd.DataFrame) -> list[str]:
+def _cautions(posterior: Result, beside: pd.DataFrame) -> list[Notice]:
     cautions = [
-        f"The posterior of {row['parameter']} piles against its {row['piled_at']} bound, so that "
-        "bound shapes the results, which power-scaling cannot show. Widen its bounds in the "
-        "model file, and sample again."
+        _piled(posterior.spec, row["parameter"], row["piled_at"])
         for _, row in beside.iterrows()
         if row["piled_at"]
     ]
     if priors := added_priors(posterior):
-        cautions.append(
+        text = (
             f"prior_posterior shows the declared priors without the added ones ({', '.join(priors)}"
             "), so its shift and contraction are the work of those priors as well as the data."
         )
+        cautions.append(warning("prior_sensitivity.added", text))
     return cautions
+
+
+def _piled(spec: Specification, name: str, side: str) -> Notice:
+    """What can be done about a posterior that piles against a bound, by what sets that bound."""
+    at, given = int(side == "upper"), spec.references.uncertain.get(name)
+    limits = given.support if given else spec.references.parameters[name].limits
+    end, furthest = limits[at], ranges.possible(spec.settings, name)[at]
+    said = f"The posterior of {name} piles against its {side} bound"
+    width = limits[1] - limits[0]
+    if abs(end - furthest) <= _NO_ROOM * (width if np.isfinite(width) else 1.0):
+        text = (
+            f"{said}, and the model allows nothing beyond {furthest:g}. The data favour a value at "
+            "that limit, or else the model does not suit them. No wider bounds can test that."
+        )
+        return warning("PARAMETER.at_limit", text, name)
+    own, cures = spec.settings.parameters[name], []
+    if own.bounds and own.bounds[at] == end:
+        cures.append("widen its bounds")
+    entry = spec.settings.uncertain[name] if given else None
+    for place, law in (("prior", own.prior), ("[uncertain] entry", entry)):
+        if isinstance(law, Draws):
+            cures.append(f"add draws beyond that bound to the table {law.table}")
+        elif law and law.law.support[at] == end:
+            cures.append(f"give its {place} a family that reaches further than the {law.family}")
+        elif law and law.support[at] == end:
+            cures.append(f"widen the bounds of its {place}")
+    room = f" It may go as far as {furthest:g}." if np.isfinite(furthest) else ""
+    text = (
+        f"{said}, so that bound shapes the results, which power-scaling cannot show. "
+        f"To test it, {' and '.join(cures)}, and sample again.{room}"
+    )
+    return warning("PARAMETER.piled", text, name)
 
 
 def _piled_at(values: np.ndarray, prior: np.ndarray, limits: tuple[float, float]) -> str:

@@ -48,6 +48,9 @@ def resampled(model: Model, seed: int, trial: int, fitted: Inputs | None = None)
         observed, family = given[f"{name}.observed"], model.settings.density(short)
         label = variable_name(name)
         spread = {key: fitted[f"{label}.{key}"] for key in family.outputs} if fitted else {}
+        scales = index_errors.of_family(model, short)
+        if scales and all(holder in inputs for holder in scales.values()):  # drawn for this trial
+            spread = {**family.spread(np, size, {k: inputs[n] for k, n in scales.items() if n})}
         drawn = draws.about_rows(partial(family.bootstrap, rng, n=size, spread=spread), observed)
         inputs[f"{name}.observed"] = drawn * composition.totals(observed)
     return inputs | (resampled_additions(model, rng, fitted) if fitted else {})

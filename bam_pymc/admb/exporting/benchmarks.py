@@ -49,7 +49,7 @@ def at_msy(view: View) -> dict[str, Any]:
         "msst": view["msst"],
         "Bmsy": view["bmsy"],
         "Rmsy": view["rmsy"],
-        "sprmsy": state["spr"] * view["phi0"],
+        "sprmsy": state["spr"] * view.stock.unfished_phi[0],
         "Fend.Fmsy": view["f"][-1] / view["fmsy"],
         "Fend.Fmsy.mean": view["f_current"] / view["fmsy"],
         "SSBend.SSBmsy": view["ssb_current"] / view["ssbmsy"],
@@ -93,7 +93,7 @@ def equilibria(view: View) -> dict[str, pd.DataFrame]:
     basis = "gut" if view.settings.benchmarks.weight == "recorded" else "whole"
     equilibrium = {
         "F.eq": f,
-        "spr.eq": state["spr"] * view["phi0"],
+        "spr.eq": state["spr"] * view.stock.unfished_phi[0],
         "R.eq": state["recruits"],
         "SSB.eq": state["ssb"],
         "B.eq": state["biomass"],

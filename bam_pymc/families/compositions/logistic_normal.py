@@ -15,7 +15,7 @@ class LogisticNormal(CompositionFamily):
     weights_itself = True
 
     def spread(self, pt: Any, n: Tensor, values: Mapping[str, Tensor]) -> Spread:
-        return {"size": n, "log_ratio_sd": pt.exp(values["log_sd"]) * np.ones(n.type.shape)}
+        return {"size": n, "log_ratio_sd": pt.exp(values["log_sd"]) * pt.ones_like(n)}
 
     def _logs(self, xp: Any, proportions: Tensor) -> Tensor:
         return xp.log(proportions + max(self.epsilon, 1e-300))

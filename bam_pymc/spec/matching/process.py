@@ -1,6 +1,6 @@
 """The years in which each process has deviations."""
 
-from bam_pymc.notices import note
+from bam_pymc.notices import note, warning
 from bam_pymc.spec.curves import with_parts
 from bam_pymc.spec.matching.state import Match
 from bam_pymc.spec.process import MORTALITY
@@ -18,6 +18,13 @@ def match_processes(match: Match) -> None:
     if sentences := reference_sentences(settings, match.refs.processes):
         match.require_years("yearly.reference_years", settings.reference_years)
         match.notes += [note("process.reference_years", text) for text in sentences]
+    if MORTALITY in match.refs.processes and settings.mortality_reach == "curve":
+        text = (
+            'With reach = "curve", the deviations of M in the reference years set the '
+            "spawner-recruit curve of every year, and the fit can use them to move early "
+            f"recruitment. Remove reach from [process.{MORTALITY}], and fit again."
+        )
+        match.doubts.append(warning("process.natural_mortality.reach", text))
 
 
 def _years_in_use(match: Match, name: str) -> tuple[int, ...]:

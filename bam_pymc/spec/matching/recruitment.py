@@ -1,5 +1,9 @@
-"""The years of the recruitment deviations."""
+"""The years of the recruitment deviations, and what their bias correction assumes."""
 
+import numpy as np
+
+from bam_pymc.equations.recruitment import stationary_variance
+from bam_pymc.notices import warning
 from bam_pymc.spec.base import span
 from bam_pymc.spec.matching.state import Match
 
@@ -32,3 +36,28 @@ def match_recruitment(match: Match) -> None:
             raise match.fault(f"recruitment.{key}", "its years must lie within the deviations'")
     if (mean := recruitment.after_deviations) and mean[1] > max(layout.deviation_years, default=0):
         raise match.fault("recruitment.after_deviations", "these years must end by the deviations'")
+    _check_bias_correction(match)
+
+
+def _check_bias_correction(match: Match) -> None:
+    """Warn if autocorrelated deviations get BAM's correction, and the file has not chosen it."""
+    recruitment, refs = match.settings.recruitment, match.refs
+    if recruitment.bias_correction or "bias_variance" in recruitment.model_fields_set:
+        return
+    name = recruitment.autocorrelation.same_as or "recruitment.autocorrelation"
+    rho = refs.parameters[name]
+    if rho.fixed and not rho.start and name not in refs.uncertain:
+        return
+    sigma, sizes = refs.parameters[recruitment.sigma.same_as or "recruitment.sigma"].start, ""
+    if 0 < abs(rho.start) <= 0.99 and sigma < 3:
+        step, whole = (np.exp(stationary_variance(sigma, r) / 2) for r in (0.0, rho.start))
+        sizes = (
+            f" At a sigma of {sigma:g} and an autocorrelation of {rho.start:g} it is {step:.3f}, "
+            f"where the mean is {whole:.3f} times the median."
+        )
+    text = (
+        "With autocorrelation, recruitment.sigma is the SD of a yearly step, but the bias "
+        f"correction takes it as the deviations' whole SD, as BAM does.{sizes} Benchmarks and "
+        'projections then have too few recruits. Set recruitment.bias_variance = "stationary".'
+    )
+    match.doubts.append(warning("recruitment.bias_variance", text))
