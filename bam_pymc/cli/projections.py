@@ -55,6 +55,7 @@ def project(
 ) -> None:
     """Project the stock under the model file's scenarios, or at one constant F."""
     from bam_pymc import projections
+    from bam_pymc.notices import warning
     from bam_pymc.spec.plan import make_plan
     from bam_pymc.workflow.base_run import base_fit
     from bam_pymc.workflow.projections import is_current, save, saved_draws
@@ -70,10 +71,11 @@ def project(
     base = base_fit(loaded, out) if draws is not None and current and plan.uses_base else None
     study = projections.project(result, scenarios, model=loaded, base=base, years=years, seed=seed)
     if not current:
-        study.cautions.append(
+        text = (
             f"{source.value}.nc was made by another version of bam_pymc, and its benchmarks are "
             "that version's. Run it again before giving advice from these projections."
         )
+        study.cautions.append(warning("projections.other_version", text))
     save(study, out)
     typer.echo(repr(study))
     finish(out, study.converged)

@@ -9,12 +9,13 @@ import pandas as pd
 
 from bam_pymc.counts import require_sampling
 from bam_pymc.diagnostics import refits
+from bam_pymc.diagnostics.definitions import other_meanings
 from bam_pymc.diagnostics.sensitivity_sets import BASE, Variant, variants
 from bam_pymc.errors import InputError
 from bam_pymc.estimation.fitting import checked_base
 from bam_pymc.model import Model
+from bam_pymc.notices import Notice, warning
 from bam_pymc.results import estimates
-from bam_pymc.results.identity import same_model
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.runner import Workers, run_tasks
@@ -94,16 +95,19 @@ def sensitivity(
             | {"warnings": " ".join(result.warnings)}
         )
         problems += refits.problems_of(f"Run {run.name}", result)
-        cautions += [f"Run {run.name}: {text}" for text in refits.own_cautions(model, result)]
-        if fit is not base and not nuts and same_model(run.model, model):
-            cautions.append(f"Run {run.name} changes nothing that a fit uses, so it repeats base.")
-        if nuts and run.held:
-            cautions.append(f"Run {run.name} sets {', '.join(run.held)}, so NUTS does not vary it.")
+        cautions += [n.reworded(f"Run {run.name}: {n}") for n in refits.own_cautions(model, result)]
+        same = np.allclose(detail["estimate"], details[0]["estimate"], 1e-9, 0, equal_nan=True)
+        same = same and np.isclose(fit.attrs["objective"], base.attrs["objective"], 1e-12, 0)
+        cautions += run.warnings(model, "posterior" if nuts else "fit", bool(same))
+        unlike = {n: why for n, why in other_meanings(run.model, model).items() if n in values}
+        change = detail["estimate"] / details[0]["estimate"] - 1
+        detail["change"] = change.mask(detail["quantity"].isin(list(unlike)))
+        if unlike:
+            cautions.append(_other_meaning(run.name, unlike))
 
-    changes, unlike = _with_changes(pd.concat(details, ignore_index=True))
     tables = {
         "sensitivity": pd.DataFrame(status),
-        "sensitivity_estimates": changes,
+        "sensitivity_estimates": pd.concat(details, ignore_index=True),
         "sensitivity_series": pd.concat(series, ignore_index=True),
         "sensitivity_fits": pd.DataFrame(verdicts),
     }
@@ -119,7 +123,7 @@ def sensitivity(
         lines=_findings(tables[stem]),
         facts={"stem": stem, "nuts": nuts, "labels": refits.axis_labels(model), **sampling},
         problems=problems,
-        cautions=cautions + unlike,
+        cautions=cautions,
     )
 
 
@@ -135,17 +139,13 @@ def _estimates(run: str, result: Result) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _with_changes(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """Add each estimate's relative change from base, where the two measure the same thing."""
-    base = table[table["run"] == BASE].set_index("quantity").loc[table["quantity"]]
-    base = base.set_axis(table.index)
-    alike = (table[["label", "units"]] == base[["label", "units"]]).all(axis=1)
-    cautions = [
-        f"Run {run} differs from base in the meaning or units of {', '.join(own['quantity'])}."
-        for run, own in table[~alike].groupby("run", sort=False)
-    ]
-    change = np.where(alike, table["estimate"] / base["estimate"] - 1, np.nan)
-    return table.assign(change=change), cautions
+def _other_meaning(run: str, unlike: Mapping[str, tuple[str, str]]) -> Notice:
+    sides = [f"{ours}, where base has {theirs}" for ours, theirs in dict.fromkeys(unlike.values())]
+    text = (
+        f"Run {run} differs from base in the meaning or units of {', '.join(unlike)}, so no change "
+        f"is given there. It has {'; and '.join(sides)}."
+    )
+    return warning("runs.RUN.meaning", text, run)
 
 
 def _findings(table: pd.DataFrame) -> list[str]:

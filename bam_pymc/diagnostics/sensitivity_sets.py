@@ -2,16 +2,19 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from bam_pymc.diagnostics.refits import declaration
+from bam_pymc.diagnostics.refits import LATER_SECTIONS, declaration
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.model import Model
+from bam_pymc.notices import Notice, warning
+from bam_pymc.results.identity import same_model
+from bam_pymc.results.stamps import stamp
 from bam_pymc.spec import document
 from bam_pymc.spec.base import NonNegative, Section, default
 from bam_pymc.spec.joint import with_inputs
@@ -21,6 +24,12 @@ from bam_pymc.spec.specification import Specification
 
 FORMAT = 1
 BASE = "Base"
+_ANALYSES = {
+    "fit": ("a fit", ()),
+    "posterior": ("NUTS", ("uncertain", "joint")),
+    "mcb": ("MCB", ("uncertain", "joint", "mcb")),
+}
+"""The words for each kind of result, and those of the later sections that it uses."""
 
 
 class Run(Section):
@@ -42,13 +51,42 @@ class RunSet(Section):
 
 @dataclass
 class Variant:
-    """A run's model. ``held`` lists the base model's uncertain inputs that the run fixes."""
+    """A run's model. ``held`` lists the base model's uncertain inputs that the run fixes.
+
+    ``keys`` are those that it sets or removes, and ``spared`` the parameters that match a pattern
+    of ``multiply`` but are estimated, or zero.
+    """
 
     name: str
     description: str
     group: str
     model: Model
     held: list[str]
+    keys: list[str] = field(default_factory=list)
+    spared: list[str] = field(default_factory=list)
+
+    def warnings(self, base: Model, kind: str, repeats: bool = False) -> list[Notice]:
+        """What the run asks for in vain, in a result of some kind.
+
+        ``repeats`` says that its results have been seen to be those of the base run.
+        """
+        (analysis, used), name, found = _ANALYSES[kind], self.name, []
+        idle = {*LATER_SECTIONS} - {*used}
+        if keys := [key for key in self.keys if key.partition(".")[0].strip('" ') in idle]:
+            text = f"Run {name} changes {', '.join(keys)}, which {analysis} does not use."
+            found.append(warning("runs.RUN.no_effect", text, name))
+        if self.spared:
+            text = f"Run {name}: multiply leaves {', '.join(self.spared)} unchanged, as it changes"
+            text += " only fixed values other than zero."
+            found.append(warning("runs.RUN.multiply", text, name))
+        alike = same_model(self.model, base) and stamp(self.model, kind) == stamp(base, kind)
+        if name != BASE and (alike or repeats):
+            text = f"Run {name} changes nothing that {analysis} uses, so it repeats base."
+            found.append(warning("runs.RUN.repeats", text, name))
+        if self.held and kind != "fit":
+            text = f"Run {name} sets {', '.join(self.held)}, so {analysis} does not vary it."
+            found.append(warning("runs.RUN.held", text, name))
+        return found
 
 
 def variants(
@@ -87,12 +125,14 @@ def variants(
         if name.lower() == BASE.lower():
             raise fault(f"runs.{name}", "this name is kept for the base run; choose another")
         try:
-            changed, held = _apply(model, applied, folder)
+            changed, held, spared = _apply(model, applied, folder)
         except InputError as error:
             table = "" if error.source in ("--set", model.spec.source) else error.source
             cause = ": ".join(filter(None, [table, error.place, error.cause]))
             raise fault(f"runs.{name}", cause) from None
-        found.append(Variant(name, applied[-1].description, applied[-1].group, changed, held))
+        keys = list(dict.fromkeys(key for run in applied for key in (*run.remove, *run.set)))
+        labels = applied[-1].description, applied[-1].group
+        found.append(Variant(name, *labels, changed, held, keys, spared))
     return found
 
 
@@ -132,9 +172,9 @@ def _find(name: str | Path, implied: bool) -> Path:
     )
 
 
-def _apply(model: Model, runs: list[Run], folder: Path) -> tuple[Model, list[str]]:
-    """The changed model, and the uncertain inputs that it no longer draws."""
-    content, named = model.spec.content, list[str]()
+def _apply(model: Model, runs: list[Run], folder: Path) -> tuple[Model, list[str], list[str]]:
+    """The changed model, the inputs that it no longer draws, and what ``multiply`` passed over."""
+    content, named, spared = model.spec.content, list[str](), list[str]()
     tables_from, tables = model.spec.folder, model.tables or None
 
     def build(uncertain: dict[str, Any]) -> Model:
@@ -156,7 +196,8 @@ def _apply(model: Model, runs: list[Run], folder: Path) -> tuple[Model, list[str
                 )
                 raise InputError("", key, cause)
         content = document.changed(document.changed(content, dict.fromkeys(run.remove)), run.set)
-        products = _products(build({}), run.multiply) if run.multiply else {}
+        products, passed = _products(build({}), run.multiply) if run.multiply else ({}, [])
+        spared += [name for name in passed if name not in spared]
         content = document.changed(content, products)
         named += [key.replace('"', "") for key in (*run.set, *products)]
 
@@ -173,16 +214,20 @@ def _apply(model: Model, runs: list[Run], folder: Path) -> tuple[Model, list[str
         or f"uncertain.{name}" in named
         or (after.get(name) == before[name] and name not in named)
     }
-    return build(kept), [name for name in original if name not in kept and name in after]
+    return build(kept), [name for name in original if name not in kept and name in after], spared
 
 
-def _products(model: Model, factors: Mapping[str, float]) -> dict[str, Any]:
-    """Changes that multiply the fixed parameters whose names match each pattern."""
-    fixed = {n: p.start for n, p in model.spec.references.parameters.items() if p.fixed}
+def _products(model: Model, factors: Mapping[str, float]) -> tuple[dict[str, Any], list[str]]:
+    """Changes that multiply the fixed parameters matching each pattern, and the other matches."""
+    parameters = model.spec.references.parameters
+    fixed = {name: p.start for name, p in parameters.items() if p.fixed}
     values: dict[str, float] = {}
+    spared = []
     for pattern, factor in factors.items():
-        names = [name for name in fixed if name == pattern or fnmatchcase(name, pattern)]
-        if not names:
+        matches = [name for name in parameters if name == pattern or fnmatchcase(name, pattern)]
+        if not (names := [name for name in matches if name in fixed]):
             raise InputError("", pattern, f"no fixed parameter matches. {suggest(pattern, fixed)}")
         values |= {name: values.get(name, fixed[name]) * factor for name in names}
-    return {name: declaration(model, name, start=value) for name, value in values.items()}
+        spared += [name for name in matches if not fixed.get(name)]
+    changes = {name: declaration(model, name, start=value) for name, value in values.items()}
+    return changes, list(dict.fromkeys(spared))

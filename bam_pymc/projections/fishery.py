@@ -240,17 +240,17 @@ def check_fishery(plan: Plan, draws: Arrays) -> None:
     active = (draws["recent_f"] > 0).any(axis=0)
     cure = "Raise benchmarks.current_years to reach years with fishing"
     for key, rule in plan.rules():
-        if rule.f == 0 or rule.landings == 0 or rule.multiplier == 0:
+        if rule.zeros:
             continue
         if not active.any():
             cause = f"nothing was fished in the last years, so F has no selectivity. {cure}."
             raise plan.fault(key, cause)
         fishing = (changed_f(settings, rule, draws) > 0).any(axis=0)
         landing = [fleet for row, fleet in enumerate(settings.landings) if fishing[row]]
-        if not landing and rule.f in (None, "rebuild"):
+        if not landing and rule.finds_f:
             cure = "Take a fleet out of closed" if rule.closed else cure
             raise plan.fault(key, f"no open fleet landed fish in the last years. {cure}.")
-        if rule.closed and rule.f in (None, "rebuild") and plan.options.fleet_f == "shares":
+        if rule.closed and rule.finds_f and plan.options.fleet_f == "shares":
             cause = 'closed needs a given f, or projections.fleet_f = "pattern"'
             raise plan.fault(f"{key}.closed", cause)
         unknown = [f for f in landing if f not in (*settings.discards, *rule.release_mortality)]

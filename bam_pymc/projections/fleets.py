@@ -18,7 +18,8 @@ def changed_f(settings: Settings, rule: Rule, draws: Arrays) -> np.ndarray:
         factors[:, streams.index(stream)] *= factor
     for fleet, mortality in rule.changes.get("release_mortality", {}).items():
         row = streams.index(f"discards.{fleet}")  # its F counts the dead alone
-        factors[:, row] *= mortality / draws["last_release_mortality"][:, row]
+        last = draws["last_release_mortality"][:, row]
+        factors[:, row] *= mortality / np.where(last > 0, last, np.inf)
     return draws["recent_f"] * factors
 
 

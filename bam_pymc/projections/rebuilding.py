@@ -41,10 +41,8 @@ class Frebuild(NamedTuple):
 
 
 def at_f(scenario: Scenario, f: float) -> Scenario:
-    """A scenario's interim years, recruitment and closures, followed by a constant F."""
-    return Scenario(
-        f=f, closed=scenario.closed, interim=scenario.interim, recruitment=scenario.recruitment
-    )
+    """A rebuilding scenario at a constant F, and otherwise as it is."""
+    return scenario.model_copy(update={"f": f, "year": None, "probability": None})
 
 
 class Rebuilding:
@@ -60,7 +58,8 @@ class Rebuilding:
         """With F = 0 after a scenario's interim years; None if the stock never rebuilds."""
         start = self.plan.options.rebuilding_start or self.plan.first_year
         interim = (outputs["ssb"] for outputs in self.projector.opening(scenario)[0])
-        unfished = (year.ssb for year in self.projector.managed(at_f(scenario, 0.0)))
+        closure = Scenario(f=0.0, interim=scenario.interim, recruitment=scenario.recruitment)
+        unfished = (year.ssb for year in self.projector.managed(closure))
         generation = round(np.median(self.projector.replicates.benchmark("generation_time")))
         series = islice(chain(interim, unfished), SEARCH_YEARS)
         for year, ssb in enumerate(series, self.plan.first_year):
@@ -70,8 +69,7 @@ class Rebuilding:
 
     def f_rebuild(self, scenario: Scenario, probability: float, year: int) -> Frebuild:
         """The largest F at which a share of the replicates are at or above the target in a year."""
-        key = self.projector.opening_key(scenario) + repr(scenario.closed), year
-        tried = self._tried.setdefault(key, {})
+        tried = self._tried.setdefault((repr(at_f(scenario, 0.0)), year), {})
         size, cap = self._target.size, self.plan.options.max_f
         rank = size - max(ceil(probability * size - 1e-9), 1)
 

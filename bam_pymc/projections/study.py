@@ -11,14 +11,17 @@ import pandas as pd
 from bam_pymc.counts import require_count
 from bam_pymc.errors import InputError
 from bam_pymc.model import Model
+from bam_pymc.notices import Notice, inherited, warning
 from bam_pymc.projections import wording
 from bam_pymc.projections.dynamics import Projector
 from bam_pymc.projections.fishery import check_fishery
 from bam_pymc.projections.rebuilding import SEARCH_YEARS, Rebuilding, TimeFrame, at_f
 from bam_pymc.projections.replicates import Replicates, draws_of
+from bam_pymc.projections.unused import unused_in_rules, unused_options
 from bam_pymc.projections.yearly import yearly_table
 from bam_pymc.results.identity import require_fit, same_model
 from bam_pymc.results.result import Result
+from bam_pymc.results.stamps import stamp
 from bam_pymc.results.study import Study
 from bam_pymc.spec.caveats import joined, of_scenarios
 from bam_pymc.spec.plan import Plan, Scenarios, make_plan
@@ -81,7 +84,19 @@ def project(
     plan = make_plan((model or result.model).spec, scenarios, changes)
     if result.kind != "fit":
         require_count("replicates x years", plan.options.replicates * plan.options.years, 1)
-    return _Run(plan, result, _base(plan, result, base), int(seed)).study()
+    study = _Run(plan, result, _base(plan, result, base), int(seed)).study()
+    if model is not None and not drawn_as(result, model):
+        text = (
+            f"The {wording.SOURCES[result.kind]} was made with other [uncertain], [joint] or [mcb] "
+            "settings than the model's, and these projections do not follow the model's."
+        )
+        study.cautions.insert(0, warning("projections.other_settings", text))
+    return study
+
+
+def drawn_as(result: Result, model: Model) -> bool:
+    """Whether a model has the sections that directed a result's draws, whichever code made it."""
+    return result.kind == "fit" or stamp(result.model, result.kind) == stamp(model, result.kind)
 
 
 def table_name(stem: str, source: str) -> str:
@@ -114,7 +129,8 @@ class _Run:
 
     def __init__(self, plan: Plan, result: Result, base: Result | None, seed: int) -> None:
         self.result, self.base, self.seed = result, base, seed
-        self.cautions: list[str] = []
+        self.cautions: list[Notice] = []
+        self.framed = False
         self.plan = plan = self._for_fit(plan) if result.kind == "fit" else plan
         self.draws = draws_of(result)
         if not len(self.draws["r0"]):
@@ -130,8 +146,7 @@ class _Run:
         kept = {name: s for name, s in plan.options.scenarios.items() if name not in skipped}
         if not kept:
             raise plan.fault(f"scenarios.{skipped[0]}", wording.P_STAR_NEEDS_DRAWS)
-        if skipped:
-            self.cautions.append(f"Left out {', '.join(skipped)}: {wording.P_STAR_NEEDS_DRAWS}.")
+        self.cautions += [wording.not_run(name, wording.P_STAR_NEEDS_DRAWS) for name in skipped]
         return replace(plan, options=plan.options.model_copy(update={"scenarios": kept}))
 
     @cached_property
@@ -156,9 +171,12 @@ class _Run:
         year = scenario.year
         if year is None:
             frame = self.rebuilding.time_frame(scenario)
+            self.framed |= frame is not None
             if frame is None or frame.deadline < self.plan.management_year(scenario):
-                why = "it ends before management starts" if frame else "F = 0 never rebuilds"
-                raise self.plan.fault(key, f"the legal time frame is of no use, as {why}; set year")
+                own = (scenario.recruitment or self.plan.options.recruitment) != "curve"
+                self.cautions.append(wording.no_time_frame(name, frame, own))
+                nothing = dict.fromkeys(("f_rebuild", "year", "probability"))
+                return at_f(scenario, 0.0), {"rule": wording.out_of_reach(scenario), **nothing}
             year = frame.deadline
         search = self.random_rebuilding if scenario.probability else self.rebuilding
         found = search.f_rebuild(scenario, scenario.probability or 0.5, year)
@@ -207,21 +225,28 @@ class _Run:
         yearly = pd.concat(tables, names=["scenario"]).reset_index(level=0).reset_index(drop=True)
         names = table_name("projections", kind), table_name("projection_summary", kind)
         own = "scenarios" not in plan.given
+        unused = unused_options(self.replicates, self.framed or frame is not None)
         return Study.of(
             Model(plan.spec),
             "projections",
             f"Projections from the {wording.SOURCES[kind]}",
             dict(zip(names, (yearly, pd.DataFrame(summary)), strict=True)),
             shown=[names[1]],
-            lines=[*wording.method(self.replicates, kind), *frame_lines],
+            lines=[*wording.method(self.replicates, kind), *frame_lines, *unused],
             facts=self._facts(frame)
             | {"table": names[0], "rebuilding": rebuilding, "p_star_share": shares},
             problems=[
-                f"The {wording.SOURCES[source.kind]} has not converged. {source.warnings[0]}"
+                inherited(
+                    f"The {wording.SOURCES[source.kind]} has not converged. {source.warnings[0]}"
+                )
                 for source in (self.result, self.base)
                 if source is not None and not source.converged
             ],
-            cautions=[*self.cautions, *wording.cautions(self.replicates)],
+            cautions=[
+                *self.cautions,
+                *wording.cautions(self.replicates),
+                *unused_in_rules(self.replicates),
+            ],
             caveat=joined([self.result.attrs["caveat"], of_scenarios(plan.options) if own else ""]),
             fingerprint=self.result.attrs["fingerprint"],
         )

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from bam_pymc.projections.rebuilding import SHORT_PLAN, Frebuild, TimeFrame
+from bam_pymc.notices import Notice, warning
+from bam_pymc.projections.rebuilding import SEARCH_YEARS, SHORT_PLAN, Frebuild, TimeFrame
 from bam_pymc.projections.replicates import Replicates
 from bam_pymc.spec.projections import MAX_F, Rule, Scenario
 from bam_pymc.spec.settings import Settings
@@ -18,9 +19,10 @@ SOURCES = {
     "combined": "combined runs",
 }
 P_STAR_NEEDS_DRAWS = "p_star needs the uncertainty of an MCB ensemble or a posterior"
-FIT_PROBABILITY = (
+FIT_PROBABILITY = warning(
+    "projections.probability",
     "From the base run, the probability behind Frebuild allows for random recruitment and effort "
-    "alone. Project from MCB or the posterior to allow for the uncertainty of the assessment."
+    "alone. Project from MCB or the posterior to allow for the uncertainty of the assessment.",
 )
 
 
@@ -38,7 +40,17 @@ def rule(given: Rule, settings: Settings) -> str:
         text = share + names.get(given.f, given.f)
     else:
         text = f"{share}F = {given.f:g}"
-    text = f"moratorium at {text}" if given.moratorium else text
+    if given.moratorium:
+        effort = "-".join(dict.fromkeys(f"{end:g}" for end in given.effort))
+        text = f"moratorium at {text}" + ("" if effort == "1" else f", effort times {effort}")
+    return text + _changes(given)
+
+
+def _changes(given: Rule) -> str:
+    """How a rule's fleets and recruits differ from the usual ones."""
+    text = ""
+    if isinstance(given, Scenario) and isinstance(given.recruitment, tuple):
+        text += ", recruitment of {}-{}".format(*given.recruitment)
     for fleet, factor in given.scale.items():
         text += f", {fleet} times {factor:g}"
     if given.selectivity:
@@ -51,33 +63,53 @@ def rule(given: Rule, settings: Settings) -> str:
 def rebuilding_rule(scenario: Scenario, found: Frebuild, year: int, random: bool) -> str:
     goal = f"{100 * (scenario.probability or 0.5):g}% in {year}" if random else f"in {year}"
     if found.limit == "zero":
-        return f"F = 0, as rebuilding {goal} is OUT OF REACH"
-    return f"Frebuild, {goal}" + (", held to max_f" if found.limit else "")
+        return out_of_reach(scenario, f" {goal}")
+    return f"Frebuild, {goal}" + (", held to max_f" if found.limit else "") + _changes(scenario)
 
 
-def at_limit(name: str, found: Frebuild, year: int, random: bool) -> str:
+def out_of_reach(scenario: Scenario, goal: str = "") -> str:
+    return f"F = 0{_changes(scenario)}, as rebuilding{goal} is OUT OF REACH"
+
+
+def at_limit(name: str, found: Frebuild, year: int, random: bool) -> Notice:
     key = f"projections.scenarios.{name}"
     if found.limit == "max_f":
-        return (
+        text = (
             f"Scenario {name}: the stock is at its target in {year} even at F = {found.f:g}, so "
             f"that F is used. Raise projections.max_f, or change {key}.year."
         )
+        return warning("projections.SCENARIO.max_f", text, name)
     reached = f"a probability of only {found.probability:.3f}" if random else "too little SSB"
-    return (
-        f"Scenario {name} has no Frebuild, and is run at F = 0, which gives {reached} in {year}. "
-        f"Set a later {key}.year" + (f" or a lower {key}.probability." if random else ".")
-    )
+    cure = f"Set a later {key}.year" + (f" or a lower {key}.probability." if random else ".")
+    return _no_f_rebuild(name, f"which gives {reached} in {year}. {cure}")
 
 
-def shortfalls(name: str, table: pd.DataFrame, replicates: Replicates) -> str:
+def no_time_frame(name: str, frame: TimeFrame | None, low_recruitment: bool) -> Notice:
+    """For a scenario with no year of its own, if the legal time frame gives it none."""
+    if frame:
+        why = f"as the legal time frame ends in {frame.deadline}, before management starts."
+        return _no_f_rebuild(name, f"{why} Set projections.scenarios.{name}.year.")
+    why = f"at which the stock does not rebuild within {SEARCH_YEARS} years."
+    if low_recruitment:
+        why += " The scenario's recruitment is not the one that sets the target."
+    return _no_f_rebuild(name, why)
+
+
+def _no_f_rebuild(name: str, why: str) -> Notice:
+    text = f"Scenario {name} has no Frebuild, and is run at F = 0, {why}"
+    return warning("projections.SCENARIO.out_of_reach", text, name)
+
+
+def shortfalls(name: str, table: pd.DataFrame, replicates: Replicates) -> Notice:
     counts = table["shortfalls"]
     where = f", in up to {counts.max():,} of {replicates.rows.size:,} replicates"
-    return (
+    text = (
         f"Scenario {name}: the stock cannot supply the landings in {(counts > 0).sum()} of "
         f"{len(table)} years from {table['year'][counts > 0].iloc[0]}"
         f"{where if replicates.stochastic else ''}. F is then held to projections.max_f = "
         f"{replicates.options.max_f:g}, and less is landed."
     )
+    return warning("projections.SCENARIO.shortfall", text, name)
 
 
 def time_frame(frame: TimeFrame, random: bool) -> str:
@@ -132,25 +164,31 @@ def method(replicates: Replicates, source: str) -> list[str]:
     return lines
 
 
-def cautions(replicates: Replicates) -> list[str]:
-    options = replicates.options
-    found = [
-        f"In {round(share * replicates.rows.size):,} replicates, {key} comes to an F above "
-        f"{MAX_F:g}, which would be refused if it were given as a number."
-        for key, share in replicates.excesses.items()
-    ]
+def cautions(replicates: Replicates) -> list[Notice]:
+    found = []
+    for key, share in replicates.excesses.items():
+        text = (
+            f"In {round(share * replicates.rows.size):,} replicates, {key} comes to an F above "
+            f"{MAX_F:g}, which would be refused if it were given as a number."
+        )
+        found.append(warning("projections.RULE.high_f", text, key))
     if replicates.left_out:
-        found.append(
+        text = (
             f"{replicates.left_out} of {len(replicates.draws['r0'])} draws are left out, as they "
             "lack a benchmark that is needed. Raise benchmarks.max_f, or use a proxy."
         )
+        found.append(warning("projections.draws", text))
     if replicates.target is None:
-        found.append(
-            "There is no reference SSB, so rebuilding is not judged. See benchmarks.reference."
-        )
-    if options.spawning_z == "previous_year":
-        found.append(
+        text = "There is no reference SSB, so rebuilding is not judged. See benchmarks.reference."
+        found.append(warning("projections.no_target", text))
+    if replicates.options.spawning_z == "previous_year":
+        text = (
             "Projected SSB uses the previous year's Z (projections.spawning_z), so it answers a "
             "change in F a year late."
         )
+        found.append(warning("projections.spawning_z", text))
     return found
+
+
+def not_run(name: str, why: str) -> Notice:
+    return warning("projections.SCENARIO.not_run", f"Left out {name}: {why.rstrip('.')}.", name)

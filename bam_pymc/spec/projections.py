@@ -122,6 +122,17 @@ class Rule(Section):
         keys = {"scale": self.scale, "selectivity": self.selectivity, "release_mortality": released}
         return {key: value for key, value in keys.items() if value}
 
+    @property
+    def zeros(self) -> list[str]:
+        """The keys that are zero, and so stop all fishing."""
+        levels = {"f": self.f, "landings": self.landings, "multiplier": self.multiplier}
+        return [key for key, level in (levels | {"effort": self.effort[1]}).items() if level == 0]
+
+    @property
+    def finds_f(self) -> bool:
+        """Whether F is found by the projection, and not given."""
+        return self.f in (None, "rebuild")
+
     def same_rule(self, other: "Rule") -> bool:
         """Whether two interim periods or scenarios fish alike."""
         return all(getattr(self, key) == getattr(other, key) for key in Rule.model_fields)

@@ -13,6 +13,7 @@ from bam_pymc.diagnostics.several_models.comparable import comparable_sources
 from bam_pymc.diagnostics.several_models.loo import compare_models
 from bam_pymc.errors import InputError
 from bam_pymc.model import Model
+from bam_pymc.notices import warning
 from bam_pymc.results.files import headline, write_json
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
@@ -73,7 +74,8 @@ def combine_runs(
     folder, stacking = Path(folder), isinstance(weights, str) and weights == "stacking"
     if isinstance(weights, Mapping) and not only:
         only = [name for name in weights if name != BASE]
-    models = {BASE: model} | {run.name: run.model for run in variants(model, runs, only)}
+    chosen = variants(model, runs, only)
+    models = {BASE: model} | {run.name: run.model for run in chosen}
     mixing.require_alike(models)
     mixing.normalised(None if stacking else weights, models)
     check_scenarios(model.spec)
@@ -100,8 +102,11 @@ def combine_runs(
             )
         combined = mixing.combine(results, weights, sources if stacking else None)
         studies = {"combined": mixing.combination_study(results, combined)}
+        for variant in chosen:
+            studies["combined"].cautions += variant.warnings(model, combined.attrs["of"])
         if refusal:
-            studies["combined"].cautions.append(f"The runs are not compared by LOO. {refusal}.")
+            text = f"The runs are not compared by LOO. {refusal}."
+            studies["combined"].cautions.append(warning("combine.loo", text))
         elif not trials:
             studies["loo"] = compare_models(results, sources)
         with publishing(model, folder):

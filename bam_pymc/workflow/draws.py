@@ -22,7 +22,21 @@ from bam_pymc.workflow.publishing import publishing
 
 
 def sample_into(model: Model, folder: Path, workers: Workers, **options: Any) -> Result:
-    """Sample, and write ``posterior.nc``, ``sample.json`` and the prior sensitivity tables."""
+    """Sample, and write the posterior and then its prior sensitivity tables."""
+    with locked(folder):
+        posterior = posterior_into(model, folder, workers, **options)
+        priors_into(model, folder, posterior)
+    return posterior
+
+
+def priors_into(model: Model, folder: Path, posterior: Result) -> None:
+    """Write a posterior's prior sensitivity tables."""
+    with publishing(model, folder):
+        prior_sensitivity(posterior).save(folder)
+
+
+def posterior_into(model: Model, folder: Path, workers: Workers, **options: Any) -> Result:
+    """Sample, and write ``posterior.nc`` and ``sample.json``."""
     with publishing(model, folder):
         base = base_fit(model, folder, progress=workers.progress)
         posterior = sample(model, base=base, workers=workers, **options)
@@ -39,7 +53,6 @@ def sample_into(model: Model, folder: Path, workers: Workers, **options: Any) ->
         summary = headline(posterior, *checks, "draws", "chains", "seed", "seconds")
         summary["uncertain"] = bool(posterior.attrs["uncertain"])
         write_json(summary, folder / "sample.json")
-        prior_sensitivity(posterior).save(folder)
     return posterior
 
 

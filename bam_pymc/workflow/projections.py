@@ -1,12 +1,16 @@
 """Projections in an output folder."""
 
 from collections.abc import Iterable
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
+
+import pandas as pd
 
 from bam_pymc.errors import InputError
 from bam_pymc.model import Model
-from bam_pymc.projections.study import needs_draws, project, table_name
-from bam_pymc.projections.wording import SOURCES
+from bam_pymc.projections.study import drawn_as, needs_draws, project, table_name
+from bam_pymc.projections.wording import SOURCES, not_run
 from bam_pymc.results.identity import same_model
 from bam_pymc.results.result import Result, load_result
 from bam_pymc.results.stamps import of_this_code
@@ -23,7 +27,8 @@ def project_folder(
     Parameters
     ----------
     model
-        The model. If it has no scenarios, nothing is done.
+        The model. If it has no scenarios, nothing is done. A scenario that a result cannot run,
+        such as Fmsy where there is none, is left out with a warning.
     results
         Any of its fit, MCB ensemble and posterior. One with nothing to project is passed over: an
         ensemble that kept no trials, or the fit if every scenario is a P*.
@@ -44,9 +49,39 @@ def project_folder(
                 continue
             if result.kind == "mcb" and not result.attrs["kept"]:
                 continue
-            studies.append(project(result, model=model, base=base, seed=seed))
+            studies.append(_what_can_be_run(model, result, base, seed))
             save(studies[-1], folder)
     return studies
+
+
+def _what_can_be_run(model: Model, result: Result, base: Result | None, seed: int) -> Study:
+    """The projections of each scenario that is not refused. Only the draws can show which are."""
+    names, refused = list(model.settings.projections.scenarios), {}
+    run = partial(project, result, model=model, base=base, seed=seed)
+    if not same_model(result, model):
+        return run()  # which refuses it
+    with suppress(InputError):
+        return run()
+    for name in names:
+        try:
+            run([name])
+        except InputError as error:
+            refused[name] = error.cause
+    if kept := [name for name in names if name not in refused]:
+        study = run(kept)
+    else:
+        table = table_name("projections", result.kind)
+        study = Study.of(
+            model,
+            "projections",
+            f"Projections from the {SOURCES[result.kind]}",
+            {table: pd.DataFrame(columns=["scenario", "year"])},
+            lines=["No scenario could be run."],
+            facts={"source": result.kind, "table": table},
+            fingerprint=result.attrs["fingerprint"],
+        )
+    study.cautions[:0] = [not_run(name, cause) for name, cause in refused.items()]
+    return study
 
 
 def is_current(result: Result) -> bool:
@@ -66,10 +101,10 @@ def saved_draws(model: Model, folder: Path, source: str) -> Result:
     if not path.is_file():
         raise InputError(path, "", f"there is no {SOURCES[source]} to project from. {cure}")
     result = load_result(path)
-    if (
-        result.kind != source
-        or not same_model(result, model)
-        or result.model.spec.joint != model.spec.joint
-    ):
+    if result.kind != source or not same_model(result, model):
         raise InputError(path, "", f"this is not the {SOURCES[source]} of these inputs. {cure}")
+    if not drawn_as(result, model):
+        sections = "[uncertain], [joint] or [mcb]" if source == "mcb" else "[uncertain] or [joint]"
+        cause = f"this {SOURCES[source]} was made with other {sections} settings. {cure}"
+        raise InputError(path, "", cause)
     return result

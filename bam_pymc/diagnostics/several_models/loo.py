@@ -11,6 +11,7 @@ import xarray as xr
 from bam_pymc.diagnostics import refits
 from bam_pymc.diagnostics.several_models.comparable import comparable_sources
 from bam_pymc.errors import InputError
+from bam_pymc.notices import Notice, warning
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.spec.caveats import joined
@@ -86,13 +87,7 @@ def compare_models(posteriors: Mapping[str, Result], sources: Sequence[str] | No
     sums.insert(3, "difference", sums["elpd"] - sums["source"].map(best))
     count = len(parts[0])
     cautions = [
-        f"Run {row.model}: {row.unreliable} of {count} observations have a Pareto k over "
-        f"{MAX_PARETO_K}, so its score is probably too high"
-        + (
-            ". So many make the ranking unreliable."
-            if row.unreliable > MAX_UNRELIABLE * count
-            else "."
-        )
+        _unreliable(row.model, row.unreliable, count)
         for row in table.itertuples()
         if row.unreliable
     ]
@@ -112,6 +107,16 @@ def compare_models(posteriors: Mapping[str, Result], sources: Sequence[str] | No
         caveat=joined(result.attrs["caveat"] for result in results.values()),
         fingerprint=first.attrs["fingerprint"],
     )
+
+
+def _unreliable(run: str, doubtful: int, count: int) -> Notice:
+    text = (
+        f"Run {run}: {doubtful} of {count} observations have a Pareto k over {MAX_PARETO_K}, so "
+        "its score is probably too high."
+    )
+    if doubtful > MAX_UNRELIABLE * count:
+        text += " So many make the ranking unreliable."
+    return warning("runs.RUN.pareto_k", text, run)
 
 
 def _pointwise(result: Result, names: Sequence[str]) -> tuple[np.ndarray, pd.DataFrame]:

@@ -9,13 +9,16 @@ import numpy as np
 import pandas as pd
 
 from bam_pymc.diagnostics import refits
+from bam_pymc.diagnostics.definitions import other_meaning
 from bam_pymc.diagnostics.several_models.loo import compare_models, require_results
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.model import Model
+from bam_pymc.notices import Notice, warning
 from bam_pymc.results import estimates
 from bam_pymc.results.datasets import labelled
 from bam_pymc.results.result import Result, new_result
 from bam_pymc.results.study import Study
+from bam_pymc.results.tree import saved_notices
 from bam_pymc.spec.caveats import joined
 from bam_pymc.spec.specification import Specification
 from bam_pymc.spec.variables import BENCHMARKS, MANAGEMENT, QUANTITIES, STATUS_SERIES
@@ -33,7 +36,7 @@ def combine(
     ----------
     results
         Two or more posteriors, or two or more MCB ensembles, by name. They must share their years,
-        reference point and units. Projections use the first one's scenarios.
+        and define SSB, F, yield and status alike. Projections use the first one's scenarios.
     weights
         A number for each name; they need not sum to one. By default all are equal. "stacking"
         takes the weights of :func:`compare_models`, which needs posteriors.
@@ -48,7 +51,7 @@ def combine(
     """
     results = require_results(results, ["posterior", "mcb"], "combine")
     require_alike({name: result.model for name, result in results.items()})
-    cautions, first = list[str](), next(iter(results.values()))
+    cautions, first = list[Notice](), next(iter(results.values()))
     if isinstance(weights, str) and weights == "stacking":
         if first.kind == "mcb":
             raise InputError("weights", "stacking", "MCB has no likelihood for it; give numbers")
@@ -76,6 +79,7 @@ def combine(
     model = first.model
     group = labelled(model, arrays, {"chain": [0], "draw": np.arange(runs.size)})
     unlike = _unlike_dynamics(first.model.spec, used)
+    refusal = f"This result cannot be projected, as {unlike}."
     combined = new_result(
         "combined",
         model,
@@ -84,11 +88,11 @@ def combine(
         [
             *cautions,
             *(
-                f"Run {n}: {text}"
+                text.reworded(f"Run {n}: {text}")
                 for n, r in used.items()
                 for text in refits.own_cautions(model, r)
             ),
-            *([f"This result cannot be projected, as {unlike}."] if unlike else []),
+            *([warning("combine.dynamics", refusal)] if unlike else []),
         ],
         of=first.kind,
         weights=json.dumps(shares),
@@ -122,7 +126,7 @@ def require_alike(models: Mapping[str, Model]) -> None:
     """Refuse models whose status or benchmarks do not mean the same."""
     (first, reference), *others = models.items()
     for name, model in others:
-        if unlike := refits.other_meaning(model, reference):
+        if unlike := other_meaning(model, reference):
             raise InputError("combine", name, f"it has {unlike[0]}, where {first} has {unlike[1]}")
 
 
@@ -169,7 +173,7 @@ def combination_study(results: Mapping[str, Result], combined: Result) -> Study:
         shown=["combined"],
         lines=[f"Medians of {len(results)} {kind}, and of {counts[-1]:,} draws mixed from them."],
         facts={"level": LEVEL, "weights": weights, "draws": min(counts)},
-        problems=json.loads(combined.attrs["problems"]),
+        problems=saved_notices(combined, "problems"),
         cautions=refits.own_cautions(combined.model, combined),
         caveat=combined.attrs["caveat"],
         fingerprint=combined.attrs["fingerprint"],
