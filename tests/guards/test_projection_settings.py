@@ -19,6 +19,8 @@ from bam_pymc.projections.replicates import draws_of
 from bam_pymc.results.datasets import labelled
 from bam_pymc.results.result import new_result
 from bam_pymc.spec.projections import Projections
+from bam_pymc.spec.specification import Specification
+from bam_pymc.tables import Tables
 
 RULES = {
     "number": {"f": 0.2},
