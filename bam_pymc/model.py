@@ -1,5 +1,6 @@
 """A model, as its user sees it."""
 
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -13,8 +14,9 @@ from bam_pymc.spec.description import describe
 from bam_pymc.spec.extensions import Additions, Extension, frozen
 from bam_pymc.spec.specification import Specification
 from bam_pymc.spec.variables import coordinates
-from bam_pymc.storage import locked, together, write_file
+from bam_pymc.storage import dated_folder, locked, tell, together, write_file
 from bam_pymc.tables import Tables, read_tables
+from bam_pymc.user_cache import content_of
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -86,7 +88,7 @@ class Model:
         """
         names = (replaces,) if isinstance(replaces, str) else tuple(replaces)
         labels = coordinates(self.spec.described(Additions()))
-        added = Extension(frozen(extension), labels, names, _survey)
+        added = Extension(frozen(extension), labels, names, _survey, _name(extension))
         spec = self.spec.changed(extensions={str(len(self.spec.extensions)): added})
         with suppress(InputError):  # a later change may supply what it lacks; else use raises
             _ = spec.additions
@@ -106,23 +108,45 @@ class Model:
 
     def to_toml(self) -> str:
         """The model file as it stands, changes included and comments left out."""
-        return document.dumps(self.spec.content)
+        return document.dumps(self._document)
+
+    @property
+    def _document(self) -> dict[str, Any]:
+        """The settings, with the names of any extensions, so that a reloaded model misses them."""
+        names = [extension.name for extension in self.spec.extensions.values()]
+        names += self.settings.extended_by[len(names) :]
+        return self.spec.content | ({"extended_by": names} if names else {})
 
     def save(self, folder: str | Path) -> Path:
         """Write ``model.toml`` and its tables into a folder, and return the model file's path.
+
+        Files that it replaces are kept under ``replaced``. Extensions are code, and are not saved:
+        the reloaded model has a warning until they are added again.
 
         Parameters
         ----------
         folder
             Where to write. It is made if it does not exist.
         """
-        path = Path(folder) / "model.toml"
-        with locked(folder), together():
+        path, place = Path(folder) / "model.toml", Path(folder).absolute()
+        with locked(folder), together() as pending:
             self.tables.write(path.parent / "tables")
             name = self.settings.production.table
             if name and name not in self.tables and self.spec.folder:  # it is read only when needed
                 read_tables(self.spec.folder, [], [name]).write(path.parent / "tables")
-            write_file(path, document.dumps(self.spec.content | {"data": "tables"}))
+            write_file(path, document.dumps(self._document | {"data": "tables"}))
+            store = dated_folder(place / "replaced")
+            replaced = [
+                file.relative_to(place)
+                for file, content in pending.files.items()
+                if file.is_relative_to(place) and content_of(file) not in (None, content)
+            ]
+            pending.moves |= {place / file: store / file for file in replaced}
+        if replaced:
+            tell(f"Kept what was replaced in {store}: {', '.join(f.as_posix() for f in replaced)}")
+        if self.spec.extensions:
+            text = f"{path} lacks the model's extensions. Add them again after you load it."
+            warnings.warn(text, stacklevel=2)
         return path
 
     def __repr__(self) -> str:
@@ -130,6 +154,10 @@ class Model:
 
     def _repr_html_(self) -> str:
         return describe(self.spec).html()
+
+
+def _name(extension: object) -> str:
+    return str(getattr(extension, "__name__", type(extension).__name__))
 
 
 def _survey(spec: Specification) -> Additions:

@@ -8,16 +8,21 @@ import xarray as xr
 from bam_pymc.diagnostics.refits import LATER_SECTIONS, declaration, key_of, without
 from bam_pymc.errors import InputError
 from bam_pymc.model import Model
+from bam_pymc.notices import Notice, warning
 from bam_pymc.spec.variables import variable_name
 
 Changes = dict[str, Any]
 
 
-def peel(model: Model, years: int) -> tuple[Model, list[str]]:
+def _lost(text: str) -> Notice:
+    return warning("peel.lost", f"{text}.")
+
+
+def peel(model: Model, years: int) -> tuple[Model, list[Notice]]:
     """The model less some years, by BAM's rules, with a sentence on each thing that drops out."""
     first, end = model.settings.years[0], model.settings.years[1] - years
     changes: Changes = {"years": [first, end], **without(model, LATER_SECTIONS)}
-    changes |= _windows(model, years, end)
+    changes |= _windows(model, years, end) | {"intended": [*model.settings.intended, "years"]}
     dropped, notes = _exhausted(model, end)
     try:
         peeled = model.set(changes | dropped)
@@ -28,13 +33,14 @@ def peel(model: Model, years: int) -> tuple[Model, list[str]]:
         )
         raise InputError(model.spec.origin, error.place, cause) from None
     if model.spec.extensions:
-        notes.append("terms added in Python keep their years, and lose what reads a later year")
+        text = "terms added in Python keep their years, and lose what reads a later year"
+        notes.append(_lost(text))
     gone = [
         curve
         for curve in model.spec.references.curves
         if curve not in peeled.spec.references.curves
     ]
-    return peeled, notes + [f"selectivity.{curve} starts later and is left out" for curve in gone]
+    return peeled, notes + [_lost(f"selectivity.{c} starts later and is left out") for c in gone]
 
 
 def _windows(model: Model, years: int, end: int) -> Changes:
@@ -79,7 +85,7 @@ def _cut(window: tuple[int, int], end: int, years: int) -> list[int]:
     return [window[0] - years if window[0] > end else window[0], min(window[1], end)]
 
 
-def _exhausted(model: Model, end: int) -> tuple[Changes, list[str]]:
+def _exhausted(model: Model, end: int) -> tuple[Changes, list[Notice]]:
     """Changes that leave out each source with no data left."""
     layout, settings, changes = model.spec.layout, model.settings, Changes()
     empty = [name for name, source in layout.sources.items() if source.years[0] > end]
@@ -93,13 +99,13 @@ def _exhausted(model: Model, end: int) -> tuple[Changes, list[str]]:
             fleets = getattr(settings.streams[name], "sources", None)
             ignored += [f"discards.{fleet}" for fleet in fleets] if fleets else [name]
             changes["ignore_removals"] = ignored
-    notes = [f"{name} has no data left and is left out" for name in empty]
+    notes = [_lost(f"{name} has no data left and is left out") for name in empty]
     for name, series in layout.indices.items():
         periods = settings.indices[name.removeprefix("indices.")].log_q_periods
         last = max((year for year in series.years if year <= end), default=np.inf)
         changes |= {f"{key_of(name)}.log_q.{year}": None for year in [*periods][1:] if year > last}
         if name not in empty and sum(year <= end for year in series.years) == 1:
-            notes.append(f"{name} has one value left, which says nothing of abundance")
+            notes.append(_lost(f"{name} has one value left, which says nothing of abundance"))
             if settings.indices[name.removeprefix("indices.")].random_walk:
                 changes[f"{key_of(name)}.random_walk"] = None
     return changes, notes
@@ -120,7 +126,7 @@ def _sampled(model: Model) -> set[str]:
 
 def with_unsampled_fixed(
     model: Model, peeled: Model, estimate: xr.Dataset
-) -> tuple[Model, list[str]]:
+) -> tuple[Model, list[Notice]]:
     """Fix at its base estimate each selectivity parameter left with neither data nor a prior."""
     lost = _sampled(model) - _sampled(peeled)
     free = {n: p for n, p in peeled.spec.references.parameters.items() if n in lost and not p.fixed}
@@ -130,17 +136,19 @@ def with_unsampled_fixed(
         for name, parameter in free.items()
         if parameter.prior and name.startswith(f"selectivity.{curve}.")
     )
-    notes = [f"selectivity.{c} has no compositions left and rests on its priors" for c in curves]
+    notes = [
+        _lost(f"selectivity.{c} has no compositions left and rests on its priors") for c in curves
+    ]
     bare = [name for name, parameter in free.items() if not parameter.prior]
     peeled, more = with_fixed(peeled, bare, estimate)
     return peeled, notes + more
 
 
-def with_fixed(model: Model, names: list[str], estimate: xr.Dataset) -> tuple[Model, list[str]]:
+def with_fixed(model: Model, names: list[str], estimate: xr.Dataset) -> tuple[Model, list[Notice]]:
     """A model with some parameters fixed at the base fit's estimates."""
     changes = {
         name: declaration(model, name, start=float(estimate[variable_name(name)]), fixed=True)
         for name in names
     }
-    notes = [f"{name} has lost its data and is fixed at the base estimate" for name in names]
+    notes = [_lost(f"{n} has lost its data and is fixed at the base estimate") for n in names]
     return (model.set(changes) if names else model), notes

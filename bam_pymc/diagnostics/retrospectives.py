@@ -14,6 +14,7 @@ from bam_pymc.diagnostics.rival_minima import Rivals, rivals_of
 from bam_pymc.errors import InputError
 from bam_pymc.estimation.fitting import checked_base
 from bam_pymc.model import Model
+from bam_pymc.notices import Notice
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.runner import Workers, run_tasks
@@ -67,11 +68,11 @@ def retrospective(
         series.append(table)
         rows.append({"end_year": end, **refits.fit_row(fit)})
         problems += refits.problems_of(f"The peel to {end}", fit)
-        problems += [f"Peel to {end}: {text}" for text in rivals.problems]
+        problems += [n.reworded(f"Peel to {end}: {n}") for n in rivals.problems]
         rivals.table.insert(0, "end_year", end)
         minima.append(rivals.table)
         for note in (*rivals.cautions, *earlier, *later, *refits.own_cautions(model, fit)):
-            notes[note.rstrip(".")].append(end)
+            notes[note].append(end)
     errors = _errors(base, fitted)
     rho, forecasts = _rho(errors), hindcast.forecasts(model, fitted)
     tables = {
@@ -97,18 +98,20 @@ def retrospective(
         lines=lines,
         facts={"peels": peels, "labels": refits.axis_labels(model)},
         problems=problems,
-        cautions=[f"Peel to {_listed(ends)}: {note}." for note, ends in notes.items()],
+        cautions=[n.reworded(f"Peel to {_listed(ends)}: {n}") for n, ends in notes.items()],
     )
 
 
 def _searched_peel(
     context: tuple[Model, xr.Dataset], peeled: Model
-) -> tuple[Model, Result, list[str], Rivals]:
+) -> tuple[Model, Result, list[Notice], Rivals]:
     peeled, fit, notes = _fit_peel(context, peeled)
     return peeled, fit, notes, rivals_of(peeled, fit)
 
 
-def _fit_peel(context: tuple[Model, xr.Dataset], peeled: Model) -> tuple[Model, Result, list[str]]:
+def _fit_peel(
+    context: tuple[Model, xr.Dataset], peeled: Model
+) -> tuple[Model, Result, list[Notice]]:
     model, estimate = context
     peeled, notes = peeling.with_unsampled_fixed(model, peeled, estimate)
     fit = refits.fit_variant(estimate, peeled)

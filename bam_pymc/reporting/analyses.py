@@ -205,8 +205,8 @@ def provenance(contents: Contents) -> list[Topic]:
     blocks.append(Text(f"This page was written by bam-pymc {version('bam-pymc')}."))
     topics = [Topic("Files and versions", blocks)]
     if contents.results:
-        first = next(iter(contents.results.values()))
-        notes = [Text(f"Note: {note}") for note in json.loads(first.attrs["notes"])]
+        newest = max(reversed(contents.results.values()), key=lambda r: r.attrs["created"])
+        notes = [Text(f"Note: {note}") for note in json.loads(newest.attrs["notes"])]
         lead = Text("The settings as they were run. The workbook holds the input tables.")
-        topics.append(Topic("Model file", [lead, *notes, Text(first.model.to_toml(), "code")]))
+        topics.append(Topic("Model file", [lead, *notes, Text(newest.model.to_toml(), "code")]))
     return topics

@@ -61,7 +61,7 @@ class Contents:
 
         With ``brief``, a study's many warnings give way to its first and a count of the rest.
         """
-        problems: list[Notice] = []
+        problems: list[str] = []
         about: dict[str, list[str]] = {}
         shown = not all(result.converged for result in self.results.values())
         inheriting = []

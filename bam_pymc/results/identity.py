@@ -17,7 +17,9 @@ def fingerprints(source: Model | Result | Study) -> set[str]:
     if isinstance(source, Study):
         return {source.fingerprint}
     saved = {source.attrs["fingerprint"]}
-    if EXTENDED in source.warnings:  # its stored model lacks the extensions
+    if (
+        "additions" in source.attrs or EXTENDED in source.warnings
+    ):  # its stored model lacks the extensions
         return saved
     return saved | {source.model.spec.fingerprint}
 

@@ -1,5 +1,6 @@
 """The result of a fit, a posterior or an MCB ensemble, and its netCDF file."""
 
+import hashlib
 import json
 import platform
 import warnings
@@ -171,6 +172,22 @@ def _versions() -> str:
     )
 
 
+def _stored(model: Model) -> bytes:
+    stored = {
+        "source": Path(model.spec.source).name,
+        "settings": model.spec.content,
+        "mortality_reach": model.settings.mortality_reach,
+        "tables": model.tables.to_text(),
+    }
+    return json.dumps(stored).encode()
+
+
+def read_as(model: Model) -> str:
+    """A hash of all that a result repeats about its model: the file, the tables and the notices."""
+    keys = [notice.key for notice in (*model.warnings, *model.notes)]
+    return hashlib.sha256(_stored(model) + json.dumps(keys).encode()).hexdigest()
+
+
 def new_result(
     kind: str,
     model: Model,
@@ -180,13 +197,7 @@ def new_result(
     **attrs: Any,
 ) -> Result:
     """A result with its provenance. It has converged if there are no ``problems``."""
-    stored = {
-        "source": Path(model.spec.source).name,
-        "settings": model.spec.content,
-        "mortality_reach": model.settings.mortality_reach,
-        "tables": model.tables.to_text(),
-    }
-    content = np.frombuffer(json.dumps(stored).encode(), np.uint8)
+    content = np.frombuffer(_stored(model), np.uint8)
     inputs = xr.Dataset(
         {"content": ("byte", content, {"long_name": "Model file and tables, as JSON"})}
     )
@@ -210,6 +221,7 @@ def new_result(
         "converged": int(not problems),
         "fingerprint": model.spec.fingerprint,
         "made_with": stamp(model, kind),
+        "read_as": read_as(model),
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "versions": _versions(),
         **attrs,
@@ -248,7 +260,7 @@ def load_result(path: str | Path) -> Result:
             raise InputError(path, "", "this netCDF file was not written by bam_pymc")
         if (found := tree.attrs["format"]) > FORMAT:
             raise InputError(path, "format", f"format {found} needs a newer bam_pymc")
-        check_json_limits(tree["inputs"]["content"].values.tobytes())
+        check_json_limits(np.asarray(tree["inputs"]["content"]).tobytes())
         for name in tree.attrs.keys() - {"title", "caveat"}:
             check_json_limits(str(tree.attrs[name]).encode())
     except InputError:

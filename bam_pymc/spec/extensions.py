@@ -93,6 +93,7 @@ class Extension:
     labels: Mapping[str, Any]
     replaces: tuple[str, ...]
     survey: Callable[[Any], Additions]
+    name: str
     observed: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @property

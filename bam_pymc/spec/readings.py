@@ -3,7 +3,7 @@
 Each has a key, which the user lists under ``intended`` to state that the reading is the right one.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from bam_pymc.notices import Notice, warning
 from bam_pymc.spec.base import span
 from bam_pymc.spec.matching.state import Match
 from bam_pymc.spec.switches import is_off, is_zero, unsampled
+from bam_pymc.tables.cells import listed
 
 Found = Iterator[Notice]
 
@@ -33,19 +34,10 @@ def readings(match: Match) -> Found:
         yield from _missing_years(match, name)
         yield from _missing_sources(match, name)
         yield from _geometric_means(match, name)
-    for name in match.layout.indices:
-        yield from _stand_ins(match, name)
     yield from _closure(match)
     yield from _initial(match)
     yield from _scales(match)
     yield from _switched_off(match)
-
-
-def _listed(years: Iterable[int]) -> str:
-    """Years with their runs joined: 1995-1999, 2004."""
-    ordered = np.array(sorted(years))
-    runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
-    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
 
 
 def _sources(match: Match, name: str) -> dict[str, pd.Series]:
@@ -76,16 +68,16 @@ def _missing_years(match: Match, name: str) -> Found:
 
     before = {year for year in missing if year < given.min()}
     if before & blank or (before and is_abrupt(given.min())):
-        text = f"{name} has no value for {_listed(before)}, which is read as no fishing."
+        text = f"{name} has no value for {listed(before)}, which is read as no fishing."
         yield warning("STREAM.start", f"{text} {cure}", name)
     after = {year for year in missing if year > given.max()}
     ended = match.layout.streams[name].last_year < match.last
     recent = [year for year in _current_years(match) if year in observed or year in filled]
     if after & blank or (ended and recent) or (after and is_abrupt(given.max())):
-        text = f"{name} has no value for {_listed(after)}, which is read as no fishing."
+        text = f"{name} has no value for {listed(after)}, which is read as no fishing."
         if ended and recent:
             text += (
-                f" Its F in {_listed(recent)} counts in current F, but it is left out of the "
+                f" Its F in {listed(recent)} counts in current F, but it is left out of the "
                 'benchmarks, and a projection at f = "current" gives its F to the other fleets. '
                 "With 0 written, it counts in both, and a scenario can list it in closed."
             )
@@ -99,7 +91,7 @@ def _missing_sources(match: Match, name: str) -> Found:
     for fleet, rows in others:
         if missing := set(main.dropna().index) - set(rows.dropna().index):
             text = (
-                f"The source {fleet} of {name} has no value for {_listed(missing)}, which is read "
+                f"The source {fleet} of {name} has no value for {listed(missing)}, which is read "
                 "as no releases. Write 0 there, or give values."
             )
             yield warning("STREAM.sources.NAME", text, name, fleet)
@@ -112,7 +104,7 @@ def _near_zero(values: pd.Series) -> str:
     pulled = np.exp(np.log(values).mean()) < PULLED_DOWN * values.mean()
     if not (pulled or values.min() < STAND_IN * values.median()):
         return ""
-    return _listed(values.index[values <= max(values.min(), MINOR * values.max())])
+    return listed(values.index[values <= max(values.min(), MINOR * values.max())])
 
 
 def _geometric_means(match: Match, name: str) -> Found:
@@ -134,19 +126,6 @@ def _geometric_means(match: Match, name: str) -> Found:
             yield warning("STREAM.fill", text, name)
 
 
-def _stand_ins(match: Match, name: str) -> Found:
-    values = pd.Series(match.inputs[f"{name}.observed"], list(match.layout.indices[name].years))
-    ratio = values / values.median()
-    odd = values.index[(ratio < STAND_IN) | (ratio > 1 / STAND_IN)]
-    if len(odd) and not is_off(match.settings, name):
-        text = (
-            f"{name} differs from its median by a factor of over {1 / STAND_IN:g} in "
-            f"{_listed(odd)}. That is fitted as an observation, and can rule the fit. If it stands "
-            "for no survey or no catch, as 0.001 or 999 may, write NA."
-        )
-        yield warning("indices.NAME.stand_in", text, name.removeprefix("indices."))
-
-
 def _closure(match: Match) -> Found:
     fished = {year for series in match.layout.streams.values() for year in series.years}
     for stream in match.settings.streams.values():
@@ -154,7 +133,7 @@ def _closure(match: Match) -> Found:
     closed = set(_current_years(match)) - fished
     if closed and match.settings.benchmarks.current_mean == "geometric":
         text = (
-            f"Nothing was removed in {_listed(closed)}. Current F is therefore the geometric mean "
+            f"Nothing was removed in {listed(closed)}. Current F is therefore the geometric mean "
             "of the other years, times their share of benchmarks.current_years. For a plain mean, "
             'set benchmarks.current_mean = "arithmetic".'
         )

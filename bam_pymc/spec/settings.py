@@ -94,6 +94,7 @@ class Settings(Section):
     ignore_removals: list[str] = default([])
     intended: list[str] = default([])
     not_imported: list[str] = default([])
+    extended_by: list[str] = default([])
     years: Span
     ages: Span
     sexes: Literal[1, 2] = 1

@@ -18,7 +18,7 @@ from bam_pymc.spec.joint import with_inputs
 from bam_pymc.spec.layout import Inputs, table_names
 from bam_pymc.spec.matching import match_tables
 from bam_pymc.spec.parameters import with_marked_prior
-from bam_pymc.spec.plausibility import doubts
+from bam_pymc.spec.plausibility import judged
 from bam_pymc.spec.references import resolve
 from bam_pymc.spec.settings import FORMAT, MODEL_SECTIONS, Settings
 from bam_pymc.spec.tempering import tempering
@@ -79,8 +79,7 @@ class Specification:
         check_replaced(self.replaced, self.settings, self.references, self.fault)
         self.references = without_replaced(self.references, self.replaced)
         self._additions = None if self.extensions else Additions()
-        self.doubts = doubts(matched, folder, changes)
-        self.notes = [*self.tables.notes, *self.references.notes, *matched.notes]
+        self.doubts, self.notes = judged(matched, folder, changes, len(self.extensions))
 
     @property
     def additions(self) -> Additions:

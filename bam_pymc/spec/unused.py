@@ -10,6 +10,7 @@ from bam_pymc.spec.matching.life_history import header_of
 from bam_pymc.spec.matching.state import Match
 from bam_pymc.spec.readings import Found
 from bam_pymc.tables import column_name
+from bam_pymc.tables.cells import listed
 from bam_pymc.tables.kinds import OTHER, kind_of, table_key
 from bam_pymc.tables.locate import list_tables
 
@@ -26,6 +27,10 @@ _USES = {
 def unused(match: Match, folder: Path | None, changes: Sequence[str]) -> Found:
     """All that goes unused, but for sources that the caller's ``changes`` took out on purpose."""
     settings, changed = match.settings, {key.replace('"', "") for key in changes}
+    if match.outside:
+        rows = "; ".join(f"{name} {listed(years)}" for name, years in match.outside.items())
+        text = f"Data outside the model's years, {match.first}-{match.last}, are left out: {rows}."
+        yield warning("years", text)
     used = {header_of(match, column) for column in match.layout.columns}
     halves = (
         settings.spawning.proportion_female is None

@@ -2,6 +2,6 @@
 
 from bam_pymc.storage.locking import locked, tell
 from bam_pymc.storage.new_files import write_new
-from bam_pymc.storage.writing import together, write_file
+from bam_pymc.storage.writing import dated_folder, together, write_file
 
-__all__ = ["locked", "tell", "together", "write_file", "write_new"]
+__all__ = ["dated_folder", "locked", "tell", "together", "write_file", "write_new"]

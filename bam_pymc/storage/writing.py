@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from datetime import datetime
+from itertools import count
 from pathlib import Path
 
 from bam_pymc.errors import WriteError
@@ -45,6 +47,13 @@ def write_file(path: str | Path, content: str | bytes) -> None:
         pending.files[Path(path).absolute()] = (
             content.encode() if isinstance(content, str) else content
         )
+
+
+def dated_folder(parent: Path) -> Path:
+    """A name for a new folder, in which to keep files that are replaced now."""
+    now = f"{datetime.now():%Y-%m-%d_%H%M%S}"
+    stores = (parent / (f"{now}_{n}" if n > 1 else now) for n in count(1))
+    return next(store for store in stores if not store.exists())
 
 
 @contextmanager

@@ -8,7 +8,7 @@ import xarray as xr
 from scipy.special import logit, ndtr, ndtri
 
 from bam_pymc.estimation.optimiser import Function
-from bam_pymc.notices import Notice
+from bam_pymc.notices import Notice, warning
 from bam_pymc.runner import Workers, run_tasks
 from bam_pymc.surplus_production.formulation import SCALARS, VARIABLES
 from bam_pymc.surplus_production.problem import Problem
@@ -111,7 +111,7 @@ def posterior(
     return groups, *_verdict(groups["posterior"], found.statistics["diverging"])
 
 
-def _verdict(draws: xr.Dataset, diverging: np.ndarray) -> tuple[dict[str, float], list[str]]:
+def _verdict(draws: xr.Dataset, diverging: np.ndarray) -> tuple[dict[str, float], list[Notice]]:
     import arviz_stats
 
     varying = [n for n in (*SCALARS, "q", "sigma") if np.ptp(draws[n].values, axis=(0, 1)).all()]
@@ -130,9 +130,10 @@ def _verdict(draws: xr.Dataset, diverging: np.ndarray) -> tuple[dict[str, float]
     }
     if rhat.max() <= MAX_RHAT and facts["min_ess"] >= MIN_ESS and diverging.mean() <= MAX_DIVERGENT:
         return facts, []
-    return facts, [
+    text = (
         f"NUTS has not converged: the largest R-hat is {rhat.max():.3f} (limit {MAX_RHAT}), the "
         f"smallest ESS {facts['min_ess']:.0f} (at least {MIN_ESS}), and {diverging.mean():.1%} of "
         f"draws diverged (limit {MAX_DIVERGENT:.0%}). Take more draws, narrow the bounds, or add "
         "[production.priors]."
-    ]
+    )
+    return facts, [warning("production.nuts", text)]

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -64,3 +65,13 @@ def column_name(header: str) -> str:
 def squash(cell: Cell) -> str:
     """Letters and digits only, so that 'N fish', 'nFish' and 'n_fish' compare equal."""
     return column_name(spell(cell)).replace("_", "")
+
+
+def listed(years: Iterable[int]) -> str:
+    """Years with their runs joined: 1995-1999, 2004."""
+    runs: list[list[int]] = []
+    for year in sorted(set(years)):
+        if not runs or year > runs[-1][-1] + 1:
+            runs.append([])
+        runs[-1].append(year)
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)

@@ -100,9 +100,11 @@ def _validate(
 
 def _losses(name: str, grid: Grid) -> list[Notice]:
     """The texts name no path, so that they are the same wherever the tables lie."""
-    return [warning("rows.TABLE", f"In {name}, {text}", name) for text in grid.lost_rows] + [
-        warning("columns.TABLE.COLUMN", f"In {name}, {text}", name, column)
-        for column, text in grid.lost_columns.items()
+    columns = grid.lost_columns.items()
+    return [
+        *(warning("rows.TABLE", f"In {name}, {text}", name) for text in grid.lost_rows),
+        *(warning("columns.TABLE.COLUMN", f"In {name}, {text}", name, c) for c, text in columns),
+        *(warning("values.TABLE", f"In {name}, {text}", name) for text in grid.doubtful),
     ]
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bam_pymc.errors import InputError
-from bam_pymc.tables.cells import Cell, quote, spell
+from bam_pymc.tables.cells import Cell, listed, spell
 from bam_pymc.tables.grid import Grid
-from bam_pymc.tables.numerals import is_missing_word, is_number, to_number
+from bam_pymc.tables.numerals import is_code, is_missing_word, is_number, to_number
 
 ROUNDING = 0.02 + 1e-9  # how far a row of rounded values may be from its total, as a fraction
 SHORTFALL = 0.1  # the same, for a model file that says what to do with such rows
@@ -109,8 +109,7 @@ def _bin_headers(grid: Grid, named: list[int], what: str) -> dict[int, Cell]:
                 f"this column looks like a bin, but its header is not a plain number. Head it "
                 f"with {what}, or with a word if it is not a bin.",
             )
-        if text:
-            grid.note(f"column {quote(text)} was left out, as its header is not {what}.")
+    grid.keep_only([*named, *headers], f", as its header is not {what}")
     return headers
 
 
@@ -118,9 +117,17 @@ def _drop_unsampled(grid: Grid, frame: pd.DataFrame) -> pd.DataFrame:
     no_fish = ~(frame.iloc[:, 3:] > 0).any(axis=1)
     no_size = frame["n"].isna() & ~no_fish
     blank = no_fish & (frame["n"].isna() | frame.iloc[:, 3:].isna().any(axis=1))
-    for dropped, why in ((blank, "every bin is missing or zero"), (no_size, "n is missing")):
-        if dropped.any():
-            grid.note(f"left out {', '.join(map(str, frame['year'][dropped]))}, where {why}.")
+    if (empty := blank & ~(frame["n"] > 0)).any():
+        grid.note(f"left out {listed(frame['year'][empty])}, where every bin is missing or zero.")
+    for lost, why in (
+        (blank & ~empty, "n is given but every bin is missing or zero"),
+        (no_size, "n is missing. A merged cell gives its value to its first row only"),
+    ):
+        if lost.any():
+            grid.lost_rows.append(
+                f"{lost.sum()} of {len(frame)} rows are left out ({listed(frame['year'][lost])}), "
+                f"where {why}."
+            )
     if (no_fish | no_size).all():
         cause = "no row has both a sample size n and a bin above zero. Fill in at least one year."
         raise grid.error(grid.header.line, None, cause)
@@ -154,6 +161,12 @@ def _proportions(grid: Grid, frame: pd.DataFrame, positions: list[int]) -> np.nd
         total, result = 100 if in_percent else sample, values / sums[:, None]
         scale = "percentages" if in_percent else "counts"
         grid.note(f"rows were read as {scale}, and each was divided by its sum.")
+        coded = np.vectorize(is_code)(values).any(axis=1) & ~near(sample)
+        if coded.any():
+            grid.doubtful.append(
+                f"a bin of {listed(frame['year'][coded])} holds a count such as 999, which is "
+                "fitted as fish. If it is a code for no data, write NA."
+            )
     else:
         scales = {
             "proportions": near(1, slack),

@@ -1,6 +1,7 @@
 """A table as raw cells under a header, and typed access to its columns."""
 
 import math
+import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -12,11 +13,12 @@ import pandas as pd
 from bam_pymc.errors import InputError
 from bam_pymc.notices import Notice, note
 from bam_pymc.tables.cells import Cell, Row, Unreadable, column_name, quote, spell, squash, unescape
-from bam_pymc.tables.headers import Heading, find_header, usual_names
+from bam_pymc.tables.headers import REMARKS, Heading, find_header, usual_names
 from bam_pymc.tables.numerals import MARKS, is_missing_code, is_missing_word, is_number, to_number
 
 LAST_YEAR = 9999
 OLDEST_AGE = 999
+_PERCENT = re.compile(r"%|(?<![a-z])(percent(age)?|pct)(?![a-z])", re.IGNORECASE)
 
 
 class MissingColumnError(InputError):
@@ -54,6 +56,8 @@ class Grid:
     lost_rows: list[str] = field(default_factory=list)
     lost_columns: dict[str, str] = field(default_factory=dict)
     """With ``lost_rows``, a sentence on each part that holds numbers and is not in the frame."""
+    doubtful: list[str] = field(default_factory=list)
+    """A sentence on each reading of its numbers that may not be the one that was meant."""
     aliases: dict[str, int] = field(default_factory=dict)
     transposed: bool = False
 
@@ -76,7 +80,11 @@ class Grid:
         for row in rows[:position]:
             if len(row.cells) >= len(grid.header.cells) and grid._is_like_data(row, columns):
                 raise grid.error(row.line, None, "is data above the header. Move it below.")
-        grid.rows = [row for row in rows[position + 1 :] if not grid._is_comment(row)]
+        body = rows[position + 1 :]
+        grid.rows = [row for row in body if not grid._is_comment(row)]
+        if data := [r for r in body if grid._is_comment(r) and any(map(is_number, r.cells[1:]))]:
+            lines = ", ".join(str(row.line) for row in data)
+            grid.lost_rows.append(f"numbers after a # are left out, on line {lines}.")
         while grid.rows and grid._is_footnote(grid.rows[-1]):
             line, cells = grid.rows.pop()
             grid.note(f"line {line} was skipped as a footnote: {quote(cells[0])}.")
@@ -154,6 +162,23 @@ class Grid:
     def note(self, text: str) -> None:
         """Record something that was recognised, for the user to see."""
         self.notes.append(note("tables.reading", f"{self.source}: {text}"))
+
+    def keep_only(self, columns: Iterable[int | None], why: str = "") -> None:
+        """Record each other column that holds numbers, unless they are remarks or row numbers."""
+        kept = {*columns, *self.row_numbers()}
+        for at in range(max(len(row.cells) for row in [self.header, *self.rows])):
+            header = cell_at(self.header, at)
+            is_data = at not in kept and squash(header) not in REMARKS
+            if is_data and any(is_number(cell_at(row, at)) for row in self.rows):
+                name = column_name(spell(header)) or str(at + 1)
+                shown = quote(header) if spell(header) else f"{at + 1}, which has no header,"
+                self.lost_columns[name] = f"column {shown} is left out{why}."
+
+    def row_numbers(self) -> list[int]:
+        """A first column with no header that counts the rows, as R and pandas write."""
+        cells = [spell(row.cells[0]) for row in [self.header, *self.rows]]
+        counts = (["", *map(str, range(first, first + len(self.rows)))] for first in (0, 1))
+        return [0] if cells in counts else []
 
     def find(self, name: str) -> int | None:
         """The position of the column with this name, if there is one."""
@@ -241,7 +266,23 @@ class Grid:
                     "or NA for a missing value.",
                 )
             values.append(value)
-        return values
+        return self._as_shares(column, values) if percent else values
+
+    def _as_shares(self, column: int, values: list[float]) -> list[float]:
+        """A column's values, divided by 100 if its header says that they are percentages."""
+        header = cell_at(self.header, column)
+        bare = [not spell(cell).endswith("%") for _, cell in self.cells(column)]
+        given = [value for value, plain in zip(values, bare, strict=True) if plain and value > 0]
+        if not (given and _PERCENT.search(spell(header))):
+            return values
+        if max(given) <= 1:  # a spreadsheet holds a cell that shows 5% as 0.05
+            self.doubtful.append(
+                f"column {quote(header)} is headed as percentages, but has no value above 1, so it "
+                "is read as proportions. Write 5% or 0.05, and take the % out of the header."
+            )
+            return values
+        self.note(f"column {quote(header)} was read as percentages, and divided by 100.")
+        return [v / 100 if plain and v > 0 else v for v, plain in zip(values, bare, strict=True)]
 
     def amounts(self, column: int, *, percent: bool = False) -> list[float]:
         """A column of values that cannot be negative, with NaN for whatever means missing."""

@@ -22,6 +22,8 @@ class Kind(NamedTuple):
     read: Callable[[Grid, tuple[str, ...]], pd.DataFrame]
     layouts: tuple[reshaping.Layout, ...] = ()
     may_be_empty: bool = False
+    closed: bool = False
+    """Whether ``columns`` are all the columns that are read."""
 
     def load(self, read: Callable[[Heading], Grid]) -> tuple[Grid, pd.DataFrame]:
         """A table's cells and frame. Other layouts are tried only if the standard one fails."""
@@ -48,6 +50,8 @@ class Kind(NamedTuple):
         """The validated frame of a table of this kind."""
         if not grid.rows and not self.may_be_empty:
             raise grid.error(grid.header.line, None, "has no rows of data below the header.")
+        if self.closed:
+            grid.keep_only(map(grid.at, self.columns))
         return self.read(grid, self.keys)
 
 
@@ -74,12 +78,14 @@ _NAMED = {
         ("fleet", "kind", "year"),
         series.read_removals,
         (partial(stacking.stack, stacking.REMOVALS),),
+        closed=True,
     ),
     "indices": Kind(
         stacking.INDICES,
         ("index", "year"),
         series.read_indices,
         (partial(stacking.stack, stacking.INDICES),),
+        closed=True,
     ),
     "life_history": Kind(("age",), ("age",), vectors.read_vectors, (reshaping.ages_across,)),
     "pooling": Kind(
@@ -87,6 +93,7 @@ _NAMED = {
         ("table", "row_year", "year"),
         series.read_pooling,
         may_be_empty=True,
+        closed=True,
     ),
 }
 

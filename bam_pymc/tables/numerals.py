@@ -8,6 +8,7 @@ from bam_pymc.tables.cells import Cell, spell
 MARKS = (".", ",")
 _MISSING_WORDS = {"", ".", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none"}
 _MISSING_CODE = re.compile(r"-9+(\.9+)?")
+_POSITIVE_CODE = re.compile(r"9{3,}(\.9+)?|8{4,}|7{4,}")
 _LONGEST = 100
 _PLAIN = str.maketrans({"\u2212": "-", "\u2019": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "})
 
@@ -52,3 +53,8 @@ def is_missing_word(cell: Cell) -> bool:
 def is_missing_code(value: float) -> bool:
     """Whether a number is one of BAM's codes for a missing value: a minus sign, then nines."""
     return value < 0 and _MISSING_CODE.fullmatch(spell(value)) is not None
+
+
+def is_code(value: float) -> bool:
+    """Whether a number looks like a stand-in for a missing value: 999, 9999.9 or 88888."""
+    return _POSITIVE_CODE.fullmatch(spell(float(value))) is not None

@@ -142,6 +142,7 @@ def _spread(
     """A row for each `down` and a column for each `over`. `shared` columns have one value a row."""
     key, label = grid.at(down), grid.at(over)
     names = [down, *shared]
+    grid.keep_only([label, value, *map(grid.at, names)])
     columns: dict[str, int] = {}
     places = {at: grid.place(grid.header.line, grid.at(name)) for at, name in enumerate(names)}
     groups: dict[str, dict[int, tuple[Row, int]]] = {}

@@ -47,7 +47,7 @@ def stack(columns: tuple[str, ...], read: Reader) -> Grid | None:
         if name in (label, "kind", "units")
         and (at := grid.adopt(name, texts + _numbered_fleets(grid))) is not None
     }
-    skipped = {grid.at("year"), *_row_numbers(grid)}
+    skipped = {grid.at("year"), *grid.row_numbers()}
     found = _find_series(grid, columns, [at for at in numeric if at not in skipped], below)
     values = [series for series in found if not series.is_cv]
     cvs = _pair(grid, values, [series for series in found if series.is_cv])
@@ -74,13 +74,6 @@ def stack(columns: tuple[str, ...], read: Reader) -> Grid | None:
 def _numbered_fleets(grid: Grid) -> list[int]:
     """A column headed fleet holds names, even where they are numbers."""
     return [at for at, cell in enumerate(grid.header.cells) if squash(cell) == "fleet"]
-
-
-def _row_numbers(grid: Grid) -> list[int]:
-    """A first column with no header that counts the rows, as R and pandas write."""
-    cells = [spell(row.cells[0]) for row in [grid.header, *grid.rows]]
-    counts = (["", *map(str, range(first, first + len(grid.rows)))] for first in (0, 1))
-    return [0] if cells in counts else []
 
 
 def _description_rows(grid: Grid, columns: tuple[str, ...]) -> dict[str, Row]:
@@ -129,10 +122,9 @@ def _find_series(
     plain = [series for series in kept if series.name and not series.is_cv]
     if len(plain) > 1 or all(series.is_cv for series in kept):
         raise grid.missing("value", columns)
-    for series in found:
-        if series not in kept:
-            grid.note(f"column {quote(cell_at(grid.header, series.at))} was left out.")
-        elif series in plain and squash(series.name) != "value":
+    grid.keep_only([grid.at("year"), named, *(series.at for series in kept)])
+    for series in plain:
+        if squash(series.name) != "value":
             grid.note(f"column {quote(series.name)} was read as value.")
     for name in ("kind", "units"):
         stated = grid.find(name) is not None or any(getattr(s, name) for s in kept)

@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from bam_pymc.tables.cells import column_name, quote, spell, squash
+from bam_pymc.tables.cells import column_name, spell, squash
 from bam_pymc.tables.grid import Grid
 from bam_pymc.tables.headers import REMARKS
 from bam_pymc.tables.numerals import is_missing_word, is_number
@@ -31,6 +31,7 @@ def read_vectors(grid: Grid, keys: tuple[str, ...]) -> pd.DataFrame:
             if name in positions:
                 raise grid.repeated_column(column)
             positions[name] = column
+    grid.keep_only([key_column, *positions.values()], ", as it is not a named column of numbers")
     grid.settle_mark([key_column, *positions.values()])
     keys_read = grid.integers(key)
     vectors = {name: _values(grid, positions[name], name) for name in sorted(positions)}
@@ -54,8 +55,6 @@ def _is_numeric(grid: Grid, column: int, name: str) -> bool:
     numbers = sum(map(is_number, cells))
     if name in REMARKS and numbers < len(cells):
         return False
-    if 0 < numbers < len(cells) / 2:
-        grid.note(f"column {quote(name)} is mostly text, and was left out.")
     return numbers > 0 and numbers >= len(cells) / 2
 
 

@@ -8,7 +8,7 @@ from bam_pymc.estimation.fitting import fit
 from bam_pymc.model import Model
 from bam_pymc.results.files import write_fit
 from bam_pymc.results.identity import same_model
-from bam_pymc.results.result import Result, load_result
+from bam_pymc.results.result import Result, load_result, read_as
 from bam_pymc.results.stamps import stamp
 from bam_pymc.workflow.minima import warn_of_minima
 from bam_pymc.workflow.publishing import publishing
@@ -23,7 +23,7 @@ def base_fit(model: Model, folder: Path, *, reuse: bool = True, progress: bool =
                 if (
                     saved.attrs.get("made_with") == stamp(model, "fit")
                     and same_model(saved, model)
-                    and {*model.spec.doubts} <= {*saved.warnings}
+                    and saved.attrs.get("read_as") == read_as(model)
                 ):
                     return saved
         result = fit(model, progress=progress)

@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from datetime import datetime
-from itertools import count
 from pathlib import Path
 
 from bam_pymc.errors import InputError
@@ -13,7 +11,7 @@ from bam_pymc.results.identity import same_model
 from bam_pymc.results.inventory import CHECKPOINT, EXPORT, Entry, entries, report_files
 from bam_pymc.results.result import load_result
 from bam_pymc.results.stamps import of_this_code, stamp
-from bam_pymc.storage import locked, tell, together
+from bam_pymc.storage import dated_folder, locked, tell, together
 from bam_pymc.user_cache import content_of
 
 OUTDATED = "outdated"
@@ -44,7 +42,7 @@ def publishing(model: Model | None, folder: str | Path) -> Iterator[None]:
                 written = {path.name for path in pending.files if path.parent == place}
                 found = entries(place)
                 names = sorted(_outdated(model, place, found, written, changed))
-                store = _new_store(place)
+                store = dated_folder(place / OUTDATED)
                 pending.moves |= {place / name: store / name for name in names}
             if names:
                 where = Path(folder) / store.relative_to(place)
@@ -53,12 +51,6 @@ def publishing(model: Model | None, folder: str | Path) -> Iterator[None]:
                 tell(f"Moved what is now out of date into {where}: {', '.join(names)}")
     finally:
         _open.reset(token)
-
-
-def _new_store(folder: Path) -> Path:
-    now = f"{datetime.now():%Y-%m-%d_%H%M%S}"
-    stores = (folder / OUTDATED / (f"{now}_{n}" if n > 1 else now) for n in count(1))
-    return next(store for store in stores if not store.exists())
 
 
 def _outdated(

@@ -31,7 +31,7 @@ def saved_object(content: bytes, source: str) -> Any:
     """The one object in a file's content, as the ``rdata`` package gives it."""
     from rdata.conversion import DEFAULT_CLASS_MAP, convert
 
-    classes = {name: DEFAULT_CLASS_MAP[name] for name in ("data.frame", "factor")}
+    classes: dict[str | bytes, Any] = {n: DEFAULT_CLASS_MAP[n] for n in ("data.frame", "factor")}
     try:
         with warnings.catch_warnings(action="ignore"):
             objects = convert(_parsed(_unpacked(content)), classes, default_encoding="cp1252")

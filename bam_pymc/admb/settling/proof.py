@@ -1,7 +1,6 @@
 """A settled model put to the proof, with a short search over what the arrays left open."""
 
 import copy
-import re
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -27,8 +26,12 @@ _SWITCHES: dict[str, list[tuple[str, str, Any]]] = {
     ],
 }
 """By the stage of the first difference, settings that show only in a compiled model's results."""
-_SHOWN = re.compile(r'"((?:landings|discards)\.\w+\.(?:start|end|initial|sources\.\w+))"')
-"""The keys of warnings about a stream's years, which the run's F has settled."""
+_SHOWN = (
+    *("STREAM.start", "STREAM.end", "STREAM.initial", "STREAM.sources.NAME"),
+    *("years", "ages.TABLE", "compositions.NAME.min_n", "recruitment.last_COUNT"),
+    "PARAMETER.fixed_prior",
+)
+"""The kinds of warning about a reading that the run itself has settled."""
 
 
 class Trial(NamedTuple):
@@ -69,7 +72,7 @@ def load(draft: Draft, state: State) -> Model:
 
 def prove(state: State) -> Trial:
     """The draft that comes nearest to the run."""
-    shown = _SHOWN.findall(" ".join(load(state.draft, state).spec.doubts))
+    shown = [notice.key for notice in load(state.draft, state).warnings if notice.kind in _SHOWN]
     state.draft.put("", intended=shown or None)
     best, tried = _trial(state.draft, state), set()
     while not best.verified and best.stage not in tried:

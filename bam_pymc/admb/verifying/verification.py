@@ -15,6 +15,7 @@ from bam_pymc.admb.verifying.matching import Match
 from bam_pymc.estimation.fitting import evaluate, fit
 from bam_pymc.estimation.objective import Objective
 from bam_pymc.model import Model
+from bam_pymc.notices import Notice, inherited, warning
 from bam_pymc.results.identity import require_fit
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
@@ -53,28 +54,29 @@ def compare_with_run(
     cautions = _cautions(match, checks)
     if other_benchmarks:
         checks.skip("benchmarks", "all benchmarks", other_benchmarks)
-        cautions.insert(0, f"The benchmarks are shown but NOT compared. {other_benchmarks}")
+        cautions.insert(0, _left(f"The benchmarks are shown but NOT compared. {other_benchmarks}"))
     tables |= {"verify": checks.table(), "verify_parameters": _parameters(match, own)}
     skipped = pd.DataFrame(checks.skipped, columns=["stage", "quantity", "reason"])
     tables |= {"verify_stages": _stages(tables["verify"], skipped), "verify_not_compared": skipped}
 
     differences = [check for check in checks.ordered() if not check.agrees]
-    problems = [f"First difference, in {c.stage}. {c}." for c in differences[:1]]
+    reasons = [f"First difference, in {c.stage}. {c}." for c in differences[:1]]
     if differences and differences[0].stage == "objective" and match.run.is_par:
-        problems += filter(None, [compare_parameters.strain(objective, match, values, own)])
+        reasons += filter(None, [compare_parameters.strain(objective, match, values, own)])
     elif differences and differences[0].stage == "own fit":
-        problems.append(
+        reasons.append(
             "The two agree at ADMB's estimates but end at different minima. Compare their bounds "
             "and what each estimates, and ADMB's gradient."
         )
     if differences and match.unmatched and differences[0].stage not in ("structure", "own fit"):
-        problems.append(
+        reasons.append(
             f"No value of ADMB's was found for {_listed(match.unmatched)}, so the difference may "
             "come from what stands in. If ADMB has them under other names, map those with --name."
         )
-    problems += _too_little(match, checks)
+    problems = [warning("verify.differs", text) for text in reasons]
+    problems += [warning("verify.too_little", text) for text in _too_little(match, checks)]
     if not own.converged:
-        problems.append(f"The model's own fit has not converged. {own.warnings[0]}")
+        problems.append(inherited(f"The model's own fit has not converged. {own.warnings[0]}"))
     name = Path(run.source).name
     verdict = (
         f"NOT VERIFIED against {name}: {len(differences)} of {len(checks)} comparisons differ."
@@ -126,25 +128,29 @@ def _listed(names: list[str]) -> str:
     return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if names[8:] else "")
 
 
-def _cautions(match: Match, checks: Checks) -> list[str]:
-    cautions = [str(match.scales)] if match.scales.found else []
+def _left(text: str) -> Notice:
+    return warning("verify.not_compared", text)
+
+
+def _cautions(match: Match, checks: Checks) -> list[Notice]:
+    cautions = [warning("verify.scales", str(match.scales))] if match.scales.found else []
     if match.unmatched:
-        cautions.append(
-            f"No value of ADMB's was found for {_listed(match.unmatched)}, so the best match "
-            "stands in."
-        )
+        listed = _listed(match.unmatched)
+        text = f"No value of ADMB's was found for {listed}, so the best match stands in."
+        cautions.append(warning("verify.unmatched", text))
     if match.run.is_par:
-        return [
-            *cautions,
+        text = (
             "A .par holds no time series or benchmarks, so the settings that leave the objective "
-            "alone, such as [benchmarks], are not verified. The .rdat covers them.",
-        ]
+            "alone, such as [benchmarks], are not verified. The .rdat covers them."
+        )
+        return [*cautions, _left(text)]
     reasons: dict[str, dict[str, None]] = {}
     for _, quantity, reason in checks.skipped:
         if quantity not in match.model.spec.references.parameters:
             reasons.setdefault(reason, {})[quantity] = None
     return cautions + [
-        f"NOT COMPARED, as {reason}: {_listed([*names])}." for reason, names in reasons.items()
+        _left(f"NOT COMPARED, as {reason}: {_listed([*names])}.")
+        for reason, names in reasons.items()
     ]
 
 

@@ -9,6 +9,7 @@ from bam_pymc.spec.base import span
 from bam_pymc.spec.layout import Rows
 from bam_pymc.spec.matching.state import Match
 from bam_pymc.spec.references import lineage, require_key
+from bam_pymc.tables.cells import listed
 from bam_pymc.tables.compositions import ROUNDING
 
 
@@ -20,7 +21,7 @@ def match_compositions(match: Match) -> None:
         used = {rows.table.lower() for rows in match.layout.compositions.values()}
         if idle := sorted(set(match.tables["pooling"]["table"].str.lower()) - used):
             text = f"pooling names tables that are not fitted: {', '.join(idle)}."
-            match.notes.append(note("pooling.unused", text))
+            match.doubts.append(warning("pooling.unused", text))
 
 
 def _composition(match: Match, short: str) -> None:
@@ -32,16 +33,17 @@ def _composition(match: Match, short: str) -> None:
     source_years = _source_years(match, short, table)
     rows = match.in_years(_usable_rows(match, short, table), name)
     inside = rows["year"].map(source_years).between(match.first, match.last)
-    if not inside.all():
-        cause = "are predicted from outside the model's years, and are left out"
-        match.notes.append(note("SOURCE.years", f"{name}: {(~inside).sum()} row(s) {cause}.", name))
+    match.leave_out(name, rows["year"][~inside])
     rows = rows[inside]
     enough = (rows["n"] >= composition.min_n) & (rows["n"] > 0)
     if not rows[enough].iloc[:, 3:].to_numpy().any():
         raise match.fault(name, "no row is in the model's years and reaches min_n; remove it")
-    if not enough.all():
-        text = f"{name}: {(~enough).sum()} row(s) under min_n are left out."
-        match.notes.append(note("compositions.NAME.min_n", text, short))
+    if rows[~enough].iloc[:, 3:].to_numpy().any():
+        text = (
+            f"{name}: {(~enough).sum()} of {len(rows)} rows ({listed(rows['year'][~enough])}) are "
+            f"left out, as their n is {'under min_n' if composition.min_n else 0}."
+        )
+        match.doubts.append(warning("compositions.NAME.min_n", text, short))
     rows = rows[enough]
     years, bins = rows["year"].tolist(), tuple(map(float, rows.columns[3:]))
     match.inputs[f"{name}.observed"] = rows.iloc[:, 3:].to_numpy(float)

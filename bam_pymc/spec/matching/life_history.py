@@ -1,5 +1,7 @@
 """Vectors at age, and tables by year and age, matched to the settings that use them."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from bam_pymc.errors import suggest
@@ -9,6 +11,7 @@ from bam_pymc.spec.layout import yearly_table
 from bam_pymc.spec.matching.state import Match
 from bam_pymc.spec.settings import Settings
 from bam_pymc.tables import column_name
+from bam_pymc.tables.cells import listed
 from bam_pymc.tables.vectors import stand_in
 
 OGIVE_GAP = 0.02
@@ -36,12 +39,17 @@ def match_life_history(match: Match) -> None:
     for column in vectors:
         if column not in settings.ogives:
             _vector(match, column)
-    if table["age"].max() > ages[-1]:
-        text = f"life_history: ages above {ages[-1]} are left out."
-        match.notes.append(note("ages.TABLE", text, "life_history"))
+    _other_ages(match, "life_history", table["age"])
     if yearly.columns:
         match.require_years("yearly.reference_years", settings.reference_years)
         match.notes += _reference_notes(settings)
+
+
+def _other_ages(match: Match, table: str, ages: Iterable[float]) -> None:
+    first, last = match.settings.ages
+    if other := [int(age) for age in ages if not first <= age <= last]:
+        text = f"The ages {listed(other)} of {table} are not the model's, and are left out."
+        match.doubts.append(warning("ages.TABLE", text, table))
 
 
 def _wanted(settings: Settings, given: list[str]) -> tuple[str, ...]:
@@ -131,9 +139,7 @@ def _by_year(match: Match, column: str) -> None:
     if absent := sorted(set(span(settings.years)) - set(table["year"])):
         cause = f"it has no row for {absent[0]}. Give every year from {match.first} to {match.last}"
         raise match.tables.error(name, None, cause)
-    if max(table.columns[1:]) > ages[-1]:
-        text = f"{name}: ages above {ages[-1]} are left out."
-        match.notes.append(note("ages.TABLE", text, name))
+    _other_ages(match, name, table.columns[1:])
     values = table.drop(columns="year").reindex(columns=ages.astype(float)).to_numpy(float)
     for line, year, row in zip(table.index, table["year"], values, strict=True):
         if cause := _vector_fault(settings, column, row):

@@ -6,6 +6,7 @@ from bam_pymc.equations.recruitment import stationary_variance
 from bam_pymc.notices import warning
 from bam_pymc.spec.base import span
 from bam_pymc.spec.matching.state import Match
+from bam_pymc.tables.cells import listed
 
 
 def match_recruitment(match: Match) -> None:
@@ -36,7 +37,20 @@ def match_recruitment(match: Match) -> None:
             raise match.fault(f"recruitment.{key}", "its years must lie within the deviations'")
     if (mean := recruitment.after_deviations) and mean[1] > max(layout.deviation_years, default=0):
         raise match.fault("recruitment.after_deviations", "these years must end by the deviations'")
+    _check_last_years(match)
     _check_bias_correction(match)
+
+
+def _check_last_years(match: Match) -> None:
+    """The key holds the count, so that an entry under ``intended`` lapses when years are added."""
+    years = match.layout.deviation_years
+    if years and (count := match.last - years[-1]):
+        text = (
+            f"The last {count} year(s), {listed(range(years[-1] + 1, match.last + 1))}, have no "
+            "recruitment deviations, so no data can move their recruits. If you have added years, "
+            "extend recruitment.deviations too."
+        )
+        match.doubts.append(warning("recruitment.last_COUNT", text, count))
 
 
 def _check_bias_correction(match: Match) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bam_pymc.notices import Notice, note
+from bam_pymc.notices import Notice
 from bam_pymc.spec.layout import Inputs, Layout
 from bam_pymc.spec.references import Fault, References
 from bam_pymc.spec.settings import Settings
@@ -20,13 +20,18 @@ class Match:
         self.inputs: Inputs = {name: np.array(p.start) for name, p in refs.parameters.items()}
         self.notes: list[Notice] = []
         self.doubts: list[Notice] = []
+        self.outside: dict[str, set[int]] = {}
 
     def in_years(self, frame: pd.DataFrame, name: str) -> pd.DataFrame:
-        inside = frame[frame["year"].between(self.first, self.last)]
-        if outside := len(frame) - len(inside):
-            text = f"{name}: {outside} row(s) outside the model's years are left out."
-            self.notes.append(note("SOURCE.years", text, name))
-        return inside
+        """The rows of a source that lie in the model's years. The others are recorded."""
+        inside = frame["year"].between(self.first, self.last)
+        holds_data = frame["value"].notna() if "value" in frame else True
+        self.leave_out(name, frame["year"][~inside & holds_data])
+        return frame[inside]
+
+    def leave_out(self, name: str, years: pd.Series) -> None:
+        if len(years):
+            self.outside.setdefault(name, set()).update(years)
 
     def require_years(self, key: str, window: tuple[int, int]) -> None:
         """Raise unless a range of years lies within the model's."""
