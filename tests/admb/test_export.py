@@ -17,6 +17,7 @@ from bam_pymc.admb.exporting.naming import distinct
 from bam_pymc.admb.reading.rdat import Matrix, parse_rdat
 from bam_pymc.cli import main
 
+VARYING = ("natural_mortality", "selectivity.trawl.a50", "indices.survey.log_q")
 CODE = '"), stop("run") #\\ \n é \U0001f41f'
 
 
@@ -84,12 +85,18 @@ def changing(tiny):
     return model.set({"yearly.columns": ["natural_mortality", "kg"], "growth.population": growth})
 
 
-@pytest.mark.parametrize("name", ["ricker", "two_sexes", "odd", "yearly", "ssb_index"])
+@pytest.mark.parametrize(
+    "name",
+    ["ricker", "two_sexes", "odd", "yearly", "ssb_index", *(f"varying {name}" for name in VARYING)],
+)
 def test_any_model_verifies_against_its_export_and_adds_up_in_r(name, tmp_path):
     if name == "odd":
         model = bam.load(odd_stock.write(tmp_path))
     elif name == "yearly":
         model = changing(small_models.load("tiny", tmp_path))
+    elif name.startswith("varying "):
+        process = {"form": "ar1", "sd": 0.2, "correlation": 0.5}
+        model = small_models.load("tiny", tmp_path).set({f'process."{name[8:]}"': process})
     elif name == "ssb_index":
         model = small_models.load("tiny", tmp_path).set({"indices.survey": {"units": "ssb"}})
     else:

@@ -5,6 +5,7 @@ from functools import cache
 
 import pytest
 import stocks
+from expected_notices import Fires
 from stocks import COBIA, STOCKS, TRIGGERFISH
 
 import bam_pymc as bam
@@ -100,7 +101,8 @@ def test_other_wrong_settings_are_found_at_their_own_stage(changes, named, share
 @pytest.mark.parametrize("suffix", ["rdat", "par"])
 def test_another_stocks_run_is_not_verified(suffix, shared):
     study = against(shared, result_file(shared, suffix, TRIGGERFISH))
-    assert study.problems[0].startswith("First difference, in structure")
+    assert Fires("verify.differs").among(study.problems).startswith("First difference, in struct")
+    assert Fires("verify.unmatched").among(study.cautions)
 
 
 @pytest.mark.parametrize(
@@ -115,7 +117,7 @@ def test_the_right_objective_alone_is_too_little(name, text, shared, tmp_path):
     (tmp_path / name).write_text(text)
     study = against(shared, tmp_path / name)
     assert not study.facts["verified"]
-    assert any(problem.startswith("Too little to compare") for problem in study.problems)
+    assert Fires("verify.too_little").among(study.problems)
 
 
 def test_an_rdat_without_ssb_is_too_little(shared, tmp_path):
@@ -130,7 +132,7 @@ def test_what_the_file_lacks_is_named_and_its_stage_does_not_agree(shared, tmp_p
     assert study.facts["verified"]
     results = study["verify_stages"].set_index("stage")["result"]
     assert results["F"] == "no difference, but 1 not compared"
-    assert re.search("NOT COMPARED.*total mortality", repr(study))
+    assert "total mortality" in Fires("verify.not_compared").among(study.warnings)
     assert re.search(r"total +13080\.96\d\d +13080\.96\d\d", repr(study))
 
 
@@ -198,3 +200,10 @@ def test_other_units_and_zero_weights_hide_no_wrong_setting(stock, changes, name
     model = stocks.load(stock, shared).set(changes)
     study = bam.verify(model, result_file(shared, "rdat", stock))
     assert (study.facts["verified"], study.facts["first_difference"]) == (False, named)
+
+
+def test_a_run_that_counts_other_multiples_of_fish_says_so(shared):
+    name = "menhaden_sedar69"
+    model, rdat = stocks.load(name, shared), shared / "reference" / name / "bam.rdat"
+    study = bam.verify(model, rdat, base=stocks.fit(name, shared))
+    assert "numbers of fish" in Fires("verify.scales").among(study.warnings)

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import stocks
+import xarray as xr
 from expected_notices import Fires
 from scipy import integrate, stats
 
@@ -14,7 +15,7 @@ from bam_pymc.figures.companions import plot_production
 from bam_pymc.results.files import write_fit
 from bam_pymc.spec.production import Production, ProductionIndex
 from bam_pymc.surplus_production.problem import Problem
-from bam_pymc.surplus_production.resampling import bias_corrected_limits
+from bam_pymc.surplus_production.resampling import SCALARS, _verdict, bias_corrected_limits
 from bam_pymc.surplus_production.search import Search
 from bam_pymc.surplus_production.series import production_series, with_table
 
@@ -290,3 +291,9 @@ def test_a_fit_at_a_bound_says_what_is_wrong_with_it(example, base):
     assert "few stocks" in repr(said)
     Fires("production.implausible").among(said)
     Fires("production.intervals").among(said)
+
+
+def test_chains_that_disagree_are_not_converged():
+    apart = np.random.default_rng(1).normal([[0], [5]], size=(2, 100))
+    draws = xr.Dataset({name: (("chain", "draw"), apart) for name in (*SCALARS, "q", "sigma")})
+    assert Fires("production.nuts").among(_verdict(draws, np.zeros((2, 100), bool))[1])

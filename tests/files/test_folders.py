@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 import small_models
+from expected_notices import Fires
 
 import bam_pymc as bam
 from bam_pymc import code_identity
@@ -208,3 +209,10 @@ def test_init_leaves_a_workbook_that_is_already_there(tmp_path, capsys):
     assert status("init", tmp_path, "--workbook") == 2
     assert "tables.xlsx: it exists" in capsys.readouterr().err
     assert list(files(tmp_path).values()) == [b"mine"]
+
+
+def test_projections_from_a_released_ensemble_say_whose_benchmarks_they_use(tmp_path):
+    out = shutil.copytree(RELEASED, tmp_path / "out")
+    status("project", out / "model.toml", "--out", out, "--from", "mcb", "--f", 0.1)
+    study = bam.load_study(out / "projections_mcb.study.json")
+    assert Fires("projections.other_version").among(study.warnings)

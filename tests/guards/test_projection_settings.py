@@ -132,7 +132,8 @@ def results(sexes, reference):
         growth = {name: c for name, c in content["growth"].items() if "male" not in name}
         content["growth"] = {n: {k: c[k] for k in c.keys() - {"male"}} for n, c in growth.items()}
         del content["selectivity"]["pot"]["male_shift"]
-    model = bam.Model(Specification(content, "guard.toml", tables=Tables.of(tables)))
+    texts = {name: table.to_csv(index=False) for name, table in tables.items()}
+    model = bam.Model(Specification(content, "guard.toml", tables=Tables.from_text(texts)))
     points = [
         {"selectivity.pot.a50": a50, "landings.pot.log_f": np.full(12, log_f)}
         for a50, log_f in ((2, -1.5), (1.6, -1.2), (1.8, -1.8), (2.2, -1.4), (2.4, -1.1))

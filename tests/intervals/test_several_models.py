@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from expected_notices import Fires
 from scipy import special, stats
 
 import bam_pymc as bam
@@ -117,8 +118,10 @@ def test_unlike_runs_and_bad_weights_are_refused(model, ensemble, posterior, her
 
     with pytest.raises(bam.InputError, match=r"F30%.*F40%"):
         bam.combine(small({"benchmarks.spr": 0.3}))
+    mixed = bam.combine(small({"spawning.time": 0.9}))
+    assert Fires("combine.dynamics").among(mixed.warnings)
     with pytest.raises(bam.InputError, match="time of spawning"):
-        bam.project(bam.combine(small({"spawning.time": 0.9})))
+        bam.project(mixed)
     for weights, message in (
         ("stacking", "MCB has no likelihood"),
         ({"a": 1}, "no weight"),
@@ -147,6 +150,9 @@ def test_the_command_combines_a_set_and_the_report_shows_it(model_file, tmp_path
     with pytest.raises(SystemExit, match="2"):
         main([*command, "--stacking"])
     assert "sample sizes or weight" in capsys.readouterr().err
+    with pytest.raises(SystemExit):
+        main([*command, "--only=light", "--draws=50"])
+    assert Fires("combine.loo").among(bam.load_study(out / "combined.study.json").warnings)
     with pytest.raises(SystemExit, match="0"):
         main([*command, "--stacking", "--only=high"])
     weights = bam.load_study(out / "loo.study.json")["loo"].set_index("model")["weight"]
@@ -160,3 +166,11 @@ def test_the_command_combines_a_set_and_the_report_shows_it(model_file, tmp_path
         main([*command, "--weight=Base=1", "--weight=light=1", "--trials=100"])
     assert not (out / "loo.csv").exists()
     assert bam.load_result(out / "combined.nc").attrs["of"] == "mcb"
+
+
+def test_an_observation_that_rules_a_run_is_named(posterior):
+    ruled = posterior.copy(deep=True)
+    logs = ruled["log_likelihood"]["indices.survey"].values
+    logs[..., 0] = -np.random.default_rng(1).exponential(3, logs.shape[:2])
+    study = bam.compare_models({"a": posterior, "b": ruled})
+    assert Fires("runs.RUN.pareto_k").among(study.warnings)

@@ -9,6 +9,7 @@ from scipy.linalg import null_space
 import bam_pymc as bam
 from bam_pymc.diagnostics.peeling import peel
 from bam_pymc.uncertainty.density import Density
+from bam_pymc.uncertainty.prior_influence import _piled
 
 pytestmark = pytest.mark.filterwarnings("ignore::bam_pymc.results.result.ConvergenceWarning")
 SHORT = {"draws": 200, "tune": 100, "chains": 2}
@@ -101,9 +102,28 @@ def test_added_terms_are_not_credited_to_the_data(model, here):
     assert "'acoustic'" not in said
     Fires("mcb.added_prior").among(ensemble.warnings)
     assert "The added priors (belief) and the data move" in repr(bam.compare(posterior, ensemble))
-    said = " ".join(bam.prior_sensitivity(posterior).cautions)
-    assert "without the added ones (belief)" in said
-    assert "recruitment.sigma piles against its upper bound" in said
+    said = bam.prior_sensitivity(posterior).cautions
+    assert "(belief)" in Fires("prior_sensitivity.added").among(said)
+    assert "sigma piles against its upper bound" in Fires("PARAMETER.piled").among(said)
+
+
+def test_no_advice_is_to_widen_a_bound_that_cannot_move(model):
+    process = {"form": "independent", "sd": {"start": 0.1, "bounds": [0, 0.3]}}
+    spec = model.set({"process.natural_mortality": process}).spec.for_nuts
+    said = [_piled(spec, "process.natural_mortality.sd", side) for side in ("lower", "upper")]
+    assert "widen" not in Fires("PARAMETER.at_limit").among(said[:1])
+    assert "widen its bounds" in said[1]
+
+
+def test_a_replacement_is_watched_and_cannot_be_held(model, here):
+    def spread(_):
+        pm.Deterministic("indices.survey.extra_sd", pm.Normal("own", -0.1, 0.001))
+
+    extended = model.set({"indices.survey.extra_sd": 0.1})
+    extended = extended.extend(spread, replaces="indices.survey.extra_sd")
+    ensemble = bam.mcb(extended, trials=3, workers=here)
+    assert Fires("PARAMETER.replaced").among(ensemble.warnings)
+    assert Fires("mcb.not_held").among(ensemble.warnings)
 
 
 def test_added_observations_keep_their_years_in_a_peel(model):

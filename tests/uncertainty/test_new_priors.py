@@ -4,6 +4,7 @@ import arviz as az
 import numpy as np
 import pymc as pm
 import pytest
+from expected_notices import Fires
 
 import bam_pymc as bam
 
@@ -119,3 +120,22 @@ def test_with_process_error_and_a_replaced_input(tied, here):
     assert float(found["posterior"][sd].mean()) == pytest.approx(expected, rel=0.03)
     assert expected < 0.9 * values.mean()
     assert found.parameters().loc[sd, "prior"].startswith("half_normal")
+
+
+def test_bounds_alone_on_a_correlated_input_truncate_the_posterior(first):
+    draws = first.draws()
+    low = round(float(draws[H].quantile(0.5)), 2)
+    found = bam.reweight_posterior(first, {H: {"bounds": [low, 0.99]}})
+    kept = draws[SLOPE][draws[H] > low]
+    assert float(found.draws()[SLOPE].mean()) == pytest.approx(float(kept.mean()), abs=0.01)
+    assert Fires("reweighted.NAME").among(found.warnings)
+
+
+def test_few_draws_and_draws_without_a_value_are_named(first):
+    lacking = first.copy(deep=True)
+    lacking["posterior"]["f40"].values[0, :5] = np.nan
+    lacking.attrs = first.attrs | {"min_ess": 300}
+    prior = {"dist": "lognormal", "median": float(first["posterior"]["f40"].median()), "sd": 1}
+    found = bam.reweight_posterior(lacking, {"f40": prior})
+    assert "in 5 draws" in Fires("reweighted.NAME.missing").among(found.warnings)
+    assert Fires("reweighted.ess").among(found.warnings)

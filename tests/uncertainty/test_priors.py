@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from expected_notices import Fires
 from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
@@ -120,7 +121,7 @@ def test_nuts_recovers_the_priors_on_the_engine(no_data):
     gamma = truncated(stats.gamma(4 / 0.49, scale=0.49 / 2).cdf, 0.5, 3.5)
     for level in LEVELS:
         assert_mean(gamma(no_data["posterior"][A50].values) < level, level, A50)
-    assert any("NUTS approximates the 2000 rows of draws_own" in w for w in no_data.warnings)
+    assert "2000 rows of draws_own" in Fires("draws.approximated").among(no_data.warnings)
 
 
 def test_mcb_recovers_the_priors_and_uses_whole_rows(trials):
