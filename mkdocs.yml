@@ -54,6 +54,7 @@ nav:
       - The shipped stocks: stocks.md
       - From ADMB: from-admb.md
       - Glossary: glossary.md
+      - upgrading.md
   - Notebooks:
       - notebooks/1_fit_and_explore.md
       - notebooks/2_posterior_against_mcb.md

@@ -83,7 +83,7 @@ def tables():
         "ages_trawl": rows(AGES),
         "ages_young": rows(range(1, 4)),
         "ages_short": rows(AGES, 0.95),
-        "ages_empty": rows(AGES).assign(n_fish=np.nan).mul([1, 1, 1, *[1] * 5]),
+        "ages_empty": rows(AGES),
         "lengths_trawl": rows(range(200, 651, 50)),
         "ageing_error": pd.DataFrame(errors / errors.sum(axis=0), columns=AGES).assign(age=AGES),
         "yearly_female_maturity": by_year(life["female_maturity"]),
@@ -110,7 +110,7 @@ def _function(spec):
     """The model's own graph, run in Python: compiling it would take ten times as long."""
     if spec.structure not in _FUNCTIONS:
         graph = objective_graph(spec)
-        names = ["objective", *each_draw(spec)]
+        names = ["objective", "length_sd", *each_draw(spec)]
         function = pytensor.function(
             [graph.x, *graph.inputs.values()],
             [graph.outputs[name] for name in names],
@@ -131,8 +131,10 @@ def findings(model):
         runs = [function(x, *(spec.inputs[name] for name in inputs)) for x in points]
     arrays = dict(zip(names, map(np.array, zip(*runs, strict=True)), strict=True))
     derived = with_benchmarks(model, arrays)
-    kept = ["ssb", "f", "recruits", "next_numbers", *(derived.keys() - arrays.keys())]
+    kept = ["ssb", "f", "recruits", "next_numbers", "autocorrelation", "last_weight"]
+    kept += derived.keys() - arrays.keys()
     found = {name: derived[name] for name in kept} | {"start": start}
+    found["length_sd"] = arrays["length_sd"][:, 0]  # the report draws the population's
     found["objective"] = np.diff(arrays["objective"])
     return found | {
         "words": [model.settings.name, model.settings.caveat, units("{ssb}", spec.settings)]

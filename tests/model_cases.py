@@ -4,7 +4,7 @@ A case is a key, the values to try for it, and what the file must hold first.
 """
 
 
-def case(key, *values, given=None, **_):
+def case(key, *values, given=None):
     return [(key, given or {}, {key: value}) for value in values]
 
 
@@ -38,7 +38,7 @@ RESCALED = {"natural_mortality.constant": 0.3, "natural_mortality.rescale_ages":
 EGGS = {"spawning.output": "eggs", "spawning.fecundity": {"a": 0.01, "b": 1.1}}
 GONAD = {"spawning.output": "gonad_weight", "spawning.gonad": {"a": 0.01, "b": 1.1}}
 COLUMN = {"spawning.output": "column", "spawning.column": "eggs"}
-SMALL = {"spawning.fecundity.small_size": 400, "spawning.fecundity.small_eggs": 1}
+SMALL = {"spawning.fecundity.small_size": 450, "spawning.fecundity.small_eggs": 1}
 OGIVE = {"ogives.female_maturity": {"a50": 2, "slope": 2}}
 YEARLY = {"yearly.columns": ["female_maturity"]}
 BIOLOGY = [
@@ -61,7 +61,7 @@ BIOLOGY = [
     *case("growth.population.male", "big", given=BIG),
     *case("growth.big.k", 0.2, given=BIG),
     *each("length_key", {"width": 40, "method": "density", "normal_cdf": "admb"}, GRID),
-    *each("length_key", {"midpoints": [200, 650]}, GRID),
+    *case("length_key.midpoints", [200, 650], given=GRID | {"growth.population.min_length": 300}),
     *case(
         "length_key.step",
         25,
@@ -137,6 +137,10 @@ SHARE = TERMS | {"initial.share_of": ["landings.trawl", "landings.line", "discar
 BY_CURVE = {"initial.rule": "selectivity", "initial.selectivity": "trawl"}
 M_VARIES = {"process.natural_mortality": {"form": "ar1", "sd": 0.2, "correlation": 0.5}}
 PLAIN = {"process.natural_mortality.correlation": None}
+FROM_ZERO = {
+    "ages": [0, 5],
+    "life_history": {"natural_mortality": [0.4] * 6, "female_maturity": [0, 0, 0.5, 1, 1, 1]},
+}
 POPULATION = [
     *each(
         "recruitment",
@@ -157,7 +161,7 @@ POPULATION = [
     *case("recruitment.penalty", "centred", "normalised", "squares", given=SIGMA),
     *case("recruitment.penalty", "centred", "normalised"),
     *case("recruitment.bias_variance", "stationary", given=RHO),
-    *case("recruitment.lag", 1, given={"recruitment.lag": 0}),
+    *case("recruitment.lag", 1, given=FROM_ZERO),
     *each("recruitment", {"steepness": 0.8, "lag": 0}, MEAN),
     *each(
         "recruitment",
@@ -197,7 +201,7 @@ POPULATION = [
     ),
     *each(
         "initial",
-        {"rule": "level", "mean_years": 2, "streams": ["landings.line"], "first_year_z": "initial"},
+        {"rule": "level", "mean_years": 2, "first_year_z": "initial"},
         {"initial.f": 0},
     ),
     *case("initial.deviation_weight", 2, given={"initial.deviations": True}),
@@ -253,7 +257,7 @@ FORMS = {
     "mixture": {"of": {"trawl": 0.5, "line": 0.4}},
     "largest": {"of": ["trawl", "line"]},
     "closed_season": {
-        "discards": "discards.trawl",
+        "discards": "trawl",
         "undersized": "line",
         "gears": [{"fleet": "trawl", "closed_fleet": "closed", "selectivity": "trawl"}],
     },
@@ -326,7 +330,7 @@ SELECTIVITY = [
             "undersized": "third",
             "open_years": 2,
             "years": [2005, 2006],
-            "discards": "landings.line",
+            "discards": "line",
         },
         form("closed_season", THIRD),
     ),
@@ -413,7 +417,7 @@ DATA = [
             "of": "landings.line",
             "table": "ages_young",
             "likelihood": FAMILIES,
-            "min_n": (15, 5),
+            "min_n": 15,
             "ageing_error": "ageing_error",
             "proportions_of": "weight",
             "weight": 2,
@@ -421,11 +425,10 @@ DATA = [
             "log_dispersion": 1,
             "log_sd": -1,
             "old_ages": "drop",
-            "row_sums": "rescaled",
-            "empty_rows": "keep",
         },
     ),
     *case(f"{AGES}.likelihood", "dirichlet_multinomial", given={f"{AGES}.likelihood": "robust"}),
+    *case(f"{AGES}.weight", 2, given={f"{AGES}.likelihood": "multinomial"}),
     *case(f"{AGES}.log_sd", -1, given={f"{AGES}.likelihood": "logistic_normal"}),
     *case(f"{AGES}.old_ages", "drop", given={f"{AGES}.table": "ages_young"}),
     *case(
@@ -532,7 +535,7 @@ OF_PRODUCTION = [
             "k": [1e3, 1.1e3],
             "b1_over_k": 0.3,
             "b1_penalty": 0.001,
-            "units": ("kg", "klb", "lb", "mt"),
+            "units": ("kg", "lb", "mt"),
             "table": "absent",
         },
     ),

@@ -217,7 +217,7 @@ def new_result(
         "format": FORMAT,
         "kind": kind,
         "title": model.settings.name,
-        "caveat": joined([model.settings.caveat, of_inputs(drawn)]),
+        "caveat": joined([model.settings.caveat, of_inputs(model.settings, drawn)]),
         "converged": int(not problems),
         "fingerprint": model.spec.fingerprint,
         "made_with": stamp(model, kind),

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 
 from bam_pymc.spec.distributions import Distribution
 from bam_pymc.spec.projections import Projections
+from bam_pymc.spec.settings import Settings
 
 
 def joined(caveats: Iterable[str]) -> str:
@@ -13,9 +14,14 @@ def joined(caveats: Iterable[str]) -> str:
     return " ".join(dict.fromkeys(filter(None, sentences)))
 
 
-def of_inputs(uncertain: Mapping[str, Distribution]) -> str:
+def of_inputs(settings: Settings, uncertain: Mapping[str, Distribution]) -> str:
     """Which uncertain inputs have a ``source`` that starts with "illustrative"."""
-    names = [name for name, d in uncertain.items() if d.source.lower().startswith("illustrative")]
+    sources = [([name], entry.source) for name, entry in uncertain.items()]
+    sources += [(joint.inputs, joint.source) for joint in settings.joint.values()]
+    marked = {
+        n for own, source in sources if source.lower().startswith("illustrative") for n in own
+    }
+    names = [name for name in uncertain if name in marked]
     if names and len(names) == len(uncertain):
         return "The distributions of the uncertain inputs are illustrative."
     return f"These uncertain inputs are illustrative: {', '.join(names)}." if names else ""

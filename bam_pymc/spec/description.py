@@ -15,7 +15,7 @@ def describe(spec: Specification) -> Summary:
     fish = largest_fish(settings, spec.inputs)
     caveats = (
         settings.caveat,
-        of_inputs(spec.references.uncertain),
+        of_inputs(spec.settings, spec.references.uncertain),
         of_scenarios(settings.projections),
     )
     copied = quirks(settings)

@@ -133,6 +133,11 @@ def production(
     problems, series = findings.failures(best), problem.series
     if not options.table:
         cautions += still_used(model, (f"indices.{name}" for name in series.names))
+    if options.priors and not nuts:
+        text = (
+            "production.priors has no effect on least squares or its bootstrap. Only NUTS uses it."
+        )
+        cautions.append(warning("SETTING.no_effect", text, "production.priors"))
     groups = {"estimate": problem.dataset(best.outputs)}
     facts: dict[str, Any] = {
         "objective": best.objective,

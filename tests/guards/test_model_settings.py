@@ -28,7 +28,9 @@ def pattern_of(key):
     """The schema's key that a case is for."""
     plain = re.sub(r'"[^"]*"', "x", key)
     patterns = sorted(schema_keys.keys(Settings, LEAVES), key=lambda p: p.count("*"))
-    return next(p for p in patterns if re.fullmatch(p.replace("*", r"\w+"), plain))
+    found = [p for p in patterns if re.fullmatch(p.replace("*", r"\w+"), plain)]
+    assert found, f"{key} is not in the schema"
+    return found[0]
 
 
 def values_in(node):
@@ -62,8 +64,10 @@ def naming(key, notices):
     """The notices that name a key, or the section or curve that holds it."""
     parts = key.replace('"', "").split(".")
     names = [".".join(parts[:count]) for count in range(min(2, len(parts)), len(parts) + 1)]
-    names += parts[:1] * (parts[0] in ("weight_length", "ignore_removals"))
-    pattern = "|".join(rf"\b{re.escape(name)}\b(?!\.[a-z])" for name in names)
+    names += {"weight_length": ["weight_length"], "ignore_removals": ["landings.x"]}.get(
+        parts[0], []
+    )
+    pattern = "|".join(rf"\b{re.escape(name)}\b(?!\.(?!no_effect)[a-z])" for name in names)
     return [n for n in notices if n.kind in SAYING and re.search(pattern, f"{n.key} {n}")]
 
 
@@ -96,7 +100,6 @@ def faults(chosen, contexts, findings):
 
 
 REFUSED = {"format", "selectivity.*.discards", "production.table"}
-TWO_SEXES = {"growth.*.male", "selectivity.*.male", "selectivity.*.male_shift"}
 
 
 @pytest.mark.parametrize("part", ["BIOLOGY", "POPULATION", "SELECTIVITY", "DATA", "STATUS", "TOP"])
@@ -127,7 +130,8 @@ def test_no_key_of_mcb_is_ignored():
 def test_no_key_of_the_production_model_is_ignored():
     def findings(model):
         study = bam.production(model, trials=0, workers=bam.Workers(1, progress=False))
-        return {name: t.select_dtypes("number").to_numpy() for name, t in study.tables.items()}
+        tables = {name: t.select_dtypes("number").to_numpy() for name, t in study.tables.items()}
+        return tables | {"warnings": ["", *(notice.key for notice in study.warnings)]}
 
     found, effective = faults(cases.OF_PRODUCTION, [{}], findings)
     assert found == []

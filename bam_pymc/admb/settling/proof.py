@@ -29,7 +29,7 @@ _SWITCHES: dict[str, list[tuple[str, str, Any]]] = {
 _SHOWN = (
     *("STREAM.start", "STREAM.end", "STREAM.initial", "STREAM.sources.NAME"),
     *("years", "ages.TABLE", "compositions.NAME.min_n", "recruitment.last_COUNT"),
-    "PARAMETER.fixed_prior",
+    *("PARAMETER.fixed_prior", "SETTING.no_effect"),
 )
 """The kinds of warning about a reading that the run itself has settled."""
 

@@ -171,7 +171,9 @@ def coverage(
             *truths.cautions,
             *simulation_cautions(model, base),
         ],
-        caveat=joined([model.settings.caveat, of_inputs(model.spec.references.uncertain)]),
+        caveat=joined(
+            [model.settings.caveat, of_inputs(model.settings, model.spec.references.uncertain)]
+        ),
     )
 
 

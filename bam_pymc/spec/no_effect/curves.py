@@ -25,6 +25,8 @@ def _of_curve(match: Match, path: str, curve: forms.Curve) -> Iterator[tuple[lis
     first, last = match.settings.ages
     if match.settings.sexes == 1:
         yield ["both_sexes_female"], "the model has one sex", "sexes"
+    elif isinstance(curve, forms.Ascending) and not (curve.male or curve.male_shift):
+        yield ["both_sexes_female"], "males have no curve of their own", f"{path}.male"
     if curve.both_sexes_female:
         yield ["male", "male_shift"], "both_sexes_female is true", f"{path}.both_sexes_female"
     if curve.male:

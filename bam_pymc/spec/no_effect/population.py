@@ -23,6 +23,16 @@ def _recruitment(match: Match) -> Iterator[Idle]:
     if not match.layout.deviation_years:
         cause, because = "there are no deviations", ["recruitment.deviations"]
         yield Idle("recruitment", section, ["penalty", "weight"], cause, because)
+    if _stays_zero(match, "recruitment.autocorrelation", section.autocorrelation):
+        because = ["recruitment.autocorrelation"]
+        yield Idle(
+            "recruitment", section, ["bias_variance"], "there is no autocorrelation", because
+        )
+        sigma = section.sigma.same_as or "recruitment.sigma"
+        exact = settings.parameters[sigma].fixed and sigma not in settings.uncertain
+        if exact and section.penalty in ("centred", "normalised"):
+            cause = "with a fixed sigma it only adds a constant to the objective"
+            yield Idle("recruitment", section, ["penalty"], cause, [*because, sigma])
     if section.after_deviations:
         cause = "after_deviations sets the next year's recruits"
         because = ["recruitment.after_deviations"]
