@@ -38,7 +38,13 @@ class Notice(str):
         return str.__str__(self)
 
     def reworded(self, text: str) -> Self:
-        """The same notice in other words."""
+        """The same notice in other words.
+
+        Parameters
+        ----------
+        text
+            The new words.
+        """
         return type(self)(text, self.key, self.kind, self.severity)
 
 

@@ -111,7 +111,7 @@ def test_no_number_is_given_where_msy_does_not_exist(shared, name):
 
 def test_status_against_a_missing_msy_says_so(shared):
     result = bam.fit(stocks.load(COBIA, shared).set({"benchmarks.reference": "msy"}))
-    assert "MSY does not exist" in result.warnings[0]
+    assert "benchmarks.no_msy" in [notice.key for notice in result.warnings]
     assert result.benchmarks().loc[["f_status", "ssb_status", "msst"], "estimate"].isna().all()
 
 

@@ -104,18 +104,22 @@ def test_mase_is_a_ratio_of_mean_log_errors_over_converged_peels(exact):
     assert (row["forecasts"], row["mase"]) == (2, pytest.approx(0.2 / 0.4))
 
 
+def forecast_and_prediction(model, name, peels):
+    """With every F at its start value, a peel's forecast must be the full model's prediction."""
+    model = model.set({"recruitment.deviations": False, "recruitment.early_penalty": None})
+    peeled, _ = peeling.peel(model, peels)
+    forecast = hindcast.Forecast(model, peeled, bam.evaluate(peeled, {})).index(name)
+    predicted = bam.evaluate(model, {})["fitted"][f"{name}.predicted"].to_series()
+    return forecast, predicted[model.settings.years[1] - peels + 1]
+
+
 def test_a_forecast_follows_the_models_trend_and_density_dependence(tmp_path):
-    changes = {"indices.cpue.timing": 0, "indices.cpue.trend.until": 2011}
-    model = small_models.load("ricker", tmp_path).set(changes)
-    point = bam.evaluate(model, {})
-    numbers = point["estimate"]["numbers"].sel(year=2009).values
-    found = hindcast.predict_index(model, point, "indices.cpue", numbers, 2009)
-    assert found == pytest.approx(point["fitted"]["indices.cpue.predicted"].values[-2])
+    model = small_models.load("ricker", tmp_path).set({"indices.cpue.trend.until": 2011})
+    forecast, predicted = forecast_and_prediction(model, "indices.cpue", 1)
+    assert forecast == pytest.approx(predicted)
 
 
-def test_a_forecast_adds_up_both_sexes(shared):
-    model, fit = stocks.load(stocks.MACKEREL, shared), stocks.fit(stocks.MACKEREL, shared)
-    numbers = fit["estimate"]["numbers"].sel(year=2011).values
-    for name in model.spec.layout.indices:
-        fitted = fit["fitted"][f"{name}.predicted"].values[-1]
-        assert hindcast.predict_index(model, fit, name, numbers, 2011) == pytest.approx(fitted)
+def test_a_forecast_adds_up_both_sexes(tmp_path):
+    model = small_models.load("two_sexes", tmp_path).set({"indices.trap.random_walk": None})
+    forecast, predicted = forecast_and_prediction(model, "indices.trap", 3)
+    assert forecast == pytest.approx(predicted)

@@ -164,7 +164,9 @@ def test_the_starter_has_no_warning(starter):
     assert starter.warnings == []
 
 
-@pytest.mark.parametrize(("expected", "edits", "changes"), CASES, ids=lambda v: repr(v)[:40])
+@pytest.mark.parametrize(
+    ("expected", "edits", "changes"), CASES, ids=[str(case[0]) for case in CASES]
+)
 def test_an_edit_draws_its_notice(expected, edits, changes, starter):
     spec = starter.spec
     for edit in edits:
