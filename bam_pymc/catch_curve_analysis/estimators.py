@@ -7,6 +7,7 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from bam_pymc.equations.population import mean_numbers, per_recruit
+from bam_pymc.equations.selectivity import logistic
 
 MIN_AGES = 3
 MAX_Z = 5.0
@@ -133,7 +134,7 @@ def thorson_prager(
     old = (ages >= first_age) & (curve.plus | (ages <= curve.ages[-1]))
 
     def population(x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        selectivity = special.expit(np.exp(x[2]) * (ages - x[1]))
+        selectivity = logistic(ages, x[1], np.exp(x[2]))
         z = m + x[0] * selectivity
         return per_recruit(z, len(ages)), z, selectivity
 

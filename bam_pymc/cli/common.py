@@ -14,6 +14,8 @@ from bam_pymc.storage import locked
 
 if TYPE_CHECKING:
     from bam_pymc.model import Model
+    from bam_pymc.results.result import Result
+    from bam_pymc.results.study import Study
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
 HELD = ExitStack()
@@ -97,6 +99,22 @@ def finish(out: Path, *converged: bool) -> None:
         typer.echo(f"\nNOT CONVERGED. The results in {out} are saved and marked.", err=True)
         raise typer.Exit(NOT_CONVERGED)
     typer.echo(f"\nResults are in {out}")
+
+
+def base_of(model: "Model", out: Path) -> "Result":
+    """The folder's fit of a model, which is made and saved if need be."""
+    from bam_pymc.workflow.base_run import base_fit
+
+    return base_fit(model, out)
+
+
+def publish(study: "Study", out: Path, fit: "Result | None" = None) -> None:
+    """Save a study and its figures, print it, and exit with its verdict."""
+    from bam_pymc.workflow.studies import save_study
+
+    typer.echo(repr(study))
+    save_study(study, out, fit)
+    finish(out, study.converged)
 
 
 def pairs(option: str, texts: list[str] | None, subject: str = "source") -> dict[str, str]:

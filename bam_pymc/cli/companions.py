@@ -14,7 +14,8 @@ from bam_pymc.cli.common import (
     Scheduler,
     Seed,
     WorkerCount,
-    finish,
+    base_of,
+    publish,
     start,
 )
 from bam_pymc.counts import MOST
@@ -43,10 +44,6 @@ def production(
     backend: Backend = None,
 ) -> None:
     """Fit the logistic surplus production model, as ASPIC does, and set it beside BAM."""
-    from bam_pymc.figures.companions import plot_production
-    from bam_pymc.runner import Workers
-    from bam_pymc.workflow.base_run import base_fit
-
     loaded = start(model, data, changes, backend, out)
     study = bam.production(
         loaded,
@@ -56,13 +53,10 @@ def production(
         chains=chains,
         level=level,
         seed=seed,
-        base=base_fit(loaded, out),
-        workers=Workers(workers, scheduler),
+        base=base_of(loaded, out),
+        workers=bam.Workers(workers, scheduler),
     )
-    study.save(out)
-    plot_production(study).savefig(out / "production.png", dpi=150)
-    typer.echo(repr(study))
-    finish(out, study.converged)
+    publish(study, out)
 
 
 @app.command("catch-curves")
@@ -78,14 +72,8 @@ def catch_curves(
     backend: Backend = None,
 ) -> None:
     """Estimate total mortality from the age compositions, and set it beside BAM's."""
-    from bam_pymc.figures.companions import plot_catch_curves
-    from bam_pymc.workflow.base_run import base_fit
-
     loaded = start(model, data, changes, backend, out)
     study = bam.catch_curves(
-        loaded, first_age=first_age, min_fish=min_fish, base=base_fit(loaded, out)
+        loaded, first_age=first_age, min_fish=min_fish, base=base_of(loaded, out)
     )
-    study.save(out)
-    plot_catch_curves(study).savefig(out / "catch_curves.png", dpi=150)
-    typer.echo(repr(study))
-    finish(out, study.converged)
+    publish(study, out)

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
-from urllib.parse import quote
 
 import typer
 
@@ -16,9 +15,10 @@ from bam_pymc.cli.common import (
     Scheduler,
     Seed,
     WorkerCount,
-    finish,
+    base_of,
     number,
     pairs,
+    publish,
     start,
 )
 from bam_pymc.counts import MOST
@@ -27,25 +27,9 @@ from bam_pymc.storage import together, write_file
 
 if TYPE_CHECKING:
     from bam_pymc.model import Model
-    from bam_pymc.results.result import Result
     from bam_pymc.results.study import Study
 
 app = typer.Typer()
-
-
-def _base(model: "Model", out: Path) -> "Result":
-    from bam_pymc.workflow.base_run import base_fit
-
-    return base_fit(model, out)
-
-
-def _publish(study: "Study", out: Path) -> None:
-    """Save a study and its figure, print it, and exit with its verdict."""
-    stem = study.facts.get("stem", study.kind)
-    study.save(out, stem)
-    typer.echo(repr(study))
-    getattr(bam.figures, f"plot_{study.kind}")(study).savefig(out / f"{stem}.png", dpi=150)
-    finish(out, study.converged)
 
 
 def _save_changed(model: "Model", study: "Study", folder: Path, heading: str) -> None:
@@ -101,7 +85,7 @@ def reweight(
     )
     heading = "Reweighted." if study.converged else "Reweighting has NOT CONVERGED."
     _save_changed(loaded, study, out / "reweighted", heading)
-    _publish(study, out)
+    publish(study, out)
 
 
 @app.command()
@@ -136,8 +120,8 @@ def profile(
         grid = [limits[0] + (limits[1] - limits[0]) * i / (points - 1) for i in range(points - 1)]
         grid.append(limits[1])
     loaded = start(model, data, changes, backend, out)
-    base, pool = _base(loaded, out), bam.Workers(workers, scheduler)
-    _publish(
+    base, pool = base_of(loaded, out), bam.Workers(workers, scheduler)
+    publish(
         bam.profile(loaded, parameter, grid, points=points, prior=prior, base=base, workers=pool),
         out,
     )
@@ -158,7 +142,7 @@ def retro(
 ) -> None:
     """Refit without the last years: Mohn's rho and the hindcast skill of each index."""
     loaded, where = start(model, data, changes, backend, out), bam.Workers(workers, scheduler)
-    _publish(bam.retrospective(loaded, peels, base=_base(loaded, out), workers=where), out)
+    publish(bam.retrospective(loaded, peels, base=base_of(loaded, out), workers=where), out)
 
 
 @app.command()
@@ -193,8 +177,8 @@ def sensitivity(
     loaded = start(model, data, changes, backend, out)
     given = {"draws": draws, "tune": tune, "chains": chains, "seed": seed}
     options: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
-    options |= {"base": _base(loaded, out), "workers": bam.Workers(workers, scheduler)}
-    _publish(bam.sensitivity(loaded, runs, only=only, nuts=nuts, **options), out)
+    options |= {"base": base_of(loaded, out), "workers": bam.Workers(workers, scheduler)}
+    publish(bam.sensitivity(loaded, runs, only=only, nuts=nuts, **options), out)
 
 
 @app.command()
@@ -216,12 +200,12 @@ def jitter(
 ) -> None:
     """Refit from random start values, to see whether any beats the base fit."""
     loaded = start(model, data, changes, backend, out)
-    base, pool = _base(loaded, out), bam.Workers(workers, scheduler)
+    base, pool = base_of(loaded, out), bam.Workers(workers, scheduler)
     study = bam.jitter(loaded, starts, fraction=fraction, seed=seed, base=base, workers=pool)
     if study.facts["beaten"]:
         heading = "Start values from the jitter run that beat the base fit."
         _save_changed(loaded, study, out / "jitter_best", heading)
-    _publish(study, out)
+    publish(study, out)
 
 
 @app.command()
@@ -235,16 +219,8 @@ def residuals(
 ) -> None:
     """Residuals of the base fit, with SDNRs, runs tests and cohort patterns."""
     loaded = start(model, data, changes, backend, out)
-    fit = _base(loaded, out)
-    study = bam.residuals(fit, seed=seed)
-    for name in loaded.settings.compositions:
-        if f"compositions.{name}" in loaded.spec.layout.compositions:
-            figure = bam.figures.plot_composition_residuals(fit, name, residuals=study)
-            figure.savefig(out / f"residuals_pearson_{quote(name, safe='')}.png", dpi=150)
-    bam.figures.plot_spay(study).savefig(out / "residuals_spay.png", dpi=150)
-    if study["residuals_bins"]["osa"].notna().any():
-        bam.figures.plot_osa(study).savefig(out / "residuals_osa.png", dpi=150)
-    _publish(study, out)
+    fit = base_of(loaded, out)
+    publish(bam.residuals(fit, seed=seed), out, fit)
 
 
 @app.command()
@@ -253,7 +229,7 @@ def aspm(
 ) -> None:
     """Fit the age-structured production model: no recruitment deviations, selectivity fixed."""
     loaded = start(model, data, changes, backend, out)
-    _publish(bam.aspm(loaded, base=_base(loaded, out)), out)
+    publish(bam.aspm(loaded, base=base_of(loaded, out)), out)
 
 
 @app.command("self-test")
@@ -273,7 +249,5 @@ def self_test(
 ) -> None:
     """Simulate data from the base fit and refit them: bias and interval coverage."""
     loaded = start(model, data, changes, backend, out)
-    base, pool = _base(loaded, out), bam.Workers(workers, scheduler)
-    _publish(
-        bam.self_test(loaded, replicates, level=level, seed=seed, base=base, workers=pool), out
-    )
+    base, pool = base_of(loaded, out), bam.Workers(workers, scheduler)
+    publish(bam.self_test(loaded, replicates, level=level, seed=seed, base=base, workers=pool), out)

@@ -2,20 +2,16 @@
 
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from bam_pymc.diagnostics.refits import LATER_SECTIONS, declaration, key_of, without
+from bam_pymc.diagnostics.refits import LATER_SECTIONS, declaration, without
 from bam_pymc.errors import InputError
 from bam_pymc.model import Model
-from bam_pymc.notices import Notice, warning
+from bam_pymc.notices import Notice
+from bam_pymc.observations import sources
+from bam_pymc.observations.base import Changes, lost
+from bam_pymc.observations.series import cut_short
 from bam_pymc.spec.variables import variable_name
-
-Changes = dict[str, Any]
-
-
-def _lost(text: str) -> Notice:
-    return warning("peel.lost", f"{text}.")
 
 
 def peel(model: Model, years: int) -> tuple[Model, list[Notice]]:
@@ -23,7 +19,7 @@ def peel(model: Model, years: int) -> tuple[Model, list[Notice]]:
     first, end = model.settings.years[0], model.settings.years[1] - years
     changes: Changes = {"years": [first, end], **without(model, LATER_SECTIONS)}
     changes |= _windows(model, years, end) | {"intended": [*model.settings.intended, "years"]}
-    dropped, notes = _exhausted(model, end)
+    dropped, notes = _of_sources(model, end, years)
     try:
         peeled = model.set(changes | dropped)
     except InputError as error:
@@ -34,18 +30,18 @@ def peel(model: Model, years: int) -> tuple[Model, list[Notice]]:
         raise InputError(model.spec.origin, error.place, cause) from None
     if model.spec.extensions:
         text = "terms added in Python keep their years, and lose what reads a later year"
-        notes.append(_lost(text))
+        notes.append(lost(text))
     gone = [
         curve
         for curve in model.spec.references.curves
         if curve not in peeled.spec.references.curves
     ]
-    return peeled, notes + [_lost(f"selectivity.{c} starts later and is left out") for c in gone]
+    return peeled, notes + [lost(f"selectivity.{c} starts later and is left out") for c in gone]
 
 
 def _windows(model: Model, years: int, end: int) -> Changes:
     """Windows that follow the last year move back with it. The others are cut short."""
-    settings, changes = model.settings, Changes()
+    settings, changes = model.settings, dict[str, Any]()
     recruitment, deviations = settings.recruitment, model.spec.layout.deviation_years
     if isinstance(recruitment.deviations, tuple):
         changes["recruitment.deviations"] = [deviations[0], deviations[-1] - years]
@@ -54,25 +50,18 @@ def _windows(model: Model, years: int, end: int) -> Changes:
     if biology := settings.yearly.reference_years:
         follows = biology[1] == settings.years[1] or biology[0] > end
         changes["yearly.reference_years"] = (
-            _moved(biology, years, settings.years[0]) if follows else _cut(biology, end, 0)
+            _moved(biology, years, settings.years[0]) if follows else cut_short(biology, end, 0)
         )
     if late := recruitment.late_penalty:
         changes["recruitment.late_penalty.years"] = _moved(late.years, years, deviations[0])
     if early := recruitment.early_penalty:
-        changes["recruitment.early_penalty.years"] = _cut(
+        changes["recruitment.early_penalty.years"] = cut_short(
             early.years, deviations[-1] - years, years
         )
     if stanza := recruitment.early_stanza:
-        changes["recruitment.early_stanza.years"] = _cut(stanza.years, end, years)
+        changes["recruitment.early_stanza.years"] = cut_short(stanza.years, end, years)
     if isinstance(window := settings.benchmarks.proxy_recruitment, tuple):
-        changes["benchmarks.proxy_recruitment"] = _cut(window, window[1] - years, years)
-    for name, stream in settings.streams.items():
-        if stream.fill:
-            changes[f"{key_of(name)}.fill"] = [
-                {"years": _cut(fill.years, end, 0), "from_years": _cut(fill.from_years, end, years)}
-                for fill in stream.fill
-                if fill.years[0] <= end
-            ]
+        changes["benchmarks.proxy_recruitment"] = cut_short(window, window[1] - years, years)
     return changes
 
 
@@ -80,35 +69,14 @@ def _moved(window: tuple[int, int], years: int, first: int) -> list[int]:
     return [max(year - years, first) for year in window]
 
 
-def _cut(window: tuple[int, int], end: int, years: int) -> list[int]:
-    """A window that stops by ``end``. If it began after that, its start moves back by the peel."""
-    return [window[0] - years if window[0] > end else window[0], min(window[1], end)]
-
-
-def _exhausted(model: Model, end: int) -> tuple[Changes, list[Notice]]:
-    """Changes that leave out each source with no data left."""
-    layout, settings, changes = model.spec.layout, model.settings, Changes()
-    empty = [name for name, source in layout.sources.items() if source.years[0] > end]
-    ignored = list(settings.ignore_removals)
-    for name in empty:
-        if name in layout.indices:
-            changes[f"{key_of(name)}.fitted"] = False
-        else:
-            changes[key_of(name)] = None
-        if name in layout.streams:
-            fleets = getattr(settings.streams[name], "sources", None)
-            ignored += [f"discards.{fleet}" for fleet in fleets] if fleets else [name]
-            changes["ignore_removals"] = ignored
-    notes = [_lost(f"{name} has no data left and is left out") for name in empty]
-    for name, series in layout.indices.items():
-        periods = settings.indices[name.removeprefix("indices.")].log_q_periods
-        last = max((year for year in series.years if year <= end), default=np.inf)
-        changes |= {f"{key_of(name)}.log_q.{year}": None for year in [*periods][1:] if year > last}
-        if name not in empty and sum(year <= end for year in series.years) == 1:
-            notes.append(_lost(f"{name} has one value left, which says nothing of abundance"))
-            if settings.indices[name.removeprefix("indices.")].random_walk:
-                changes[f"{key_of(name)}.random_walk"] = None
-    return changes, notes
+def _of_sources(model: Model, end: int, years: int) -> tuple[Changes, list[Notice]]:
+    changes, said, ignored = dict[str, Any](), [], list(model.settings.ignore_removals)
+    for source in sources(model.spec).values():
+        own, notices = source.peel(end, years)
+        ignored += own.pop("ignore_removals", [])
+        changes |= own
+        said += notices
+    return changes | {"ignore_removals": ignored}, said
 
 
 def _sampled(model: Model) -> set[str]:
@@ -137,7 +105,7 @@ def with_unsampled_fixed(
         if parameter.prior and name.startswith(f"selectivity.{curve}.")
     )
     notes = [
-        _lost(f"selectivity.{c} has no compositions left and rests on its priors") for c in curves
+        lost(f"selectivity.{c} has no compositions left and rests on its priors") for c in curves
     ]
     bare = [name for name, parameter in free.items() if not parameter.prior]
     peeled, more = with_fixed(peeled, bare, estimate)
@@ -150,5 +118,5 @@ def with_fixed(model: Model, names: list[str], estimate: xr.Dataset) -> tuple[Mo
         name: declaration(model, name, start=float(estimate[variable_name(name)]), fixed=True)
         for name in names
     }
-    notes = [_lost(f"{n} has lost its data and is fixed at the base estimate") for n in names]
+    notes = [lost(f"{n} has lost its data and is fixed at the base estimate") for n in names]
     return (model.set(changes) if names else model), notes

@@ -182,20 +182,6 @@ def axis_labels(model: Model) -> dict[str, list[str]]:
     }
 
 
-def other_meaning(first: Model, second: Model) -> tuple[str, str] | None:
-    """Words for each side of a way in which two models' status or benchmarks are not alike."""
-
-    def meanings(model: Model) -> list[str]:
-        labels = (" in ".join(filter(None, label)) for label in axis_labels(model).values())
-        keys = ("msst", "current_years", "current_mean", "f", "msy_of")
-        rules = (f"benchmarks.{key} = {getattr(model.settings.benchmarks, key)}" for key in keys)
-        return ["the years {}-{}".format(*model.settings.years), *labels, *rules]
-
-    return next(
-        ((a, b) for a, b in zip(meanings(first), meanings(second), strict=True) if a != b), None
-    )
-
-
 def without(model: Model, keys: Iterable[str]) -> dict[str, None]:
     """Changes that remove those of some top-level sections that a model file has."""
     return {key: None for key in keys if key in model.spec.content}
@@ -205,9 +191,3 @@ def declaration(model: Model, name: str, **changes: Any) -> dict[str, Any]:
     """A parameter as a table of the model file, with some of its keys changed."""
     table = model.settings.parameters[name].model_dump(exclude_none=True) | changes
     return {key: value for key, value in table.items() if value is not None}
-
-
-def key_of(name: str) -> str:
-    """The key of a source's table, quoted because the user's part of it may hold dots."""
-    section, own = name.split(".", 1)
-    return f'{section}."{own}"' if "." in own else name

@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 
 from bam_pymc.counts import require_count
-from bam_pymc.diagnostics import statistics
-from bam_pymc.equations import draws
 from bam_pymc.errors import InputError
 from bam_pymc.estimation.base_run import base_problems
 from bam_pymc.model import Model
-from bam_pymc.results.datasets import spread_keys
+from bam_pymc.observations import sources, statistics
+from bam_pymc.observations.compositions import cells
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.spec.base import span
@@ -52,52 +51,25 @@ def residuals(fit: Result, *, seed: int = 1) -> Study:
     model, fitted, rng = fit.model, fit["fitted"], np.random.default_rng(seed)
     parts: dict[str, list[pd.DataFrame]] = {name: [] for name in _COLUMNS}
     summary = []
-    for name, source in model.spec.layout.sources.items():
-        observed, predicted = (_get(fitted, name, key) for key in ("observed", "predicted"))
-        rows = {"source": name, "year": source.years}
-        if name in model.spec.layout.compositions:
-            bins = np.array(model.spec.layout.compositions[name].bins)
-            family = model.settings.density(name.removeprefix("compositions."))
-            spread = {key: _get(fitted, name, key) for key in family.outputs}
-            seen, expected = statistics.shares(observed), statistics.shares(predicted)
-            scores = np.column_stack([bins, np.eye(len(bins))])  # the mean, and then each bin
-            variance = family.variance(expected, scores, spread)
-            standardised = statistics.pearson((seen - expected) @ scores, variance)
-            residual = standardised[:, 0]
-            angle = statistics.angles(observed, predicted)
-            parts["years"].append(pd.DataFrame(rows | {"residual": residual, "angle": angle}))
-            cells = _cells(
-                source.years,
-                bins,
-                observed=observed,
-                predicted=predicted,
-                pearson=standardised[:, 1:],
-                osa=family.one_step_ahead(rng, seen, expected, spread),
-            )
-            parts["bins"].append(cells.assign(source=name))
-            more = {
-                "osa_sd": statistics.sdnr(cells["osa"].to_numpy()),
-                "mean_angle": np.nanmean(angle),
-            }
-        else:
-            epsilon, sd = model.settings.likelihood.lognormal_epsilon, _get(fitted, name, "sd")
-            residual = statistics.log_residuals(observed, predicted, sd, epsilon)
-            if "df" in spread_keys(model, name):
-                residual = draws.normal_scores(residual, _get(fitted, name, "df"))
-            values = {"observed": observed, "predicted": predicted, "residual": residual}
-            parts["series"].append(pd.DataFrame(rows | values))
-            more = {"osa_sd": np.nan, "mean_angle": np.nan}
-        weight = model.settings.parameters[weight_name(model, name)].start
+    for name, source in sources(model.spec).items():
+        own = source.residuals(rng, fitted)
+        for kind, frame in own.items():
+            parts[kind].append(frame.assign(source=name))
+        residual = next(iter(own.values()))["residual"].to_numpy()
+        weight = model.settings.parameters[source.weight_name].start
         runs, chance = statistics.runs_test(residual)
         summary.append(
             {
                 "source": name,
                 "years": len(residual),
                 "sdnr": statistics.sdnr(residual),
-                "sdnr_bam": bam_sdnr(model, fitted, name, weight),
+                "sdnr_bam": statistics.sdnr(source.bam_residuals(fitted, weight, "predicted")),
                 "runs": runs,
-                "runs_p": np.nan if name in model.spec.layout.streams else chance,
-                **more,
+                "runs_p": np.nan if source.free_each_year else chance,
+                "osa_sd": statistics.sdnr(own["bins"]["osa"].to_numpy())
+                if "bins" in own
+                else np.nan,
+                "mean_angle": own["years"]["angle"].mean() if "years" in own else np.nan,
             }
         )
     parts["spay"] = list(_cohort_patterns(model, fit))
@@ -139,54 +111,25 @@ def _added(fitted: Any) -> Iterator[pd.DataFrame]:
         yield pd.DataFrame({"source": name, "label": labels} | values)
 
 
-def bam_sdnr(
-    model: Model, fitted: Any, name: str, weight: float, spread: str = "predicted"
-) -> float:
-    """A source's SDNR on BAM's scale: CV / weight for a series, and n * weight for a composition.
-
-    ``fitted`` holds the compiled model's outputs, or a fit's ``fitted`` group.
-    """
-    inputs = model.spec.inputs
-    observed, predicted = inputs[f"{name}.observed"], _get(fitted, name, "predicted")
-    if rows := model.spec.layout.compositions.get(name):
-        size = inputs[f"{name}.n"] * weight
-        residual = statistics.mean_residuals(observed, predicted, np.array(rows.bins), size, spread)
-    else:
-        sd = statistics.weighted_sd(inputs[f"{name}.cv"], weight)
-        epsilon = model.settings.likelihood.lognormal_epsilon
-        residual = statistics.log_residuals(observed, predicted, sd, epsilon)
-    return statistics.sdnr(residual)
-
-
-def weight_name(model: Model, name: str) -> str:
-    """The parameter that holds a source's weight: its own, or the one that it shares."""
-    return model.settings.parameters[f"{name}.weight"].same_as or f"{name}.weight"
-
-
-def _get(fitted: Any, name: str, key: str) -> np.ndarray:
-    return np.asarray(fitted[f"{variable_name(name)}.{key}"])
-
-
-def _cells(years: Any, bins: np.ndarray, **matrices: np.ndarray) -> pd.DataFrame:
-    labels = {"year": np.repeat(years, len(bins)), "bin": np.tile(bins, len(years))}
-    return pd.DataFrame(labels | {name: values.ravel() for name, values in matrices.items()})
-
-
 def _cohort_patterns(model: Model, fit: Result) -> Iterator[pd.DataFrame]:
     """Standardised proportions at year, of abundance and of each age composition."""
     numbers = fit["estimate"]["numbers"].sum("sex").transpose("year", "age").values
     matrices: Mapping[tuple[str, str], tuple[Any, Any, np.ndarray]] = {
         ("abundance", "predicted"): (span(model.settings.years), span(model.settings.ages), numbers)
     } | {
-        (name, quantity): (rows.years, rows.bins, _get(fit["fitted"], name, quantity))
+        (name, quantity): (
+            rows.years,
+            rows.bins,
+            fit["fitted"][f"{variable_name(name)}.{quantity}"].values,
+        )
         for name, rows in model.spec.layout.compositions.items()
         if rows.kind == "ages" and len(rows.years) >= 3
         for quantity in ("observed", "predicted")
     }
     for (name, quantity), (years, ages, values) in matrices.items():
         standardised = statistics.standardised_proportions(values)
-        cells = _cells(years, np.array(ages, int), standardised=standardised)
-        yield cells.rename(columns={"bin": "age"}).assign(source=name, quantity=quantity)
+        frame = cells(years, np.array(ages, int), standardised=standardised)
+        yield frame.rename(columns={"bin": "age"}).assign(source=name, quantity=quantity)
 
 
 def _findings(model: Model, summary: pd.DataFrame) -> list[str]:

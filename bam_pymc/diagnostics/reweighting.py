@@ -13,14 +13,14 @@ from bam_pymc.diagnostics.refits import (
     AnyStart,
     Refit,
     best_solution,
-    key_of,
     refit_table,
 )
-from bam_pymc.diagnostics.residual_tables import bam_sdnr, weight_name
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.estimation.objective import Objective
 from bam_pymc.model import Model
 from bam_pymc.notices import Notice, warning
+from bam_pymc.observations import sources, statistics
+from bam_pymc.observations.base import key_of
 from bam_pymc.results.study import Study
 from bam_pymc.runner import progress_bar
 
@@ -101,7 +101,8 @@ def reweight(
         )
 
     objective, rows, fits = Objective(model, progress), [], list[Refit]()
-    own = [name for name in plan if weight_name(model, name) == f"{name}.weight"]
+    data = sources(model.spec)
+    own = [name for name in plan if data[name].weight_name == f"{name}.weight"]
     weights = {name: source.weight for name, source in plan.items()}
     with threadpool_limits(1), progress_bar("Reweighting", None, progress):
         for iteration in range(1, max_iterations + 1):
@@ -113,7 +114,8 @@ def reweight(
             solution = best_solution(objective, starts, inputs=inputs, hessian=True)
             fits.append(Refit.of(objective, solution))
             outputs = solution.outputs()
-            sdnr = {n: bam_sdnr(model, outputs, n, weights[n], _SPREADS[method]) for n in plan}
+            errors = {n: data[n].bam_residuals(outputs, weights[n], _SPREADS[method]) for n in plan}
+            sdnr = {name: statistics.sdnr(values) for name, values in errors.items()}
             rows += [(iteration, n, weights[n], sdnr[n], not fits[-1].problems) for n in plan]
             far = [name for name in moving if not abs(sdnr[name] - 1) <= tolerance]
             if not far or not all(0 < sdnr[name] < np.inf for name in moving):
@@ -200,7 +202,7 @@ def _plan(
     names = [*layout.indices, *layout.compositions]
     parameters = model.settings.parameters
     for name in names:
-        target = weight_name(model, name)
+        target = sources(model.spec)[name].weight_name
         weight, owner = parameters[target].start, target.removesuffix(".weight")
         multiplier = parameters[f"{name}.multiplier"]
         if title := _self_weighted(model).get(name):

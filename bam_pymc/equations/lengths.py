@@ -1,10 +1,26 @@
-"""The spread of length at age."""
+"""Length at age, and its spread."""
 
 from typing import Any
 
 import numpy as np
 
 from bam_pymc.equations.population import Array
+
+
+def von_bertalanffy(ages: Array, linf: Array, k: Array, t0: Array, xp: Any = np) -> Array:
+    return linf * (1 - xp.exp(-k * (ages - t0)))
+
+
+def bin_edges(midpoints: np.ndarray, width: float | None = None) -> np.ndarray:
+    """Zero, the top of every bin but the last, and the bottom of the last."""
+    half = (width or midpoints[1] - midpoints[0]) / 2
+    return np.array([0.0, *(midpoints[:-1] + half), midpoints[-1] - half])
+
+
+def integrated_key(below: Array, xp: Any = np) -> Array:
+    """The share of fish in each bin, from the shares below each of the ``bin_edges``."""
+    inner = below[..., 1:-1] - below[..., :-2]
+    return xp.concatenate([inner, 1 - below[..., -1:]], axis=-1) / (1 - below[..., :1])
 
 
 def admb_cdf(z: Array, xp: Any = np) -> Array:

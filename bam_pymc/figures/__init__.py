@@ -4,37 +4,17 @@ Each function returns a ``Figure``, which shows itself in Jupyter and has ``save
 panel take ``ax``. Those that draw uncertainty take any of a fit, a posterior and an MCB ensemble.
 """
 
+import re
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
-_MODULES = {
-    "data": ("data", "landings", "discards", "indices"),
-    "compositions": ("compositions", "composition_totals", "composition_residuals"),
-    "biology": ("growth", "yearly_biology", "selectivity", "average_selectivity"),
-    "process": ("process",),
-    "population": (
-        "abundance_at_age",
-        "biomass_at_age",
-        "age_structure",
-        "fishing_mortality",
-        "removals",
-        "time_series",
-        "population",
-        "recruitment",
-        "spawner_recruit",
-    ),
-    "benchmarks": ("per_recruit", "equilibrium", "status", "densities", "phase"),
-    "parameters": ("parameters", "priors"),
-    "uncertainty": ("comparison", "prior_sensitivity", "running_errors", "chains", "predictive"),
-    "coverage": ("coverage",),
-    "gap": ("gap",),
-    "several_models": ("loo", "combined"),
-    "companions": ("production", "catch_curves"),
-    "diagnostics": ("reweight", "profile", "retro", "sensitivity", "jitter", "aspm", "self_test"),
-    "diagnostics_residuals": ("residuals", "osa", "spay"),
-    "projections": ("projections",),
+# Read from the text, so that listing the figures does not import matplotlib.
+_HOMES = {
+    name: path.stem
+    for path in sorted(Path(__file__).parent.glob("[!._]*.py"))
+    for name in re.findall(r"^def (plot_\w+)", path.read_text(encoding="utf-8"), re.MULTILINE)
 }
-_HOMES = {f"plot_{name}": module for module, names in _MODULES.items() for name in names}
 __all__ = [*_HOMES]
 
 

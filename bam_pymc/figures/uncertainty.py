@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bam_pymc.diagnostics.statistics import shares
 from bam_pymc.errors import InputError
+from bam_pymc.families.compositions.base import shares
 from bam_pymc.figures import parts
 from bam_pymc.figures.style import COLOURS, LABELS, SERIES, panel, panels, stamped, styled
 from bam_pymc.results.result import Result

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bam_pymc.equations.lengths import admb_cdf
+from bam_pymc.equations.lengths import admb_cdf, bin_edges, integrated_key, von_bertalanffy
 from bam_pymc.graph.context import Context, Tensor, by_sex
 from bam_pymc.spec.references import lengths_vary, lineage
 from bam_pymc.units import PER_TONNE
@@ -81,7 +81,7 @@ class Sizes:
         if growth.lengths:
             return context.column_at(growth.lengths, ages)
         linf, k, t0 = (context.value(p) for p in (growth.linf, growth.k, growth.t0))
-        return linf * (1 - pt.exp(-k * (ages + growth.timing - t0)))
+        return von_bertalanffy(ages + growth.timing, linf, k, t0, pt)
 
     def weight_at(self, name: str, ages: np.ndarray) -> Tensor:
         """One curve's own weight in tonnes, at ages that may lie beyond the plus group."""
@@ -137,10 +137,7 @@ class Sizes:
             logs = -0.5 * self._standardised(name, mean, x[kept]) ** 2
             shares = pt.exp(logs - logs.max(axis=-1, keepdims=True))
         else:
-            half = (options.width or x[1] - x[0]) / 2
-            below = self._cdf(name, mean, np.array([0.0, *(x[:-1] + half), x[-1] - half]))
-            inner = below[..., 1:-1] - below[..., :-2]
-            shares = pt.concatenate([inner, 1 - below[..., -1:]], axis=-1) / (1 - below[..., :1])
+            shares = integrated_key(self._cdf(name, mean, bin_edges(x, options.width)), pt)
             if not growth.truncated:
                 return shares
             # An age with no fish on the kept side of a limit is placed in the bin beside it.

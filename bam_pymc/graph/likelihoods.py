@@ -11,6 +11,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bam_pymc.equations import draws
+from bam_pymc.equations.lognormal import log_error, log_sd, squared
 from bam_pymc.families.compositions.base import LOG_2PI
 from bam_pymc.graph.context import Context, Tensor
 from bam_pymc.spec.observations import Index, Source
@@ -21,9 +22,8 @@ Parts = tuple[Tensor, Tensor]
 
 
 def lognormal(observed: Tensor, predicted: Tensor, sd: Tensor, epsilon: Tensor) -> Parts:
-    logged = pt.log(observed + epsilon)
-    term = (pt.log(predicted + epsilon) - logged) ** 2 * (0.5 / sd**2)
-    return term, -logged - pt.log(sd) - LOG_2PI / 2
+    error = log_error(observed, predicted, epsilon, pt)
+    return squared(error, sd), -pt.log(observed + epsilon) - pt.log(sd) - LOG_2PI / 2
 
 
 def log_student(
@@ -74,7 +74,7 @@ def observe_lognormal(
     """Fit a series whose records, times ``factor``, measure ``predicted``."""
     options, dims = context.settings.likelihood, (year_dim(name),)
     cv, weight = context.data(f"{name}.cv", dims), context.value(source.weight)
-    sd = cv / pt.sqrt(weight) if options.cv_as_sd else pt.sqrt(pt.log1p((cv / weight) ** 2))
+    sd = log_sd(cv, weight, options.cv_as_sd, pt)
     inverse = 1 / factor
     arguments = {
         "predicted": predicted * inverse,

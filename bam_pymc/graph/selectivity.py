@@ -1,11 +1,13 @@
 """Selectivity curves. To add a form, add its section class and a method of the same name here."""
 
+from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 
+from bam_pymc.equations import selectivity as shapes
 from bam_pymc.graph.context import Context, Tensor, by_sex, reference
 from bam_pymc.graph.fishing import Effort
 from bam_pymc.graph.growth import Sizes
@@ -13,10 +15,6 @@ from bam_pymc.graph.process import varied
 from bam_pymc.spec import selectivity as forms
 from bam_pymc.spec.base import span
 from bam_pymc.spec.parameters import Parameter
-
-
-def _rescaled(curve: Tensor) -> Tensor:
-    return curve / curve.max(axis=-1, keepdims=True)
 
 
 class Curves:
@@ -78,42 +76,31 @@ class Curves:
             values = by_sex([values[..., 0, :], self._curve(curve.male)[..., -1, :]])
         return self._spread(values[..., :1, :]) if curve.both_sexes_female else values
 
-    def _limb(self, a50: Tensor, slope: Any) -> Tensor:
-        return pt.sigmoid(self._value(slope) * (self.ages[None] - a50))
-
-    def _a50(self, curve: forms.Ascending) -> Tensor:
+    def _shaped(self, form: Callable[..., Tensor], curve: forms.Ascending, *rest: Any) -> Tensor:
+        """A form that starts with a logistic. ``rest`` are its other keys."""
         a50 = self._value(curve.a50)
-        if curve.male_shift is None:
-            return a50
-        return a50 + self._value(curve.male_shift) * np.array([[0.0], [1.0]])
+        if curve.male_shift is not None:
+            a50 = a50 + self._value(curve.male_shift) * np.array([[0.0], [1.0]])
+        values = [self._value(p) if isinstance(p, Parameter) else p for p in (curve.slope, *rest)]
+        return form(self.ages[None], a50, *values, xp=pt)
 
-    def _logistic(self, curve: forms.Ascending) -> Tensor:
-        return self._limb(self._a50(curve), curve.slope)
+    def _logistic(self, curve: forms.Logistic) -> Tensor:
+        return self._shaped(shapes.logistic, curve)
 
     def _double_logistic(self, curve: forms.DoubleLogistic) -> Tensor:
-        middle = self._a50(curve) + self._value(curve.descent_offset)
-        return _rescaled(self._logistic(curve) * (1 - self._limb(middle, curve.descent_slope)))
-
-    def _joined(self, ascent: Tensor, peak: Tensor, descent: Tensor) -> Tensor:
-        beyond = pt.switch(pt.eq(self.ages, peak), 1.0, descent)
-        return pt.switch(pt.lt(self.ages, peak), ascent, beyond)
+        descent = curve.descent_offset, curve.descent_slope
+        return self._shaped(shapes.double_logistic, curve, *descent)
 
     def _joined_logistic(self, curve: forms.JoinedLogistic) -> Tensor:
-        fall = self._limb(self._value(curve.descent_a50), curve.descent_slope)
-        descent = 1 - (1 - self._value(curve.floor)) * fall
-        return self._joined(self._logistic(curve), curve.peak_age, descent)
-
-    def _dome(
-        self, ascent: Tensor, curve: forms.LogisticExponential | forms.HalfGaussian
-    ) -> Tensor:
-        peak, sigma = self._value(curve.peak_age), self._value(curve.descent_sigma)
-        return _rescaled(self._joined(ascent, peak, pt.exp(-(((self.ages - peak) / sigma) ** 2))))
+        descent = curve.peak_age, curve.descent_a50, curve.descent_slope, curve.floor
+        return self._shaped(shapes.joined_logistic, curve, *descent)
 
     def _logistic_exponential(self, curve: forms.LogisticExponential) -> Tensor:
-        return self._dome(self._logistic(curve), curve)
+        return self._shaped(shapes.logistic_exponential, curve, curve.descent_sigma, curve.peak_age)
 
     def _half_gaussian(self, curve: forms.HalfGaussian) -> Tensor:
-        return self._dome(self._listed(curve), curve)
+        sigma, peak = self._value(curve.descent_sigma), self._value(curve.peak_age)
+        return shapes.half_gaussian(self.ages, self._listed(curve), sigma, peak, pt)
 
     def _listed(self, curve: forms.Curve) -> Tensor:
         """The curve's own values by age. An unlisted age repeats the one before."""
@@ -136,7 +123,7 @@ class Curves:
 
     def _mixture(self, curve: forms.Mixture) -> Tensor:
         mixed = sum(self._value(weight) * self._curve(name) for name, weight in curve.of.items())
-        return _rescaled(mixed) if curve.rescale else mixed
+        return shapes.rescaled(mixed) if curve.rescale else mixed
 
     def _largest(self, curve: forms.Largest) -> Tensor:
         blocks = self.context.references.selectivity
@@ -169,7 +156,7 @@ class Curves:
             mortality = context.values(sources[gear.fleet], np.array([end]))[0]
             undersized += mortality * (released + closed - keepers)
             legal += mortality * keepers * self._curve(gear.selectivity)
-        return _rescaled(undersized * self._curve(curve.undersized) + legal)
+        return shapes.rescaled(undersized * self._curve(curve.undersized) + legal)
 
     def _current_fishery(self, _: forms.CurrentFishery) -> Tensor:
         recent = self.effort.recent

@@ -7,33 +7,18 @@ from itertools import batched
 
 import pandas as pd
 
-from bam_pymc import figures
 from bam_pymc.figures.parameters import parameter_names
 from bam_pymc.figures.parts import LEVEL
 from bam_pymc.reporting.blocks import Block, Text, Topic, cell, heading, plot, table
 from bam_pymc.reporting.contents import FILES, Contents
 from bam_pymc.results import estimates
 from bam_pymc.results.description import KINDS
+from bam_pymc.results.kinds import STUDIES, kind_of
 from bam_pymc.results.result import Result
 from bam_pymc.results.shares import worded
 from bam_pymc.results.study import Study
 
-_UNCERTAINTY = ("comparison", "prior_sensitivity", "coverage", "loo", "combined")
-_DIAGNOSTICS = ("residuals", "reweight", "jitter", "profile", "retro", "sensitivity", "aspm")
 _PRIORS_PER_FIGURE, _SCENARIOS_PER_FIGURE = 24, 5
-_NOTES = {
-    "comparison_summary": "The width ratio is the posterior's interval over MCB's.",
-    "coverage_summary": "Coverage, its SE, bias and width are shares. map is the delta method.",
-    "coverage_status": "Stated is the mean probability given. A lower Brier score is better. Sure "
-    "counts the replicates with a probability of at most 0.1 or at least 0.9.",
-    "loo": "ELPD is the expected log predictive density, and higher is better. Unreliable counts "
-    "the observations whose score is doubtful. The weights are by stacking.",
-    "production_estimates": "f_status is last-year F / Fmsy, and b_status is final B / Bmsy.",
-    **dict.fromkeys(
-        ("projection_summary", "projection_summary_posterior", "projection_summary_mcb"),
-        "First is the year in which management starts, and last is the last year projected.",
-    ),
-}
 _PARAMETERS = {
     "parameter": "Parameter",
     "estimate": "Estimate",
@@ -53,21 +38,28 @@ def _alerts(part: Result | Study) -> list[Block]:
 
 
 def _findings(study: Study) -> list[Block]:
-    tables = [table(heading(name), _NOTES.get(name, ""), study[name]) for name in study.shown]
+    notes = kind_of(study.kind).notes
+    tables = [table(heading(name), notes.get(name, ""), study[name]) for name in study.shown]
     for name, shown in zip(study.shown, tables, strict=True):
         for (row, column), words in worded(study[name].head(len(shown.rows)), study.facts).items():
             shown.rows[row][column] = words
     return [*_alerts(study), *map(Text, study.lines), *tables]
 
 
-def _topic(study: Study) -> Topic:
-    drawn = hasattr(figures, f"plot_{study.kind}")
-    figure = [plot(study.kind, study, title=study.title)] if drawn else []
-    if study.kind == "residuals":
-        if study["residuals_bins"]["osa"].notna().any():
-            figure.append(plot("osa", study))
-        figure.append(plot("spay", study))
-    return Topic(study.title, [*_findings(study), *figure])
+def _topic(study: Study, *elsewhere: str) -> Topic:
+    figures = [
+        plot(picture.name, study, title=study.title * (picture.name == study.kind))
+        for picture in kind_of(study.kind).pictures
+        if picture.when(study) and "*" not in (picture.file or "") and picture.name not in elsewhere
+    ]
+    return Topic(study.title, [*_findings(study), *figures])
+
+
+def studies(section: str, contents: Contents) -> list[Topic]:
+    """The studies whose kinds belong in a section."""
+    order = {kind: place for place, kind in enumerate(STUDIES)}
+    own = [study for study in contents.studies.values() if kind_of(study.kind).section == section]
+    return [*map(_topic, sorted(own, key=lambda study: order.get(study.kind, len(order))))]
 
 
 def facts(result: Result) -> str:
@@ -91,7 +83,8 @@ def uncertainty(contents: Contents) -> list[Topic]:
     results = list(contents.results.values())
     topics = [
         _topic(
-            replace(study, lines=[t for t in study.lines if t not in study.facts.get("gap", ())])
+            replace(study, lines=[t for t in study.lines if t not in study.facts.get("gap", ())]),
+            "gap",
         )
         for study in contents.of_kind("comparison")
     ]
@@ -125,14 +118,6 @@ def gap(contents: Contents) -> list[Topic]:
     return topics
 
 
-def coverage(contents: Contents) -> list[Topic]:
-    return [_topic(study) for study in contents.of_kind("coverage")]
-
-
-def several_models(contents: Contents) -> list[Topic]:
-    return [_topic(study) for kind in ("loo", "combined") for study in contents.of_kind(kind)]
-
-
 def diagnostics(contents: Contents) -> list[Topic]:
     topics = []
     if (fit := contents.results.get("fit")) is not None:
@@ -153,23 +138,19 @@ def diagnostics(contents: Contents) -> list[Topic]:
             topics.append(Topic("Parameters", [plot("parameters", fit), listed]))
         if not contents.of_kind("residuals"):
             topics.append(Topic(contents.residuals.title, _findings(contents.residuals)))
-    elsewhere = (*_UNCERTAINTY, "projections")
-    studies = [study for study in contents.studies.values() if study.kind not in elsewhere]
-    order = {kind: place for place, kind in enumerate(_DIAGNOSTICS)}
-    studies.sort(key=lambda study: order.get(study.kind, len(order)))
-    return [*topics, *map(_topic, studies)]
+    return [*topics, *studies("diagnostics", contents)]
 
 
 def projections(contents: Contents) -> list[Topic]:
     order = {kind: place for place, kind in enumerate(KINDS)}
-    studies = sorted(contents.of_kind("projections"), key=lambda s: order[s.facts["source"]])
-    if not studies:
+    found = sorted(contents.of_kind("projections"), key=lambda s: order[s.facts["source"]])
+    if not found:
         return []
-    topics = [Topic(study.title, _findings(study)) for study in studies]
-    names = list(dict.fromkeys(n for s in studies for n in s[s.facts["table"]]["scenario"]))
+    topics = [Topic(study.title, _findings(study)) for study in found]
+    names = list(dict.fromkeys(n for s in found for n in s[s.facts["table"]]["scenario"]))
     pages = -(-len(names) // _SCENARIOS_PER_FIGURE)
     plots: list[Block] = [
-        plot("projections", *studies, scenarios=chosen)
+        plot("projections", *found, scenarios=chosen)
         for chosen in batched(names, -(-len(names) // pages))
     ]
     return [Topic("Scenarios", plots), *topics]

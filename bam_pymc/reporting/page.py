@@ -3,7 +3,9 @@
 import base64
 import io
 import warnings
+from collections.abc import Callable
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any
 
 import jinja2
@@ -13,20 +15,20 @@ from matplotlib.figure import Figure
 
 from bam_pymc.figures.style import COLOURS, RC
 from bam_pymc.reporting import analyses, base_run, status
-from bam_pymc.reporting.blocks import Plot, Section, Table
+from bam_pymc.reporting.blocks import Plot, Section, Table, Topic
 from bam_pymc.reporting.contents import Contents
 from bam_pymc.results.description import KINDS
 from bam_pymc.spec.variables import reference_name
 
-_SECTIONS = {
+_SECTIONS: dict[str, tuple[str, Callable[[Contents], list[Topic]]]] = {
     "status": ("Stock status", base_run.status),
     "fits": ("Fits to the data", base_run.fits),
     "population": ("Population", base_run.population),
     "benchmarks": ("Benchmarks", base_run.benchmarks),
     "uncertainty": ("Uncertainty", analyses.uncertainty),
     "gap": ("Posterior against MCB", analyses.gap),
-    "coverage": ("Coverage", analyses.coverage),
-    "models": ("Several models", analyses.several_models),
+    "coverage": ("Coverage", partial(analyses.studies, "coverage")),
+    "models": ("Several models", partial(analyses.studies, "models")),
     "diagnostics": ("Diagnostics", analyses.diagnostics),
     "projections": ("Projections", analyses.projections),
     "provenance": ("Provenance", analyses.provenance),

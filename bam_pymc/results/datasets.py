@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from bam_pymc.model import Model
+from bam_pymc.observations import sources
 from bam_pymc.spec.variables import (
     BENCHMARKS,
     QUANTITIES,
@@ -72,16 +73,6 @@ def source_dims(model: Model, name: str) -> tuple[str, ...]:
     )
 
 
-def spread_keys(model: Model, name: str) -> tuple[str, ...]:
-    """The outputs, by year, that set how far a data source's observations scatter."""
-    kind, short = name.split(".", 1)
-    if kind == "compositions":
-        return model.settings.density(short).outputs
-    return (
-        ("sd", "df") if kind == "indices" and model.settings.indices[short].student_df else ("sd",)
-    )
-
-
 def observations(model: Model, outputs: Mapping[str, np.ndarray]) -> xr.Dataset:
     """For each source, ``NAME.observed`` and ``NAME.predicted`` in the table's own units.
 
@@ -91,12 +82,12 @@ def observations(model: Model, outputs: Mapping[str, np.ndarray]) -> xr.Dataset:
     as ``NAME.concentration``. Observations from an extension add ``NAME.residual``.
     """
     variables = {}
-    for name, source in model.spec.layout.sources.items():
+    for name, source in sources(model.spec).items():
         label, dims = variable_name(name), source_dims(model, name)
-        attrs = {"units": getattr(source, "units", "proportion")}
+        attrs = {"units": getattr(model.spec.layout.sources[name], "units", "proportion")}
         variables[f"{label}.observed"] = (dims, model.spec.inputs[f"{name}.observed"], attrs)
         variables[f"{label}.predicted"] = (dims, outputs[f"{label}.predicted"], attrs)
-        for key in ("q", *spread_keys(model, name)):
+        for key in ("q", *source.spread_keys):
             if f"{label}.{key}" in outputs:
                 variables[f"{label}.{key}"] = (dims[:1], outputs[f"{label}.{key}"], {})
     for name, seen in model.spec.additions.observed.items():

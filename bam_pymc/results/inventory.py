@@ -1,5 +1,7 @@
 """The package's own files in an output folder, grouped by the result that they belong to."""
 
+import fnmatch
+import glob
 import json
 import zipfile
 import zlib
@@ -12,6 +14,7 @@ from typing import Any
 import h5py
 
 from bam_pymc.errors import DamageError
+from bam_pymc.results.kinds import RESULTS, kind_of
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import SUFFIX
 from bam_pymc.storage.checksums import check_netcdf
@@ -21,19 +24,6 @@ from bam_pymc.storage.reading import MAX_JSON_BYTES, MEGABYTE, parse_json, read_
 PAGE, WORKBOOK, CHECKPOINT = "report.html", "results.xlsx", "mcb.checkpoint"
 EXPORT = "bam.rdat"
 _EXPORTED = "### Written by bam_pymc from the fit "
-_BESIDE = {
-    "fit": ("fit.json", "time_series.csv", "parameters.csv", "benchmarks.csv"),
-    "posterior": ("sample.json",),
-    "mcb": ("mcb.json", "mcb_trials.csv", "mcb_running_se.csv"),
-    "cut": ("cut.json",),
-    "combined": ("combined.json",),
-}
-_RESTS_ON = {
-    "comparison": {"posterior.nc", "mcb.nc", "cut.nc"},
-    "prior_sensitivity": {"posterior.nc"},
-    "combined": {"combined.nc"},
-    "loo": {"combined.nc"},
-}
 _UNREADABLE = (
     *(OSError, ValueError, KeyError, TypeError, AttributeError, RuntimeError),
     *(zipfile.BadZipFile, zlib.error),
@@ -58,7 +48,7 @@ def entries(folder: Path) -> list[Entry]:
     """The results, then the studies. What cannot be read is not listed."""
     names = {path.name for path in folder.iterdir() if path.is_file()}
     found = []
-    for kind in _BESIDE:
+    for kind in RESULTS:
         with suppress(*_UNREADABLE):
             found.append(_result(folder, kind))
     for name in sorted(names):
@@ -74,7 +64,7 @@ def entries(folder: Path) -> list[Entry]:
 
 def _result(folder: Path, kind: str) -> Entry:
     name = f"{kind}.nc"
-    entry = Entry(name, kind, {name, *_BESIDE[kind]})
+    entry = Entry(name, kind, {name, *RESULTS[kind].beside})
     try:
         content = read_bytes(folder / name, MAX_BYTES)
         check_netcdf(content, name)
@@ -86,7 +76,7 @@ def _result(folder: Path, kind: str) -> Entry:
     except DamageError:
         entry.damaged = True
     except _UNREADABLE:  # it is lost or damaged, but its summary may show that the rest are ours
-        if "benchmark_se" not in _json(folder / _BESIDE[kind][0]):
+        if "benchmark_se" not in _json(folder / RESULTS[kind].beside[0]):
             raise
     return entry
 
@@ -98,17 +88,11 @@ def _json(path: Path) -> Any:
 def _study(path: Path, names: set[str]) -> Entry:
     content, stem = _json(path), path.name.removesuffix(SUFFIX)
     kind, facts = content["kind"], content["facts"]
+    declared = kind_of(kind)
     files = {path.name, *(f"{table}.csv" for table in content["tables"])}
-    rests_on = _RESTS_ON.get(kind, set())
-    if kind == "projections":
-        rests_on = {f"{facts['source']}.nc"} - {"fit.nc"}
-    elif kind not in ("prior_sensitivity", "verify"):
-        files.add("comparison_gap.png" if kind == "comparison" else f"{stem}.png")
-    if kind == "production":
-        files |= {f"{stem}.nc", f"{stem}.json"}
-    if kind == "residuals":
-        files |= {"residuals_spay.png", "residuals_osa.png"}
-        files |= {n for n in names if n.startswith("residuals_pearson_") and n.endswith(".png")}
+    for pattern in (*declared.beside, *filter(None, (p.file for p in declared.pictures))):
+        files |= {*fnmatch.filter(names, pattern.format(stem=glob.escape(stem)))}
+    rests_on = {name.format(source=facts.get("source")) for name in declared.rests_on} - {"fit.nc"}
     made_with = facts.get("made_with", "")
     return Entry(path.name, kind, files, content["fingerprint"], made_with, rests_on)
 

@@ -5,22 +5,14 @@ import json
 
 from bam_pymc.code_identity import results_hash
 from bam_pymc.model import Model
-
-_SECTIONS = {
-    "posterior": {"uncertain"},
-    "mcb": {"uncertain", "mcb"},
-    "cut": {"uncertain"},
-    "coverage": {"uncertain", "mcb"},
-    "combined": {"uncertain", "mcb"},
-    "projections": {"projections"},
-    "production": {"production"},
-    "sensitivity": {"sensitivity", "sensitivities"},
-}
+from bam_pymc.results.kinds import RESULTS, kind_of
 
 
 def stamp(model: Model, kind: str) -> str:
     """A hash of the code, a space, and a hash of the sections that direct this kind of analysis."""
-    sections = model.settings.model_dump(include=_SECTIONS.get(kind, set()))
+    sections = model.settings.model_dump(
+        include={*(RESULTS.get(kind) or kind_of(kind)).directed_by}
+    )
     if "uncertain" in sections:
         sections["joint"] = model.spec.joint
     digest = hashlib.sha256(json.dumps(sections, default=repr).encode()).hexdigest()

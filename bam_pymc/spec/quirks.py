@@ -29,5 +29,6 @@ def _candidates(settings: Settings) -> Iterator[tuple[str, object]]:
         yield f"compositions.{name}.old_ages", composition.old_ages == "drop"
         yield f"compositions.{name}.row_sums", composition.row_sums == "as_given"
         yield f"compositions.{name}.empty_rows", composition.empty_rows == "keep"
+        yield f"compositions.{name}.proportions_of", composition.proportions_of == "weight"
         yield f"compositions.{name}.predicted_years", composition.predicted_years == "index"
     yield "likelihood.cv_as_sd", settings.likelihood.cv_as_sd

@@ -2,26 +2,14 @@
 
 import json
 
-import numpy as np
-
 from bam_pymc.model import Model
 from bam_pymc.notices import Notice, warning
 from bam_pymc.results.result import Result
-from bam_pymc.spec.layout import Inputs
 
 
 def added_priors(posterior: Result) -> list[str]:
     """The names of the potentials that extensions added to a posterior's model."""
     return json.loads(posterior.attrs.get("added_priors", "[]"))
-
-
-def resampled_additions(model: Model, rng: np.random.Generator, fitted: Inputs) -> Inputs:
-    """An MCB trial's values of the added observations, with the base fit's spread."""
-    return {
-        f"{name}.observed": seen.noise.resample(rng, fitted, model.spec.inputs[f"{name}.observed"])
-        for name, seen in model.spec.additions.observed.items()
-        if seen.noise.draws
-    }
 
 
 def mcb_cautions(model: Model) -> list[Notice]:

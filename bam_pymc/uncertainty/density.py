@@ -13,8 +13,8 @@ from bam_pymc.engine import Evaluator, Graph, load_program
 from bam_pymc.errors import InputError
 from bam_pymc.estimation.optimiser import Function
 from bam_pymc.model import Model
+from bam_pymc.observations import sources
 from bam_pymc.reference_points.benchmarks import with_benchmarks
-from bam_pymc.results.datasets import spread_keys
 from bam_pymc.results.result import Result
 from bam_pymc.runner import progress_bar
 from bam_pymc.spec.coordinates import SHARPNESS, Coordinates
@@ -150,7 +150,7 @@ class Density:
         keys = [
             f"{variable_name(name)}.{key}"
             for name in self.model.spec.layout.sources
-            for key in ("predicted", *spread_keys(self.model, name))
+            for key in ("predicted", *sources(self.model.spec)[name].spread_keys)
         ]
         for seen in self.model.spec.additions.observed.values():
             keys += seen.noise.keys if seen.noise.draws else []

@@ -1,45 +1,19 @@
 """The parameters that set the size of an index's or a composition's errors, as MCB takes them."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
-
 from threadpoolctl import threadpool_limits
 
 from bam_pymc.estimation.fitting import warm_start
 from bam_pymc.estimation.objective import Objective, Start
 from bam_pymc.model import Model
 from bam_pymc.notices import Notice, warning
+from bam_pymc.observations import sources
 from bam_pymc.results.result import Result
 from bam_pymc.spec.variables import variable_name
-
-_OF_AN_INDEX = ("extra_sd", "student_df")
-
-
-def _holders(model: Model, source: str, keys: Iterable[str] = _OF_AN_INDEX) -> list[str | None]:
-    """The parameters that hold some of a source's keys, if it has them."""
-    declared, names = model.settings.parameters, [f"{source}.{key}" for key in keys]
-    return [declared[name].same_as or name if name in declared else None for name in names]
-
-
-def values(model: Model, source: str, inputs: Mapping[str, Any]) -> list[Any]:
-    """A source's extra SD and degrees of freedom, each None if it is absent."""
-    return [inputs[name] if name else None for name in _holders(model, source)]
-
-
-def of_family(model: Model, short: str) -> dict[str, str | None]:
-    """By key, the parameters that hold those of a composition's likelihood."""
-    keys = model.settings.density(short).parameters
-    return dict(zip(keys, _holders(model, f"compositions.{short}", keys), strict=True))
 
 
 def holders(model: Model) -> list[str]:
     """Every parameter that sets the size of some errors, and that trials must not estimate."""
-    settings = model.settings
-    found = [name for source in model.spec.layout.indices for name in _holders(model, source)]
-    for short in settings.compositions:
-        if settings.mcb.dispersion == "held" or not settings.density(short).counts_fish:
-            found += of_family(model, short).values()
-    return [name for name in dict.fromkeys(found) if name]
+    return list(dict.fromkeys(n for s in sources(model.spec).values() for n in s.held_in_trials))
 
 
 def start_near(model: Model, fit: Result) -> Start:

@@ -2,21 +2,19 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from bam_pymc.equations import draws
 from bam_pymc.estimation.fitting import verdict
 from bam_pymc.estimation.objective import Objective, Start
 from bam_pymc.model import Model
+from bam_pymc.observations import redrawn
 from bam_pymc.results.result import Result
-from bam_pymc.spec.base import by_year
 from bam_pymc.spec.layout import Inputs
 from bam_pymc.spec.variables import variable_name
 from bam_pymc.uncertainty import index_errors
-from bam_pymc.uncertainty.added import resampled_additions
 from bam_pymc.uncertainty.basins import PILOTS, TOLERANCE, basin_guides, lowest_from
 from bam_pymc.uncertainty.warm_starts import Guide, guide_for
 
@@ -29,31 +27,10 @@ def resampled(model: Model, seed: int, trial: int, fitted: Inputs | None = None)
 
     ``fitted`` is the base run's group of that name, for a family that resamples with its spread.
     """
-    rng, layout, given = np.random.default_rng([seed, trial]), model.spec.layout, model.spec.inputs
+    rng = np.random.default_rng([seed, trial])
     inputs = model.spec.joint.at(rng.random(len(model.spec.references.uncertain)))
-    for name, series in (layout.streams | layout.indices).items():
-        own = model.settings.mcb.cv.get(name)
-        cv = np.array(by_year(own, np.array(series.years))) if own else given[f"{name}.cv"]
-        variance = np.log1p(cv**2)
-        extra, df = index_errors.values(model, name, given | inputs)
-        variance = variance if extra is None else (np.sqrt(variance) + extra) ** 2
-        # The exponential of Student's t has no mean to keep, so its median is kept.
-        median = given[f"{name}.observed"] * (np.exp(-variance / 2) if df is None else 1.0)
-        inputs[f"{name}.observed"] = draws.lognormal(rng, median, np.sqrt(variance), df)
-    for short, composition in model.settings.compositions.items():
-        name = f"compositions.{short}"
-        size, fish = given[f"{name}.n"], given[f"{name}.n_fish"]
-        if model.settings.mcb.resample == "fish":
-            size = np.where(fish > 0, fish, size)
-        observed, family = given[f"{name}.observed"], model.settings.density(short)
-        label = variable_name(name)
-        spread = {key: fitted[f"{label}.{key}"] for key in family.outputs} if fitted else {}
-        scales = index_errors.of_family(model, short)
-        if scales and all(holder in inputs for holder in scales.values()):  # drawn for this trial
-            spread = {**family.spread(np, size, {k: inputs[n] for k, n in scales.items() if n})}
-        drawn = draws.about_rows(partial(family.bootstrap, rng, n=size, spread=spread), observed)
-        inputs[f"{name}.observed"] = drawn * composition.totals(observed)
-    return inputs | (resampled_additions(model, rng, fitted) if fitted else {})
+    drawn = {s.name: s.bootstrap(rng, fitted or {}, inputs) for s in redrawn(model.spec)}
+    return inputs | {f"{name}.observed": values for name, values in drawn.items()}
 
 
 @dataclass

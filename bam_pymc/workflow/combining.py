@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from bam_pymc import figures
 from bam_pymc.counts import require_count, require_sampling
 from bam_pymc.diagnostics import refits
 from bam_pymc.diagnostics.sensitivity_sets import BASE, variants
@@ -25,6 +24,7 @@ from bam_pymc.uncertainty.sampling import sample
 from bam_pymc.workflow.base_run import base_fit
 from bam_pymc.workflow.projections import project_folder
 from bam_pymc.workflow.publishing import publishing
+from bam_pymc.workflow.studies import save_study
 
 
 def combine_runs(
@@ -112,9 +112,8 @@ def combine_runs(
         with publishing(model, folder):
             combined.save(folder / "combined.nc")
             write_json(headline(combined, "draws"), folder / "combined.json")
-            for kind, study in studies.items():
-                study.save(folder)
-                getattr(figures, f"plot_{kind}")(study).savefig(folder / f"{kind}.png", dpi=150)
+            for study in studies.values():
+                save_study(study, folder)
         if not combined.attrs["unlike"]:  # the draws are safe by now, whatever a scenario does
             for projections in project_folder(model, [combined], folder, seed):
                 studies["projections"] = projections

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-from bam_pymc import figures
 from bam_pymc.diagnostics import coverage
 from bam_pymc.model import Model
 from bam_pymc.results.files import headline, write_json
@@ -16,6 +15,7 @@ from bam_pymc.uncertainty.cut import sample_cut
 from bam_pymc.workflow.base_run import base_fit
 from bam_pymc.workflow.minima import warn_of_minima
 from bam_pymc.workflow.publishing import publishing
+from bam_pymc.workflow.studies import save_study
 
 CHECKPOINT = "coverage.checkpoint"
 
@@ -28,8 +28,7 @@ def coverage_into(model: Model, folder: Path, workers: Workers, **options: Any) 
         base = None if checkpoint.exists() else base_fit(model, folder, progress=workers.progress)
         study = coverage(model, base=base, workers=workers, checkpoint=checkpoint, **options)
         with publishing(model, folder):
-            study.save(folder)
-            figures.plot_coverage(study).savefig(folder / "coverage.png", dpi=150)
+            save_study(study, folder)
         Journal(checkpoint, "").remove()
     return study
 
@@ -51,7 +50,5 @@ def compare_into(model: Model, folder: Path, *made: Result) -> Study:
     paths = [folder / f"{kind}.nc" for kind in COLUMNS.keys() - {result.kind for result in made}]
     comparison = compare(*made, *(load_result(path) for path in paths if path.is_file()))
     with publishing(model, folder):
-        comparison.save(folder)
-        if "comparison_gap" in comparison.tables:
-            figures.plot_gap(comparison).savefig(folder / "comparison_gap.png", dpi=150)
+        save_study(comparison, folder)
     return comparison

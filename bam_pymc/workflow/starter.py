@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bam_pymc.equations import draws
+from bam_pymc.equations.lognormal import log_sd
 from bam_pymc.equations.population import mean_numbers, per_recruit, spawning_value, survivors
 from bam_pymc.equations.recruitment import SpawnerRecruit
 from bam_pymc.sources.copying import editable_copy
@@ -85,7 +86,7 @@ def _synthetic_tables(settings: dict) -> dict[str, pd.DataFrame]:
     seen["survey"] = numbers * np.exp(-z / 2) * selectivity["survey"]
 
     def series(true: np.ndarray, cv: float, **labels: str) -> pd.DataFrame:
-        values = draws.lognormal(rng, true, np.sqrt(np.log1p(cv**2)))
+        values = draws.lognormal(rng, true, log_sd(cv))
         return pd.DataFrame({"year": years, **labels, "value": values, "cv": cv})
 
     landed = {

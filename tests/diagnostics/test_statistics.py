@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import bam_pymc as bam
-from bam_pymc.diagnostics import statistics
+from bam_pymc.observations import statistics
 
 SHARES = np.array([0.05, 0.3, 0.4, 0.2, 0.05])
 

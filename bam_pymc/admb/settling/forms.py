@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import least_squares
-from scipy.special import expit
 
 from bam_pymc.admb.reading.names import selectivity_parameter
 from bam_pymc.admb.settling.estimates import Known
 from bam_pymc.admb.settling.likeness import rounded, words
+from bam_pymc.equations import selectivity as shapes
 
 TOLERANCE = 1e-5
 NEIGHBOURS = 6
@@ -18,40 +18,18 @@ NEIGHBOURS = 6
 Keys = dict[str, Any]
 
 
-def _peak_one(curve: np.ndarray) -> np.ndarray:
-    return curve / curve.max(axis=-1, keepdims=True)
-
-
-def _joined(ages: np.ndarray, peak: Any, ascent: Any, descent: Any) -> np.ndarray:
-    return np.where(ages < peak, ascent, np.where(ages == peak, 1.0, descent))
-
-
-def _logistic(ages: np.ndarray, a50: Any, slope: Any) -> np.ndarray:
-    return expit(slope * (ages - a50))
-
-
-def _double_logistic(ages: np.ndarray, a50: Any, slope: Any, offset: Any, fall: Any) -> np.ndarray:
-    return _peak_one(_logistic(ages, a50, slope) * (1 - _logistic(ages, a50 + offset, fall)))
-
-
-def _logistic_exponential(ages: np.ndarray, a50: Any, slope: Any, sigma: Any, peak: Any) -> Any:
-    descent = np.exp(-(((ages - peak) / sigma) ** 2))
-    return _peak_one(_joined(ages, peak, _logistic(ages, a50, slope), descent))
-
-
-def _joined_logistic(
-    ages: np.ndarray, a50: Any, slope: Any, peak: Any, middle: Any, fall: Any, floor: Any
-) -> np.ndarray:
-    descent = 1 - (1 - floor) * _logistic(ages, middle, fall)
-    return _joined(ages, peak, _logistic(ages, a50, slope), descent)
-
-
 FORMS: dict[str, tuple[Callable[..., np.ndarray], tuple[str, ...]]] = {
-    "logistic": (_logistic, ("a50", "slope")),
-    "double_logistic": (_double_logistic, ("a50", "slope", "descent_offset", "descent_slope")),
-    "logistic_exponential": (_logistic_exponential, ("a50", "slope", "descent_sigma", "peak_age")),
+    "logistic": (shapes.logistic, ("a50", "slope")),
+    "double_logistic": (
+        shapes.double_logistic,
+        ("a50", "slope", "descent_offset", "descent_slope"),
+    ),
+    "logistic_exponential": (
+        shapes.logistic_exponential,
+        ("a50", "slope", "descent_sigma", "peak_age"),
+    ),
     "joined_logistic": (
-        _joined_logistic,
+        shapes.joined_logistic,
         ("a50", "slope", "peak_age", "descent_a50", "descent_slope", "floor"),
     ),
 }

@@ -9,7 +9,7 @@ from bam_pymc.admb.reading.names import GROWTH_CURVES
 from bam_pymc.admb.settling.estimates import Known
 from bam_pymc.admb.settling.likeness import close, identifier, rounded
 from bam_pymc.admb.settling.state import Size, State
-from bam_pymc.equations.lengths import admb_cdf
+from bam_pymc.equations.lengths import admb_cdf, bin_edges, integrated_key, von_bertalanffy
 from bam_pymc.units import PER_TONNE
 
 UNITS = ("g", "kg", "mt")
@@ -22,11 +22,8 @@ def below(lengths: np.ndarray, cv: float, edges: np.ndarray) -> np.ndarray:
 
 def key(state: State, lengths: np.ndarray, cv: float) -> np.ndarray:
     """The share of each age in each length bin, as the model's integrated key has it."""
-    bins = state.bins
-    half = state.draft.tables["length_key"].get("width", bins[1] - bins[0]) / 2
-    under = below(lengths, cv, np.array([0.0, *(bins[:-1] + half), bins[-1] - half]))
-    inner = under[..., 1:-1] - under[..., :-2]
-    return np.concatenate([inner, 1 - under[..., -1:]], axis=-1) / (1 - under[..., :1])
+    edges = bin_edges(state.bins, state.draft.tables["length_key"].get("width"))
+    return integrated_key(below(lengths, cv, edges))
 
 
 def settle(state: State) -> None:
@@ -97,7 +94,7 @@ def _von_bertalanffy(state: State) -> Iterator[Size]:
         seen.add(label)
         length = evidence.by_age("length")
         for timing in (0.5, 0.0):
-            lengths = linf * (1 - np.exp(-k * (evidence.ages + timing - t0)))
+            lengths = von_bertalanffy(evidence.ages + timing, linf, k, t0)
             if timing == 0.5 or (length is not None and close(lengths, length)):
                 keys = dict(zip(("linf", "k", "t0"), parts, strict=True))
                 keys |= {} if timing else {"timing": 0}

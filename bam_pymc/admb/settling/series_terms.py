@@ -10,6 +10,7 @@ import pandas as pd
 
 from bam_pymc.admb.settling.likeness import PRINTED, by_name, close, factor, rounded
 from bam_pymc.admb.settling.state import Series, State
+from bam_pymc.equations.lognormal import log_error, log_sd, squared
 
 EPSILONS = (1e-5, 1e-4, 1e-3, 1e-6, 0.0)
 
@@ -91,14 +92,14 @@ def _best(state: State, series: Series, choices: list, cv_as_sd: bool, epsilon: 
     codes = {"U": "[UI]", "D": "[DB]"}.get(code, code)
     terms = evidence.labels(rf"lk\.{codes}\.(?!RW\.)(.+)(?<!RWq)", "like")
     own = evidence.run.key("like", [f"lk.{c}.{series.label}" for c in codes.strip("[]")])
-    residuals = np.log((series.predicted + epsilon) / (series.observed + epsilon))[fitted]
+    residuals = log_error(series.observed, series.predicted, epsilon)[fitted]
     best = _Reading(np.inf, choices[0][0], choices[0][1] or 1.0, 1.0, own or "")
     if not choices[0][1]:
         return best._replace(miss=0.0, multiplier=0.0)
     for (cv, weight), name in itertools.product(choices, [own] if own else terms.values()):
-        variance = cv[fitted] ** 2 / weight if cv_as_sd else np.log1p((cv[fitted] / weight) ** 2)
-        ours = (residuals**2 / (2 * variance)).sum()
-        noise = (PRINTED * (np.abs(residuals) + PRINTED) / variance).sum() + PRINTED * ours
+        sd = log_sd(cv[fitted], weight, cv_as_sd)
+        ours = squared(residuals, sd).sum()
+        noise = (PRINTED * (np.abs(residuals) + PRINTED) / sd**2).sum() + PRINTED * ours
         stated = evidence.term(f"w{name.removeprefix('lk')}.mult")
         multiplier = 1.0 if stated is None else stated
         for shown in (1.0, multiplier):

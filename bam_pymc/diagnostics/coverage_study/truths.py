@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from bam_pymc.diagnostics.refits import other_meaning
+from bam_pymc.diagnostics.definitions import other_meaning
 from bam_pymc.diagnostics.sensitivity_sets import with_changes
 from bam_pymc.errors import InputError
 from bam_pymc.estimation.simulation import draw_observations

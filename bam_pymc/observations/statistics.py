@@ -7,17 +7,6 @@ import numpy as np
 from bam_pymc.families.compositions.base import shares
 
 
-def log_residuals(
-    observed: np.ndarray, predicted: np.ndarray, sd: np.ndarray, epsilon: float
-) -> np.ndarray:
-    return np.log((observed + epsilon) / (predicted + epsilon)) / sd
-
-
-def weighted_sd(cv: np.ndarray, weight: float) -> np.ndarray:
-    """The SD, on the log scale, of a series whose CVs are divided by a weight."""
-    return np.sqrt(np.log1p((cv / weight) ** 2))
-
-
 def mean_residuals(
     observed: np.ndarray,
     predicted: np.ndarray,
