@@ -4,15 +4,20 @@ import importlib.metadata
 import json
 import os
 import pkgutil
+import re
+import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 
 import pytest
+import small_models
 import stocks
 
 import bam_pymc as bam
+from bam_pymc import code_identity
 
 ROOT = Path(__file__).parents[1]
 FORMAT_1 = Path(__file__).with_name("formats") / "1"
@@ -77,3 +82,40 @@ def test_every_public_name_has_its_type_and_hides_no_module(tmp_path):
 
 def test_the_version_is_the_installed_one():
     assert bam.__version__ == importlib.metadata.version("bam-pymc")
+
+
+def test_the_tests_folders_mirror_the_packages():
+    def folders(root):
+        return {path.parent.relative_to(root) for path in root.glob("*/**/*.py")}
+
+    package, tests = folders(ROOT / "bam_pymc"), folders(ROOT / "tests")
+    assert {folder.name for folder in tests - package} == {"guards", "manual", "support"}
+    assert {folder.parts[0] for folder in package} <= {folder.parts[0] for folder in tests}
+
+
+def test_the_folders_that_no_program_depends_on_are_held_by_a_contract():
+    contracts = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["importlinter"]
+    (held,) = (c["source_modules"] for c in contracts["contracts"] if c["type"] == "forbidden")
+    assert {name.removeprefix("bam_pymc.") for name in held} == code_identity.ABOVE_GRAPHS
+
+
+def test_an_analysis_that_is_added_by_the_recipe_is_saved_reported_and_outdated(tmp_path):
+    shutil.copytree(ROOT / "bam_pymc", tmp_path / "bam_pymc")
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    for name, code in re.findall(r'(?s)```python title="(bam_pymc/.*?)"\n(.*?)```', page):
+        with (tmp_path / name).open("a", encoding="utf-8") as file:
+            file.write(code)
+    model, out = small_models.write("tiny", tmp_path), tmp_path / "out"
+
+    def run(*words):
+        command = [sys.executable, "-m", "bam_pymc", *map(str, words)]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+
+    run("depletion", model, "--out", out)
+    run("report", out)
+    files = {"depletion.csv", "depletion.png", "depletion.study.json"}
+    assert files <= {path.name for path in out.iterdir()}
+    assert 'alt="Depletion' in (out / "report.html").read_text(encoding="utf-8")
+    run("fit", model, "--out", out, "--set", "recruitment.steepness=0.8")
+    assert files <= {path.name for path in out.glob("outdated/*/*")}

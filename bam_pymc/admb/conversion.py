@@ -8,10 +8,10 @@ import pandas as pd
 
 from bam_pymc.admb.importing.assembly import draft_model, model_name
 from bam_pymc.admb.importing.writer import MARK, SETTLED, Draft, comment
+from bam_pymc.admb.inferring import proof, stages
+from bam_pymc.admb.inferring.state import State
 from bam_pymc.admb.reading.inputs import Inputs
 from bam_pymc.admb.reading.run import Run
-from bam_pymc.admb.settling import proof, stages
-from bam_pymc.admb.settling.state import State
 from bam_pymc.admb.verifying.verification import compare_with_run
 from bam_pymc.errors import InputError
 from bam_pymc.model import Model
@@ -61,7 +61,7 @@ def import_admb(
         run = _run_of(inputs, results)
         advance()
         try:
-            state = stages.settle(run, inputs, model_name(folder), advance)
+            state = stages.infer(run, inputs, model_name(folder), advance)
         except InputError as error:
             return _only_verified(inputs, run, folder, error)
         try:

@@ -20,7 +20,7 @@ from bam_pymc.notices import warning
 from bam_pymc.results.conversions import index_mean_weight, observed_removals
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
-from bam_pymc.spec.process import MORTALITY
+from bam_pymc.spec.sections.process import MORTALITY
 
 
 def catch_curves(

@@ -158,7 +158,7 @@ def mcb(
 ) -> None:
     """Run the Monte Carlo/bootstrap. The same command resumes an interrupted run."""
     from bam_pymc.runner import Workers
-    from bam_pymc.uncertainty.mcb import TRIALS
+    from bam_pymc.uncertainty.mcb.ensemble import TRIALS
     from bam_pymc.workflow.draws import mcb_into
 
     loaded = start(model, data, changes, backend, out, in_steps=True)

@@ -14,9 +14,9 @@ from bam_pymc.estimation.objective import Objective
 from bam_pymc.model import Model
 from bam_pymc.results.datasets import selectivity_by_year, weights_by_year
 from bam_pymc.results.result import Result
-from bam_pymc.spec.base import span
-from bam_pymc.spec.parameters import Parameter
-from bam_pymc.spec.process import MORTALITY
+from bam_pymc.spec.sections.base import span
+from bam_pymc.spec.sections.parameters import Parameter
+from bam_pymc.spec.sections.process import MORTALITY
 from bam_pymc.spec.variables import variable_name
 from bam_pymc.units import PER_TONNE
 

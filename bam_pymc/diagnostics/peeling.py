@@ -96,8 +96,10 @@ def with_unsampled_fixed(
     model: Model, peeled: Model, estimate: xr.Dataset
 ) -> tuple[Model, list[Notice]]:
     """Fix at its base estimate each selectivity parameter left with neither data nor a prior."""
-    lost = _sampled(model) - _sampled(peeled)
-    free = {n: p for n, p in peeled.spec.references.parameters.items() if n in lost and not p.fixed}
+    unsampled = _sampled(model) - _sampled(peeled)
+    free = {
+        n: p for n, p in peeled.spec.references.parameters.items() if n in unsampled and not p.fixed
+    }
     curves = dict.fromkeys(
         curve
         for curve in peeled.spec.references.curves

@@ -20,7 +20,7 @@ from bam_pymc.notices import warning
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.runner import Workers, run_tasks
-from bam_pymc.spec.ranges import allowed
+from bam_pymc.spec.checks.ranges import allowed
 from bam_pymc.spec.variables import variable_name
 from bam_pymc.summary import number
 

@@ -15,7 +15,7 @@ from bam_pymc.observations import sources, statistics
 from bam_pymc.observations.compositions import cells
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
-from bam_pymc.spec.base import span
+from bam_pymc.spec.sections.base import span
 from bam_pymc.spec.variables import variable_name
 
 RUNS_LEVEL = 0.05

@@ -75,7 +75,7 @@ def sensitivity(
     for run, fit in zip([Variant(BASE, "", "", model, []), *chosen], [base, *fits], strict=True):
         result, method = fit, "MAP"
         if nuts and fit.converged:
-            from bam_pymc.uncertainty.sampling import sample
+            from bam_pymc.uncertainty.nuts.sampling import sample
 
             result, method = sample(run.model, base=fit, workers=workers, **sampling), "NUTS"
         detail = _estimates(run.name, result)

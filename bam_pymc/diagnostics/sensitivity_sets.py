@@ -16,9 +16,9 @@ from bam_pymc.notices import Notice, warning
 from bam_pymc.results.identity import same_model
 from bam_pymc.results.stamps import stamp
 from bam_pymc.spec import document
-from bam_pymc.spec.base import NonNegative, Section, default
-from bam_pymc.spec.joint import with_inputs
-from bam_pymc.spec.settings import Settings
+from bam_pymc.spec.sections.base import NonNegative, Section, default
+from bam_pymc.spec.sections.joint import with_inputs
+from bam_pymc.spec.sections.settings import Settings
 from bam_pymc.spec.shipped import shipped_models
 from bam_pymc.spec.specification import Specification
 

@@ -7,7 +7,7 @@ from bam_pymc.model import Model
 from bam_pymc.notices import Notice, inherited, warning
 from bam_pymc.results.identity import require_fit
 from bam_pymc.results.result import Result
-from bam_pymc.spec.switches import is_off
+from bam_pymc.spec.checks.switches import is_off
 
 
 def matching_fit(model: Model, base: Result | None, progress: bool = False) -> Result:

@@ -10,7 +10,7 @@ from bam_pymc.notices import Notice, warning
 from bam_pymc.observations import redrawn, sources
 from bam_pymc.results.identity import require_fit
 from bam_pymc.results.result import Result
-from bam_pymc.spec.layout import Inputs
+from bam_pymc.spec.matching.layout import Inputs
 from bam_pymc.spec.variables import variable_name
 
 FEW_FISH = 30

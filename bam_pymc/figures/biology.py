@@ -14,7 +14,7 @@ from bam_pymc.errors import InputError
 from bam_pymc.figures import derived, parts
 from bam_pymc.figures.style import COLOURS, SERIES, panel, panels, stamped, styled
 from bam_pymc.results.result import Result
-from bam_pymc.spec.process import MORTALITY
+from bam_pymc.spec.sections.process import MORTALITY
 from bam_pymc.units import PER_TONNE
 
 _AGE = "Age (yr)"

@@ -11,7 +11,7 @@ from bam_pymc.figures import parts
 from bam_pymc.figures.style import COLOURS, SERIES, blank, panel, panels, stamped, styled
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
-from bam_pymc.spec.layout import Rows
+from bam_pymc.spec.matching.layout import Rows
 from bam_pymc.spec.variables import variable_name
 
 _BINS = {"ages": "Age (yr)", "lengths": "Length (mm)"}

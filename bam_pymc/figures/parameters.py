@@ -12,7 +12,7 @@ from bam_pymc.figures import parts
 from bam_pymc.figures.style import panel, panels, stamped, styled
 from bam_pymc.results import estimates
 from bam_pymc.results.result import Result
-from bam_pymc.spec.distributions import Distribution
+from bam_pymc.spec.sections.distributions import Distribution
 from bam_pymc.spec.variables import variable_name
 
 Prior = tuple[Distribution | None, tuple[float, float]]

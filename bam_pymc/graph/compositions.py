@@ -9,8 +9,8 @@ from bam_pymc.graph.dynamics import Population
 from bam_pymc.graph.growth import Sizes
 from bam_pymc.graph.likelihoods import observe_composition
 from bam_pymc.graph.selectivity import Curves
-from bam_pymc.spec.layout import Rows
-from bam_pymc.spec.observations import Index
+from bam_pymc.spec.matching.layout import Rows
+from bam_pymc.spec.sections.observations import Index
 
 
 def observe_compositions(
@@ -18,9 +18,12 @@ def observe_compositions(
 ) -> None:
     for short, composition in context.settings.compositions.items():
         name = f"compositions.{short}"
-        rows, sampler = context.layout.compositions[name], context.settings.samplers[composition.of]
+        rows, user = (
+            context.layout.compositions[name],
+            context.settings.fleets_and_surveys[composition.of],
+        )
         # A stream's own F cancels from its proportions, so they exist in a closed year too.
-        fish = population.at(sampler.timing) if isinstance(sampler, Index) else mean_numbers
+        fish = population.at(user.timing) if isinstance(user, Index) else mean_numbers
         named = context.references.selectivity[composition.of]
         sample = fish[context.rows(rows.sampled)] * context.yearly(
             curves.__getitem__, named, rows.sampled

@@ -9,8 +9,8 @@ import pytensor
 import pytensor.tensor as pt
 
 from bam_pymc.graph.priors import prior_term, random_variable, uncertain_input
-from bam_pymc.spec.base import by_year, span
-from bam_pymc.spec.parameters import Parameter
+from bam_pymc.spec.sections.base import by_year, span
+from bam_pymc.spec.sections.parameters import Parameter
 from bam_pymc.spec.specification import Specification
 from bam_pymc.spec.variables import coordinates, variable_name
 

@@ -15,8 +15,8 @@ from bam_pymc.graph.life_history import LifeHistory
 from bam_pymc.graph.priors import squares
 from bam_pymc.graph.recruitment import bias_correction, multipliers
 from bam_pymc.graph.selectivity import Curves
-from bam_pymc.spec.base import span
-from bam_pymc.spec.recruitment import InitialTerm
+from bam_pymc.spec.sections.base import span
+from bam_pymc.spec.sections.recruitment import InitialTerm
 
 MIN_FIRST_RECRUITS = 10.0
 

@@ -5,8 +5,8 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bam_pymc.graph.context import Context, Tensor
-from bam_pymc.spec.base import span
-from bam_pymc.spec.recruitment import InitialTerm
+from bam_pymc.spec.sections.base import span
+from bam_pymc.spec.sections.recruitment import InitialTerm
 from bam_pymc.spec.variables import variable_name, year_dim
 
 

@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 
 from bam_pymc.equations.lengths import admb_cdf, bin_edges, integrated_key, von_bertalanffy
 from bam_pymc.graph.context import Context, Tensor, by_sex
-from bam_pymc.spec.references import lengths_vary, lineage
+from bam_pymc.spec.checks.references import lengths_vary, lineage
 from bam_pymc.units import PER_TONNE
 
 

@@ -13,7 +13,7 @@ from bam_pymc.graph.likelihoods import observe_lognormal
 from bam_pymc.graph.priors import squares
 from bam_pymc.graph.process import deviations
 from bam_pymc.graph.selectivity import Curves
-from bam_pymc.spec.observations import Index
+from bam_pymc.spec.sections.observations import Index
 from bam_pymc.spec.variables import variable_name
 from bam_pymc.units import PER_TONNE
 

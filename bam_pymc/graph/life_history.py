@@ -10,9 +10,9 @@ from bam_pymc.equations.population import per_recruit, spawning_value, total
 from bam_pymc.graph.context import Context, Tensor, by_sex, reference
 from bam_pymc.graph.growth import Sizes
 from bam_pymc.graph.process import deviations
-from bam_pymc.spec.base import span
-from bam_pymc.spec.biology import Fecundity
-from bam_pymc.spec.process import MORTALITY
+from bam_pymc.spec.sections.base import span
+from bam_pymc.spec.sections.biology import Fecundity
+from bam_pymc.spec.sections.process import MORTALITY
 from bam_pymc.units import PER_TONNE
 
 

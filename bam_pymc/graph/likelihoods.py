@@ -14,7 +14,7 @@ from bam_pymc.equations import draws
 from bam_pymc.equations.lognormal import log_error, log_sd, squared
 from bam_pymc.families.compositions.base import LOG_2PI
 from bam_pymc.graph.context import Context, Tensor
-from bam_pymc.spec.observations import Index, Source
+from bam_pymc.spec.sections.observations import Index, Source
 from bam_pymc.spec.variables import bin_dim, variable_name, year_dim
 
 Parts = tuple[Tensor, Tensor]

@@ -11,8 +11,8 @@ from pymc.distributions.transforms import Interval
 from scipy import special
 
 from bam_pymc.families.copula import Link, Scores
-from bam_pymc.spec.dependence import JointInputs
-from bam_pymc.spec.distributions import Distribution
+from bam_pymc.spec.checks.joint_inputs import JointInputs
+from bam_pymc.spec.sections.distributions import Distribution
 from bam_pymc.spec.variables import variable_name
 
 LEAST_WEIGHT = 1e-12

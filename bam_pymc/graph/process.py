@@ -6,7 +6,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bam_pymc.graph.context import Context, Tensor
-from bam_pymc.spec.parameters import Parameter
+from bam_pymc.spec.sections.parameters import Parameter
 from bam_pymc.spec.variables import variable_name, year_dim
 
 

@@ -13,8 +13,8 @@ from bam_pymc.equations import draws
 from bam_pymc.equations.recruitment import stationary_variance
 from bam_pymc.graph.context import Context, Tensor
 from bam_pymc.graph.priors import LEAST_WEIGHT, squares
-from bam_pymc.spec.base import span
-from bam_pymc.spec.parameters import Parameter
+from bam_pymc.spec.sections.base import span
+from bam_pymc.spec.sections.parameters import Parameter
 
 
 def bias_correction(context: Context) -> Tensor:

@@ -9,7 +9,7 @@ from bam_pymc.graph.fishing import Effort
 from bam_pymc.graph.growth import Sizes
 from bam_pymc.graph.likelihoods import observe_lognormal
 from bam_pymc.graph.selectivity import Curves
-from bam_pymc.spec.observations import Discards
+from bam_pymc.spec.sections.observations import Discards
 from bam_pymc.units import PER_FISH, PER_TONNE
 
 

@@ -12,9 +12,9 @@ from bam_pymc.graph.context import Context, Tensor, by_sex, reference
 from bam_pymc.graph.fishing import Effort
 from bam_pymc.graph.growth import Sizes
 from bam_pymc.graph.process import varied
-from bam_pymc.spec import selectivity as forms
-from bam_pymc.spec.base import span
-from bam_pymc.spec.parameters import Parameter
+from bam_pymc.spec.sections import selectivity as forms
+from bam_pymc.spec.sections.base import span
+from bam_pymc.spec.sections.parameters import Parameter
 
 
 class Curves:

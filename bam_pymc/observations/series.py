@@ -10,7 +10,7 @@ from bam_pymc.equations import draws
 from bam_pymc.equations.lognormal import log_error, log_sd
 from bam_pymc.notices import Notice
 from bam_pymc.observations.base import Changes, Fitted, Source, key_of, lost
-from bam_pymc.spec.base import by_year
+from bam_pymc.spec.sections.base import by_year
 
 _ERRORS = ("extra_sd", "student_df")
 

@@ -11,7 +11,7 @@ from bam_pymc.equations.recruitment import SpawnerRecruit
 from bam_pymc.projections.fishery import MAX_STEPS, TOLERANCE, Fishery, Fishing, weighted
 from bam_pymc.projections.replicates import Replicates
 from bam_pymc.reference_points.benchmarks import Arrays
-from bam_pymc.spec.projections import Recruits, Rule, Scenario
+from bam_pymc.spec.sections.projections import Recruits, Rule, Scenario
 from bam_pymc.units import PER_FISH, PER_TONNE
 
 

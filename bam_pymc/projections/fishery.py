@@ -12,7 +12,7 @@ from bam_pymc.projections.replicates import Replicates
 from bam_pymc.reference_points.benchmarks import Arrays
 from bam_pymc.reference_points.stock import Stock
 from bam_pymc.spec.plan import Plan
-from bam_pymc.spec.projections import Rule
+from bam_pymc.spec.sections.projections import Rule
 from bam_pymc.units import PER_FISH, PER_TONNE
 
 TOLERANCE = 1e-9

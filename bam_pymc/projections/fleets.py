@@ -4,10 +4,10 @@ import numpy as np
 
 from bam_pymc.equations.population import ogive
 from bam_pymc.reference_points.benchmarks import Arrays
-from bam_pymc.spec.base import span
 from bam_pymc.spec.plan import closed_streams, streams_named
-from bam_pymc.spec.projections import Rising, Rule
-from bam_pymc.spec.settings import Settings
+from bam_pymc.spec.sections.base import span
+from bam_pymc.spec.sections.projections import Rising, Rule
+from bam_pymc.spec.sections.settings import Settings
 
 
 def changed_f(settings: Settings, rule: Rule, draws: Arrays) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from bam_pymc.projections.dynamics import Projector
-from bam_pymc.spec.projections import Scenario
+from bam_pymc.spec.sections.projections import Scenario
 
 SHORT_PLAN = 10
 """The years allowed to a stock that can rebuild within them at F = 0."""

@@ -11,7 +11,7 @@ from bam_pymc.reference_points.stock import Stock
 from bam_pymc.results.estimates import samples
 from bam_pymc.results.result import Result
 from bam_pymc.spec.plan import Plan
-from bam_pymc.spec.projections import MAX_F, Rule
+from bam_pymc.spec.sections.projections import MAX_F, Rule
 from bam_pymc.spec.variables import BENCHMARKS, QUANTITIES
 from bam_pymc.units import PER_TONNE
 

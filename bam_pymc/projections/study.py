@@ -25,7 +25,7 @@ from bam_pymc.results.stamps import stamp
 from bam_pymc.results.study import Study
 from bam_pymc.spec.caveats import joined, of_scenarios
 from bam_pymc.spec.plan import Plan, Scenarios, make_plan
-from bam_pymc.spec.projections import Scenario
+from bam_pymc.spec.sections.projections import Scenario
 from bam_pymc.spec.variables import reference_name, units
 
 
@@ -224,7 +224,7 @@ class _Run:
         frame, frame_lines = self._time_frame()
         yearly = pd.concat(tables, names=["scenario"]).reset_index(level=0).reset_index(drop=True)
         names = table_name("projections", kind), table_name("projection_summary", kind)
-        own = "scenarios" not in plan.given
+        own = "scenarios" not in plan.given or "source" in plan.given
         unused = unused_options(self.replicates, self.framed or frame is not None)
         return Study.of(
             Model(plan.spec),

@@ -8,8 +8,8 @@ from bam_pymc.notices import Notice, note, warning
 from bam_pymc.projections.fleets import changed_f, changed_selectivity
 from bam_pymc.projections.replicates import Replicates
 from bam_pymc.reference_points.benchmarks import Arrays
-from bam_pymc.spec.projections import Projections, Rule
-from bam_pymc.spec.settings import Settings
+from bam_pymc.spec.sections.projections import Projections, Rule
+from bam_pymc.spec.sections.settings import Settings
 from bam_pymc.units import PER_FISH
 
 _FLEET_KEYS = ("closed", "scale", "selectivity", "release_mortality")

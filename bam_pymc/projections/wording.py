@@ -6,10 +6,10 @@ import pandas as pd
 from bam_pymc.notices import Notice, warning
 from bam_pymc.projections.rebuilding import SEARCH_YEARS, SHORT_PLAN, Frebuild, TimeFrame
 from bam_pymc.projections.replicates import Replicates
-from bam_pymc.spec.projections import MAX_F, Rule, Scenario
-from bam_pymc.spec.settings import Settings
+from bam_pymc.spec.checks.process_error import reference_sentences
+from bam_pymc.spec.sections.projections import MAX_F, Rule, Scenario
+from bam_pymc.spec.sections.settings import Settings
 from bam_pymc.spec.variables import reference_name, units
-from bam_pymc.spec.varying import reference_sentences
 
 SOURCES = {
     "fit": "base run",

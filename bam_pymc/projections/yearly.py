@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bam_pymc.projections.dynamics import Projector
-from bam_pymc.spec.projections import Scenario
+from bam_pymc.spec.sections.projections import Scenario
 
 _ROUNDING = 1e-7
 """Fishing at exactly the reference F is not overfishing."""

@@ -9,7 +9,7 @@ from bam_pymc.model import Model
 from bam_pymc.notices import Notice, warning
 from bam_pymc.reference_points.roots import roots
 from bam_pymc.reference_points.stock import Stock
-from bam_pymc.spec.settings import Settings
+from bam_pymc.spec.sections.settings import Settings
 from bam_pymc.spec.variables import units
 from bam_pymc.units import PER_FISH, PER_TONNE
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from bam_pymc.equations.population import mean_numbers, per_recruit, spawning_value, total
 from bam_pymc.equations.recruitment import SpawnerRecruit
-from bam_pymc.spec.settings import Settings
+from bam_pymc.spec.sections.settings import Settings
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from bam_pymc.reporting.contents import Contents
 from bam_pymc.reporting.status import side_by_side
 from bam_pymc.results import estimates
 from bam_pymc.results.result import Result
+from bam_pymc.spec.checks.process_error import reference_sentences
 from bam_pymc.spec.variables import BENCHMARKS, MANAGEMENT
-from bam_pymc.spec.varying import reference_sentences
 
 
 def _of_fit(contents: Contents, *names: str) -> list[Block]:

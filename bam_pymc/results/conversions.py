@@ -8,7 +8,7 @@ from bam_pymc.equations.population import alive_at, z_within_year
 from bam_pymc.model import Model
 from bam_pymc.results.datasets import selectivity_by_year, weights_by_year
 from bam_pymc.results.result import Result
-from bam_pymc.spec.base import span
+from bam_pymc.spec.sections.base import span
 from bam_pymc.spec.variables import variable_name, year_dim
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 from bam_pymc.model import Model
 from bam_pymc.notices import Notice, Severity, keys_of, with_keys
 from bam_pymc.spec.extensions import Additions
-from bam_pymc.spec.process import MORTALITY
+from bam_pymc.spec.sections.process import MORTALITY
 from bam_pymc.spec.specification import Specification
 from bam_pymc.tables import Tables
 

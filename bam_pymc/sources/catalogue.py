@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from bam_pymc.spec import document
-from bam_pymc.spec.base import Section, Span
+from bam_pymc.spec.sections.base import Section, Span
 from bam_pymc.spec.shipped import shipped_models
 
 

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterable, Mapping
 
-from bam_pymc.spec.distributions import Distribution
-from bam_pymc.spec.projections import Projections
-from bam_pymc.spec.settings import Settings
+from bam_pymc.spec.sections.distributions import Distribution
+from bam_pymc.spec.sections.projections import Projections
+from bam_pymc.spec.sections.settings import Settings
 
 
 def joined(caveats: Iterable[str]) -> str:

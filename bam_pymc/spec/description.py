@@ -3,10 +3,10 @@
 import pandas as pd
 
 from bam_pymc.spec.caveats import joined, of_inputs, of_scenarios
-from bam_pymc.spec.magnitudes import largest_fish
 from bam_pymc.spec.quirks import quirks
 from bam_pymc.spec.specification import Specification
 from bam_pymc.spec.variables import reference_name, unknowns
+from bam_pymc.spec.warnings.magnitudes import largest_fish
 from bam_pymc.summary import Summary, number
 
 

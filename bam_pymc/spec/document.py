@@ -14,7 +14,7 @@ from pydantic import BaseModel, ValidationError
 
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.families.pymc_objects import as_table, is_pymc
-from bam_pymc.spec.base import Section
+from bam_pymc.spec.sections.base import Section
 
 MAX_BYTES = 2_000_000
 MAX_DEPTH = 20

@@ -10,9 +10,9 @@ import numpy as np
 
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.notices import note
-from bam_pymc.spec.lookups import Fault
-from bam_pymc.spec.references import References
-from bam_pymc.spec.settings import Settings
+from bam_pymc.spec.checks.lookups import Fault
+from bam_pymc.spec.checks.references import References
+from bam_pymc.spec.sections.settings import Settings
 
 
 class Noise(Protocol):

@@ -6,8 +6,8 @@ from typing import Any
 
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.spec import document
-from bam_pymc.spec.projections import MAX_YEARS, Interim, Projections, Rule, Scenario
-from bam_pymc.spec.settings import Settings
+from bam_pymc.spec.sections.projections import MAX_YEARS, Interim, Projections, Rule, Scenario
+from bam_pymc.spec.sections.settings import Settings
 from bam_pymc.spec.specification import Specification
 
 Scenarios = Mapping[str, Mapping[str, Any]] | Sequence[str] | str | None

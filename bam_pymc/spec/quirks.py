@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from bam_pymc.spec.settings import Settings
+from bam_pymc.spec.sections.settings import Settings
 
 
 def quirks(settings: Settings) -> list[str]:

@@ -12,16 +12,16 @@ from typing import Any
 from bam_pymc.errors import InputError
 from bam_pymc.notices import Notice, warning
 from bam_pymc.spec import document
-from bam_pymc.spec.dependence import JointInputs, joint_inputs
+from bam_pymc.spec.checks.joint_inputs import JointInputs, joint_inputs
+from bam_pymc.spec.checks.references import resolve
+from bam_pymc.spec.checks.term_weights import term_weights
 from bam_pymc.spec.extensions import Additions, Extension, check_replaced, without_replaced
-from bam_pymc.spec.joint import with_inputs
-from bam_pymc.spec.layout import Inputs, table_names
 from bam_pymc.spec.matching import match_tables
-from bam_pymc.spec.parameters import with_marked_prior
-from bam_pymc.spec.plausibility import judged
-from bam_pymc.spec.references import resolve
-from bam_pymc.spec.settings import FORMAT, MODEL_SECTIONS, Settings
-from bam_pymc.spec.tempering import tempering
+from bam_pymc.spec.matching.layout import Inputs, table_names
+from bam_pymc.spec.sections.joint import with_inputs
+from bam_pymc.spec.sections.parameters import with_marked_prior
+from bam_pymc.spec.sections.settings import FORMAT, MODEL_SECTIONS, Settings
+from bam_pymc.spec.warnings.judging import judged
 from bam_pymc.tables import Tables, read_tables
 
 Supply = Callable[[Path], Path | None]
@@ -157,7 +157,7 @@ class Specification:
     @cached_property
     def held_by_nuts(self) -> list[str]:
         """The uncertain inputs that a posterior holds at the base run's values."""
-        return tempering(self.settings, self.references.uncertain)
+        return term_weights(self.settings, self.references.uncertain)
 
     @cached_property
     def for_nuts(self) -> "Specification":

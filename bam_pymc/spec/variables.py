@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bam_pymc.spec.base import span
-from bam_pymc.spec.settings import Settings
+from bam_pymc.spec.sections.base import span
+from bam_pymc.spec.sections.settings import Settings
 from bam_pymc.spec.specification import Specification
 
 

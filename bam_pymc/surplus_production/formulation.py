@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bam_pymc.spec.production import Production
+from bam_pymc.spec.sections.production import Production
 from bam_pymc.spec.variables import Quantity
 from bam_pymc.surplus_production.series import Series
 

@@ -84,8 +84,8 @@ def posterior(
     problem: Problem, best: Point, draws: int, chains: int, seed: int, workers: Workers
 ) -> tuple[dict[str, xr.Dataset], dict[str, float], list[Notice]]:
     """The groups ``posterior`` and ``sample_stats``, their diagnostics, and what failed."""
-    from bam_pymc.uncertainty import nuts
-    from bam_pymc.uncertainty.geometry.target import Target
+    from bam_pymc.uncertainty.nuts import sampler
+    from bam_pymc.uncertainty.nuts.geometry.target import Target
 
     backward = sampled_backward(problem, best)
     series, (low, high) = problem.series, problem.limits(backward).T
@@ -95,11 +95,11 @@ def posterior(
     start = np.concatenate(
         [logit(np.clip(position, 1e-3, 1 - 1e-3)), np.zeros(len(series.names)), [np.log(sigma)]]
     )
-    options = nuts.Options(draws=draws, tune=max(draws // 2, 200), chains=chains)
+    options = sampler.Options(draws=draws, tune=max(draws // 2, 200), chains=chains)
     evaluator = problem.density(backward).bind(problem.inputs(backward))
     function = partial(_log_density, problem, backward)
     target = Target(function, start.size, range(start.size), bounded=range(free.sum()))
-    found = nuts.sample_density(target, start, options, seed, workers)
+    found = sampler.sample_density(target, start, options, seed, workers)
     flat = evaluator.outputs(found.x.reshape(-1, start.size), [*VARIABLES, "sigma"])
     arrays = {name: value.reshape(chains, draws, *value.shape[1:]) for name, value in flat.items()}
     leading = {"chain": np.arange(chains), "draw": np.arange(draws)}

@@ -9,8 +9,8 @@ from bam_pymc.errors import suggest
 from bam_pymc.model import Model
 from bam_pymc.results.conversions import index_mean_weight, observed_removals
 from bam_pymc.results.result import Result
-from bam_pymc.spec.base import span
-from bam_pymc.spec.production import CatchabilityTrend, ProductionIndex
+from bam_pymc.spec.sections.base import span
+from bam_pymc.spec.sections.production import CatchabilityTrend, ProductionIndex
 from bam_pymc.spec.variables import variable_name
 from bam_pymc.tables import column_name, read_tables
 from bam_pymc.units import PER_TONNE

@@ -16,10 +16,10 @@ from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.spec.caveats import joined
 from bam_pymc.spec.variables import BENCHMARKS, MANAGEMENT, TIME_SERIES
-from bam_pymc.uncertainty.added import added_priors
+from bam_pymc.uncertainty.extension_terms import added_priors
 from bam_pymc.uncertainty.gap import gap_lines, gap_table
-from bam_pymc.uncertainty.prior_influence import beside_priors
-from bam_pymc.uncertainty.traces import from_trace
+from bam_pymc.uncertainty.nuts.traces import from_trace
+from bam_pymc.uncertainty.priors.influence import beside_priors
 
 _NOTABLE_SHIFT = 0.75
 """In prior SDs."""

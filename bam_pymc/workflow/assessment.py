@@ -15,7 +15,7 @@ from bam_pymc.results.study import Study
 from bam_pymc.runner import Workers, progress_bar
 from bam_pymc.spec.plan import check_scenarios
 from bam_pymc.storage import locked, tell
-from bam_pymc.uncertainty.mcb import TRIALS
+from bam_pymc.uncertainty.mcb.ensemble import TRIALS
 from bam_pymc.workflow.base_run import base_fit
 from bam_pymc.workflow.draws import mcb_into, posterior_into, priors_into, require_resumable
 from bam_pymc.workflow.intervals import compare_into, cut_into

@@ -19,8 +19,8 @@ from bam_pymc.results.study import Study
 from bam_pymc.runner import Workers
 from bam_pymc.spec.plan import check_scenarios
 from bam_pymc.storage import locked, tell
-from bam_pymc.uncertainty.mcb import mcb
-from bam_pymc.uncertainty.sampling import sample
+from bam_pymc.uncertainty.mcb.ensemble import mcb
+from bam_pymc.uncertainty.nuts.sampling import sample
 from bam_pymc.workflow.base_run import base_fit
 from bam_pymc.workflow.projections import project_folder
 from bam_pymc.workflow.publishing import publishing

@@ -13,9 +13,9 @@ from bam_pymc.results.result import Result
 from bam_pymc.runner import Workers
 from bam_pymc.spec.variables import BENCHMARKS, variable_name
 from bam_pymc.storage import locked
-from bam_pymc.uncertainty.mcb import journal_for, mcb
-from bam_pymc.uncertainty.prior_influence import prior_sensitivity
-from bam_pymc.uncertainty.sampling import sample
+from bam_pymc.uncertainty.mcb.ensemble import journal_for, mcb
+from bam_pymc.uncertainty.nuts.sampling import sample
+from bam_pymc.uncertainty.priors.influence import prior_sensitivity
 from bam_pymc.workflow.base_run import base_fit
 from bam_pymc.workflow.minima import warn_of_minima
 from bam_pymc.workflow.publishing import publishing

@@ -11,7 +11,7 @@ from bam_pymc.results.study import Study
 from bam_pymc.runner import Journal, Workers
 from bam_pymc.storage import locked
 from bam_pymc.uncertainty.comparison import COLUMNS, compare
-from bam_pymc.uncertainty.cut import sample_cut
+from bam_pymc.uncertainty.nuts.cut import sample_cut
 from bam_pymc.workflow.base_run import base_fit
 from bam_pymc.workflow.minima import warn_of_minima
 from bam_pymc.workflow.publishing import publishing

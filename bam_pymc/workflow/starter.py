@@ -11,7 +11,7 @@ from bam_pymc.equations.lognormal import log_sd
 from bam_pymc.equations.population import mean_numbers, per_recruit, spawning_value, survivors
 from bam_pymc.equations.recruitment import SpawnerRecruit
 from bam_pymc.sources.copying import editable_copy
-from bam_pymc.spec.base import span
+from bam_pymc.spec.sections.base import span
 from bam_pymc.storage import write_new
 from bam_pymc.tables.binding import as_workbook
 from bam_pymc.units import PER_FISH, PER_TONNE

@@ -59,7 +59,7 @@ def test_the_peeling_rules_hold_for_every_stock(name, shared):
                 peeled.spec.inputs[key], model.spec.inputs[key][: len(kept)]
             )
         else:
-            assert f"{source} has no data left and is left out" in notes
+            assert f"{source} has no data left and is left out." in notes
 
 
 def test_a_selectivity_that_loses_its_compositions_is_fixed(exact, exact_fit):
@@ -68,7 +68,7 @@ def test_a_selectivity_that_loses_its_compositions_is_fixed(exact, exact_fit):
     peeled, notes = peeling.with_unsampled_fixed(late, peeled, exact_fit["estimate"])
     a50 = peeled.settings.parameters["selectivity.trawl.a50"]
     assert a50.fixed and a50.start == pytest.approx(2, abs=0.01)
-    assert notes == ["selectivity.trawl.a50 has lost its data and is fixed at the base estimate"]
+    assert notes == ["selectivity.trawl.a50 has lost its data and is fixed at the base estimate."]
 
 
 def test_a_peel_past_a_selectivity_block_leaves_it_out(exact):
@@ -77,7 +77,7 @@ def test_a_peel_past_a_selectivity_block_leaves_it_out(exact):
     model = exact.set({"selectivity.late": curve, "landings.trawl.selectivity": blocks})
     peeled, notes = peeling.peel(model, 1)
     assert "selectivity.late.a50" not in peeled.spec.references.parameters
-    assert notes == ["selectivity.late starts later and is left out"]
+    assert notes == ["selectivity.late starts later and is left out."]
 
 
 def test_too_many_peels_are_refused(exact):
@@ -106,7 +106,7 @@ def test_mase_is_a_ratio_of_mean_log_errors_over_converged_peels(exact):
 
 def forecast_and_prediction(model, name, peels):
     """With every F at its start value, a peel's forecast must be the full model's prediction."""
-    model = model.set({"recruitment.deviations": False, "recruitment.early_penalty": None})
+    model = model.set({"recruitment": {"log_r0": 13, "steepness": 0.7, "deviations": False}})
     peeled, _ = peeling.peel(model, peels)
     forecast = hindcast.Forecast(model, peeled, bam.evaluate(peeled, {})).index(name)
     predicted = bam.evaluate(model, {})["fitted"][f"{name}.predicted"].to_series()

@@ -10,10 +10,10 @@ import schema_keys
 from expected_notices import Fires
 
 import bam_pymc as bam
-from bam_pymc.spec.distributions import Distribution
-from bam_pymc.spec.parameters import Parameter
-from bam_pymc.spec.projections import Projections
-from bam_pymc.spec.settings import Settings
+from bam_pymc.spec.sections.distributions import Distribution
+from bam_pymc.spec.sections.parameters import Parameter
+from bam_pymc.spec.sections.projections import Projections
+from bam_pymc.spec.sections.settings import Settings
 
 LEAVES = Parameter, Distribution, Projections
 ELSEWHERE = {"projections", "data"}  # test_projection_settings.py, and every test that loads
@@ -108,7 +108,7 @@ def test_no_key_of_the_fit_is_ignored(part):
     sexes = (1, 2) if part in ("BIOLOGY", "SELECTIVITY", "STATUS") else (1,)
     contexts = [{"sexes": count} | reference for count in sexes for reference in REFERENCES]
     found, effective = faults(chosen, contexts, guard_stock.findings)
-    assert found == []
+    assert not found, "\n".join(map(str, found))
     assert {pattern_of(key) for key, *_ in chosen} - effective <= REFUSED  # so not all are refused
 
 

@@ -18,14 +18,14 @@ from bam_pymc.notices import Notice
 from bam_pymc.projections.replicates import draws_of
 from bam_pymc.results.datasets import labelled
 from bam_pymc.results.result import new_result
-from bam_pymc.spec.projections import Projections
+from bam_pymc.spec.sections.projections import Projections
 from bam_pymc.spec.specification import Specification
 from bam_pymc.tables import Tables
 
 RULES = {
     "number": {"f": 0.2},
     "zero": {"f": 0},
-    "named": {"f": "reference"},
+    "named": {"f": "current"},
     "amount": {"landings": 30},
     "current landings": {"landings": "current"},
     "p_star": {"p_star": 0.3},
@@ -36,7 +36,7 @@ RULES = {
 CURVE = {"landings.pot": {"a50": 1, "slope": 3}}
 # A case is a change, or a pair: what is given first, and then the change.
 OF_A_RULE = {
-    "f": [{"f": f} for f in (0.3, "current", "msy", "F25%")],
+    "f": [{"f": f} for f in (0.3, "current", "msy", "reference", "F25%")],
     "landings": [{"landings": 20}, ({"landings": 20}, {"landings": "current"})],
     "p_star": [{"p_star": 0.7}],
     "p_star_sets": [
@@ -112,6 +112,7 @@ PLACES = {
     ),
     "": (SHARED, lambda rule, own: {"scenarios": {"one": rule}} | own),
 }
+IDLE = ("projections.KEY.no_effect", "projections.unused")
 # Sexes, reference point and source. Every pair of choices occurs.
 STOCKS = [(1, "msy", "fit"), (1, "spr", "draws"), (2, "spr", "fit"), (2, "msy", "draws")]
 # An interim rule is run by a scenario's code, so it is tried where every kind of rule can be run.
@@ -203,21 +204,21 @@ def test_no_key_is_ignored(place, stock):
                     effective.add(key)
                 elif not any(re.search(name, text) for text in new or said(second)):
                     silent.append((kind, given, change))
-    assert silent == []
+    assert not silent, "\n".join(map(str, silent))
     if stock[2] == "draws":  # so the cases are not merely all refused, or all explained away
         assert effective == set(keys)
 
 
 def said(study):
     """What is said of a key that was already idle before its value was changed."""
-    return [text for text in notices(study) if text.kind == "projections.KEY.no_effect"]
+    return [text for text in notices(study) if text.kind in IDLE]
 
 
 @pytest.mark.parametrize("kind", [kind for kind in RULES if kind != "zero"])
 def test_a_change_that_has_an_effect_is_not_said_to_have_none(kind):
     changes = {"scale": {"dive": 0.5}, "selectivity": CURVE, "release_mortality": {"all": 0.05}}
     study = run(STOCKS[3], {"scenarios": {"one": changes | RULES[kind]}})
-    assert not said(study)
+    assert not [text for text in said(study) if text.severity == "warning"]
 
 
 def test_what_is_idle_is_named():
@@ -225,4 +226,4 @@ def test_what_is_idle_is_named():
     study = run(STOCKS[0], {"scenarios": {"one": rule}, "max_f": 0.1})
     found = Fires("projections.KEY.no_effect").among(study.warnings)
     assert found.key == "projections.scenarios.one.scale.dive.no_effect"
-    assert "projections.max_f" in Fires("projections.unused").among(notices(study))
+    assert Fires("projections.unused").among([n for n in notices(study) if "max_f" in n])

@@ -13,7 +13,7 @@ import small_runs
 import bam_pymc as bam
 from bam_pymc.reporting import page as report_page
 from bam_pymc.spec import document
-from bam_pymc.spec.settings import Settings
+from bam_pymc.spec.sections.settings import Settings
 from bam_pymc.tables import Tables
 
 ROOT = Path(__file__).parents[2]

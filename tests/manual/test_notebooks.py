@@ -7,9 +7,9 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
-TESTS = Path(__file__).parents[1]
+SUPPORT = Path(__file__).parents[1] / "support"
 EACH = pytest.mark.parametrize(
-    "path", sorted(TESTS.parent.glob("notebooks/*.ipynb")), ids=lambda path: path.stem
+    "path", sorted(SUPPORT.parents[1].glob("notebooks/*.ipynb")), ids=lambda path: path.stem
 )
 
 
@@ -38,7 +38,7 @@ def test_a_notebook_is_stored_executed_small_and_converged(path):
 def test_a_notebook_runs_at_reduced_size_and_draws_its_figures(path, shared, tmp_path):
     notebook = nbformat.read(path, as_version=4)
     stored = figures(notebook)
-    setup = f"import sys; sys.path.append({str(TESTS)!r}); import small_runs\n"
+    setup = f"import sys; sys.path.append({str(SUPPORT)!r}); import small_runs\n"
     setup += f"small_runs.install({str(shared)!r})"
     notebook.cells.insert(0, nbformat.v4.new_code_cell(setup))
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()

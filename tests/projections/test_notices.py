@@ -13,7 +13,16 @@ LOW = {"benchmarks.max_f": 0.01}
     ("expected", "scenario", "settings"),
     [
         (Fires("projections.probability"), {"f": "rebuild", "year": 2020, "probability": 0.7}, {}),
-        (Fires("projections.SCENARIO.out_of_reach"), {"f": "rebuild", "year": 2009}, {}),
+        (
+            Fires("projections.SCENARIO.out_of_reach"),
+            {
+                "f": "rebuild",
+                "year": 2030,
+                "recruitment": [2001, 2008],
+                "interim": [{"f": 20, "years": 21}],
+            },
+            {"years": 22},
+        ),
         (Fires("projections.SCENARIO.max_f"), {"f": "rebuild", "year": 2030}, {"max_f": 0.01}),
         (Fires("projections.SCENARIO.shortfall"), {"landings": 1e6}, {}),
         (Fires("projections.SCENARIO.not_run"), {"p_star": 0.3}, {}),
@@ -40,7 +49,7 @@ def test_a_stock_with_no_msy(tiny):
 
 
 def test_draws_with_no_msy_are_counted(tiny, ensemble):
-    model = tiny.set({"benchmarks.max_f": float(ensemble.draws()["fmsy"].median())})
+    model = tiny.set({"benchmarks.max_f": float(ensemble.draws()["fmsy"].quantile(0.7))})
     trials = bam.mcb(model, trials=20, workers=bam.Workers(1, progress=False))
     study = bam.project(trials, {"one": {"f": "msy"}}, replicates=20)
     assert Fires("projections.draws").among(study.warnings)

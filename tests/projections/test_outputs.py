@@ -10,7 +10,7 @@ import bam_pymc as bam
 from bam_pymc.cli import main
 from bam_pymc.figures.projections import plot_projections
 from bam_pymc.figures.style import COLOURS
-from bam_pymc.spec.projections import Interim, Projections, Scenario
+from bam_pymc.spec.sections.projections import Interim, Projections, Scenario
 from bam_pymc.workflow.projections import project_folder
 
 SCENARIOS = {

@@ -44,10 +44,11 @@ def test_conversions_are_exact_and_reported(read, row, note, expected):
 @pytest.mark.parametrize(
     "row", ["NA,5,0,0,0", "5,5,NA,NA,NA", "-99999,5,0.5,0.5,0", ",,,,", "5,5,-999,-999,-999"]
 )
-def test_unsampled_years_are_dropped_with_a_note(read, row):
+def test_unsampled_years_are_dropped_and_named(read, row):
     tables = read("ages_a", f"{GOOD}1991,{row}")
     assert list(tables["ages_a"]["year"]) == [1990]
-    assert "left out 1991" in tables.notes[0]
+    said = tables.notes if row.startswith(("NA", ",")) else tables.warnings["ages_a"]
+    assert "1991" in said[0]
 
 
 @pytest.mark.parametrize(
@@ -77,7 +78,7 @@ def test_bad_compositions(refusal, text, message):
 def test_numeric_column_that_is_not_a_bin_is_reported(read):
     tables = read("ages_a", "year,n,1,2,total\n1990,5,1,3,4")
     assert tables["ages_a"].iloc[0, 3:].tolist() == [0.25, 0.75]
-    assert "column 'total' was left out" in tables.notes[0]
+    assert "column 'total' is left out" in tables.warnings["ages_a"][0]
 
 
 def test_ageing_error(read):

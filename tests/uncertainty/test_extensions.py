@@ -11,7 +11,7 @@ from scipy import stats
 import bam_pymc as bam
 from bam_pymc.diagnostics.peeling import peel
 from bam_pymc.estimation.objective import Objective
-from bam_pymc.uncertainty.trials import resampled
+from bam_pymc.uncertainty.mcb.trials import resampled
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::bam_pymc.results.result.ConvergenceWarning", "error:Using the slower"

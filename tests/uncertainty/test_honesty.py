@@ -8,8 +8,8 @@ from scipy.linalg import null_space
 
 import bam_pymc as bam
 from bam_pymc.diagnostics.peeling import peel
-from bam_pymc.uncertainty.density import Density
-from bam_pymc.uncertainty.prior_influence import _piled
+from bam_pymc.uncertainty.nuts.density import Density
+from bam_pymc.uncertainty.priors.influence import _piled
 
 pytestmark = pytest.mark.filterwarnings("ignore::bam_pymc.results.result.ConvergenceWarning")
 SHORT = {"draws": 200, "tune": 100, "chains": 2}

@@ -11,8 +11,8 @@ from pymc.model.transform.conditioning import remove_value_transforms
 from pymc.model.transform.optimization import freeze_dims_and_data
 
 import bam_pymc as bam
-from bam_pymc.uncertainty.density import Density
-from bam_pymc.uncertainty.prior_checks import given_removals
+from bam_pymc.uncertainty.nuts.density import Density
+from bam_pymc.uncertainty.priors.checks import given_removals
 
 SLOW = {"mode": "FAST_COMPILE"}
 

@@ -72,7 +72,7 @@ def removals(view: View) -> dict[str, Any]:
 def _users(view: View, array: Any) -> dict[str, str]:
     """A label for each stream and index. An index that matches a stream of its name needs none."""
     found: dict[str, str] = {}
-    for name in view.settings.samplers:
+    for name in view.settings.fleets_and_surveys:
         tag = view.names.tag[name]
         if tag not in found:
             found[tag] = name
@@ -86,13 +86,16 @@ def sizes(view: View) -> dict[str, Matrix]:
     lengths, weights = {}, {}
     others: dict[str, np.ndarray] = {}
     for tag, name in _users(view, lambda name: view.size("weight", name)).items():
-        sampler, pounds = view.settings.samplers[name], view.size("weight", name) * PER_TONNE["lb"]
+        user, pounds = (
+            view.settings.fleets_and_surveys[name],
+            view.size("weight", name) * PER_TONNE["lb"],
+        )
         seen = view["numbers"] * view.selectivity(name) if view.sexes else None
         lengths[f"len.{tag}.mm"] = view.per_fish(view.size("length", name), seen)
         weights[f"{'mean' if view.sexes else 'whole'}wgt.{tag}.lb"] = view.per_fish(pounds, seen)
         others |= {f"wholewgt.{tag}{end}.lb": pounds[:, sex] for end, sex in view.sexes.items()}
-        if sampler.weight_factor:
-            factor = view.value(sampler.weight_factor)
+        if user.weight_factor:
+            factor = view.value(user.weight_factor)
             others[f"gutwgt.{tag}.lb"] = view.per_fish(pounds, seen) * factor
     return {name: view.matrix(values) for name, values in (lengths | weights | others).items()}
 

@@ -11,7 +11,7 @@ from bam_pymc.admb.exporting.naming import word
 from bam_pymc.admb.exporting.series import by_year, random_walk
 from bam_pymc.admb.exporting.view import View
 from bam_pymc.admb.reading.names import GROWTH_CURVES
-from bam_pymc.spec.parameters import Parameter, walk
+from bam_pymc.spec.sections.parameters import Parameter, walk
 
 _SINGLE = {
     "recruitment.log_r0": "log.R0",
@@ -118,6 +118,9 @@ def deviations(view: View) -> dict[str, pd.DataFrame]:
     for name in view.layout.indices:
         if view.has(f"{name}.random_walk"):
             yearly[f"log.q.dev.{view.names.tag[name]}.RWq"] = random_walk(view, name)
+    for name, years in view.layout.innovation_years.items():
+        if view.has(label := f"process.{name}.innovations"):
+            yearly[label] = pd.Series(view[label], years)
     estimated = view.has("initial.deviations")
     older = view["initial.deviations"] if estimated else np.zeros(len(view.ages) - 1)
     return {

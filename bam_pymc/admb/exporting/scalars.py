@@ -9,7 +9,7 @@ from bam_pymc.admb.exporting import benchmarks
 from bam_pymc.admb.exporting.naming import word
 from bam_pymc.admb.exporting.parameters import growth
 from bam_pymc.admb.exporting.view import View
-from bam_pymc.spec.parameters import walk
+from bam_pymc.spec.sections.parameters import walk
 from bam_pymc.units import PER_TONNE
 
 CURVES = {"beverton_holt": "BH", "ricker": "Ricker", "mean": "Mean"}

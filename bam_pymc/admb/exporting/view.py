@@ -11,9 +11,9 @@ from bam_pymc.model import Model
 from bam_pymc.reference_points.stock import Stock
 from bam_pymc.results.datasets import selectivity_by_year
 from bam_pymc.results.result import Result
-from bam_pymc.spec.base import span
-from bam_pymc.spec.observations import Source
-from bam_pymc.spec.parameters import Parameter
+from bam_pymc.spec.sections.base import span
+from bam_pymc.spec.sections.observations import Source
+from bam_pymc.spec.sections.parameters import Parameter
 from bam_pymc.spec.variables import variable_name
 
 

@@ -14,7 +14,7 @@ from bam_pymc.admb.reading.inputs import Inputs
 from bam_pymc.errors import InputError
 from bam_pymc.model import Model
 from bam_pymc.results.study import Study
-from bam_pymc.spec.settings import FORMAT, MAX_AGES, MAX_YEARS
+from bam_pymc.spec.sections.settings import FORMAT, MAX_AGES, MAX_YEARS
 from bam_pymc.spec.specification import read_specification
 from bam_pymc.storage import write_new
 

@@ -10,7 +10,7 @@ from bam_pymc.admb.reading.flow import Years, statements
 from bam_pymc.admb.reading.inputs import Inputs
 from bam_pymc.admb.reading.names import blocks_of, selectivity_parameter, standard
 from bam_pymc.admb.reading.text import number
-from bam_pymc.spec.plausibility import PLACEHOLDER
+from bam_pymc.spec.warnings.judging import PLACEHOLDER
 
 _KEYS = {
     "logistic": ("a50", "slope"),

@@ -10,8 +10,8 @@ from bam_pymc.admb.verifying.checks import Checks, runs
 from bam_pymc.admb.verifying.matching import Match
 from bam_pymc.model import Model
 from bam_pymc.results.result import Result
-from bam_pymc.spec.base import span
-from bam_pymc.spec.references import lengths_vary
+from bam_pymc.spec.checks.references import lengths_vary
+from bam_pymc.spec.sections.base import span
 from bam_pymc.spec.variables import variable_name
 from bam_pymc.units import PER_FISH, PER_TONNE
 
@@ -56,7 +56,7 @@ class Arrays:
 
     def compare(self) -> None:
         self._life_history()
-        for name in self.model.settings.samplers:
+        for name in self.model.settings.fleets_and_surveys:
             self._selectivity(name)
         self._population()
         for name in (*self.model.spec.layout.streams, *self.model.spec.layout.indices):

@@ -13,7 +13,7 @@ from bam_pymc.admb.reading.run import Run
 from bam_pymc.admb.verifying.checks import ABSOLUTE_OBJECTIVE, RELATIVE, Checks
 from bam_pymc.admb.verifying.matching import Match
 from bam_pymc.results.result import Result
-from bam_pymc.spec.base import span
+from bam_pymc.spec.sections.base import span
 
 OWN_FIT = 5e-3
 """Wider than the tolerance at ADMB's estimates, as ADMB may stop a little short of the minimum."""
@@ -63,7 +63,7 @@ def objective(checks: Checks, match: Match, at_admb: Result, own: Result) -> pd.
     parts = _weighted(run, parts)
     rows = {}
     for name, value in given.items():
-        names = _TERMS.get(name, [])
+        names = _TERMS.get(name, [f"lk.{name}"])
         if name in match.model.spec.layout.sources:
             names = match.labels.spell(name, "lk.{kind}.{label}")
         elif name.endswith(".random_walk"):

@@ -36,7 +36,7 @@ def _from_curves(objective: Objective, match: Match, values: Values) -> Values:
     """
     model, coordinates, references = match.model, objective.coordinates, match.model.spec.references
     targets, covered = [], set()
-    for name in model.settings.samplers:
+    for name in model.settings.fleets_and_surveys:
         rows = [references.curves.index(curve) for curve in references.selectivity[name]]
         for sex in range(model.settings.sexes):
             if (theirs := selectivity_of(match, name, sex)) is not None:

@@ -52,8 +52,8 @@ class Labels:
         kind, name = source.split(".", 1)
         if kind == "compositions":
             table = self.model.spec.layout.compositions[source].table.partition("_")[2]
-            sampler = self.model.settings.compositions[name].of
-            return [*self.aliases.get(name, []), *self.fleets(table), *self.tagged(sampler)]
+            user = self.model.settings.compositions[name].of
+            return [*self.aliases.get(name, []), *self.fleets(table), *self.tagged(user)]
         forms = ("{}.D", "D.{}", "{}.B", "{}.discards") if kind == "discards" else ("{}",)
         return [form.format(fleet) for fleet in self.fleets(name) for form in forms]
 

@@ -72,7 +72,7 @@ class Match:
 
     def _check_names(self) -> None:
         settings = self.model.settings
-        known = [source.split(".", 1)[1] for source in settings.samplers]
+        known = [source.split(".", 1)[1] for source in settings.fleets_and_surveys]
         known += [*settings.selectivity, *settings.growth, *settings.compositions]
         known += settings.parameters
         for theirs, ours in self.names.items():
@@ -201,6 +201,8 @@ class Match:
         for name in layout.indices:
             forms = ("q.{label}.RW.log.dev", "q_RW_log_dev_{label}", "q_RW_log_dev_cpue_{label}")
             self._vector(f"{name}.random_walk", "t.series", self.labels.spell(name, *forms))
+        for name in (f"process.{name}.innovations" for name in layout.innovation_years):
+            self._vector(name, "parm.tvec", [name])  # only an export has these
         for name in layout.streams:
             label = variable_name(f"{name}.log_f")
             if not self.run.is_par:

@@ -16,11 +16,11 @@ from bam_pymc.model import Model
 from bam_pymc.reference_points.benchmarks import with_benchmarks
 from bam_pymc.results.result import Result
 from bam_pymc.spec.variables import MANAGEMENT
-from bam_pymc.uncertainty import convergence
-from bam_pymc.uncertainty.filters import filter_trials
-from bam_pymc.uncertainty.mcb import MIN_CONVERGED
-from bam_pymc.uncertainty.short_runs import ATTEMPTS, FAULTS, ShortRuns, stage
-from bam_pymc.uncertainty.trials import COLD_CHECKS, Job, run_trial
+from bam_pymc.uncertainty.mcb.ensemble import MIN_CONVERGED
+from bam_pymc.uncertainty.mcb.filters import filter_trials
+from bam_pymc.uncertainty.mcb.trials import COLD_CHECKS, Job, run_trial
+from bam_pymc.uncertainty.nuts import convergence
+from bam_pymc.uncertainty.nuts.short_runs import ATTEMPTS, FAULTS, ShortRuns, stage
 
 QUANTITIES = (*MANAGEMENT, "recruits_current", "rebuilding_status", "fmsy", "msy", "ssbmsy", "r0")
 COLUMNS = ("estimate", "lower", "upper", "rank", "above_one")

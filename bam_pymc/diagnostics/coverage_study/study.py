@@ -29,11 +29,11 @@ from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.runner import Workers, progress_bar, run_tasks
 from bam_pymc.spec.caveats import joined, of_inputs
-from bam_pymc.uncertainty import index_errors
-from bam_pymc.uncertainty.filters import check_filters
-from bam_pymc.uncertainty.mcb import journal_for
-from bam_pymc.uncertainty.short_runs import ShortRuns
-from bam_pymc.uncertainty.trials import Job
+from bam_pymc.uncertainty.mcb import error_scales
+from bam_pymc.uncertainty.mcb.ensemble import journal_for
+from bam_pymc.uncertainty.mcb.filters import check_filters
+from bam_pymc.uncertainty.mcb.trials import Job
+from bam_pymc.uncertainty.nuts.short_runs import ShortRuns
 
 METHODS = {"map": "the delta method", "mcb": "MCB", "posterior": "the posterior"}
 ESS = 100
@@ -187,7 +187,7 @@ def _methods(methods: Sequence[str]) -> tuple[str, ...]:
 
 def _mcb_job(model: Model, base: Result, workers: Workers) -> Job:
     with progress_bar("Preparing MCB's warm starts", None, workers.progress), threadpool_limits(1):
-        refitted, start, _ = index_errors.held_at_base(model, base)
+        refitted, start, _ = error_scales.held_at_base(model, base)
         return Job.about(refitted, start, base, 0)
 
 

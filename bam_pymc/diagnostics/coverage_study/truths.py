@@ -13,9 +13,9 @@ from bam_pymc.estimation.simulation import draw_observations
 from bam_pymc.model import Model
 from bam_pymc.notices import Notice, warning
 from bam_pymc.results.result import Result
-from bam_pymc.spec.layout import Inputs
+from bam_pymc.spec.matching.layout import Inputs
 from bam_pymc.spec.variables import variable_name
-from bam_pymc.uncertainty.density import Density
+from bam_pymc.uncertainty.nuts.density import Density
 
 MAX_DEVIATION = 50.0
 """Log deviations beyond this come from a prior that is all but flat."""

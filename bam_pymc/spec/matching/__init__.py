@@ -1,13 +1,13 @@
 """Matches tables to settings, collecting the layout, the inputs and notes for the user."""
 
+from bam_pymc.spec.checks.references import Fault, References
 from bam_pymc.spec.matching.compositions import match_compositions
 from bam_pymc.spec.matching.life_history import match_life_history
 from bam_pymc.spec.matching.process import match_processes
 from bam_pymc.spec.matching.recruitment import match_recruitment
 from bam_pymc.spec.matching.series import match_indices, match_removals
 from bam_pymc.spec.matching.state import Match
-from bam_pymc.spec.references import Fault, References
-from bam_pymc.spec.settings import Settings
+from bam_pymc.spec.sections.settings import Settings
 from bam_pymc.tables import Tables
 
 

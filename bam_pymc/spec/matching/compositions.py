@@ -5,10 +5,10 @@ import pandas as pd
 
 from bam_pymc.families.compositions import FAMILIES
 from bam_pymc.notices import note, warning
-from bam_pymc.spec.base import span
-from bam_pymc.spec.layout import Rows
+from bam_pymc.spec.checks.references import lineage, require_key
+from bam_pymc.spec.matching.layout import Rows
 from bam_pymc.spec.matching.state import Match
-from bam_pymc.spec.references import lineage, require_key
+from bam_pymc.spec.sections.base import span
 from bam_pymc.tables.cells import listed
 from bam_pymc.tables.compositions import ROUNDING
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from bam_pymc.errors import suggest
 from bam_pymc.notices import Notice, note, warning
-from bam_pymc.spec.base import span
-from bam_pymc.spec.layout import yearly_table
+from bam_pymc.spec.matching.layout import yearly_table
 from bam_pymc.spec.matching.state import Match
-from bam_pymc.spec.settings import Settings
+from bam_pymc.spec.sections.base import span
+from bam_pymc.spec.sections.settings import Settings
 from bam_pymc.tables import column_name
 from bam_pymc.tables.cells import listed
 from bam_pymc.tables.vectors import stand_in

@@ -1,10 +1,10 @@
 """The years in which each process has deviations."""
 
 from bam_pymc.notices import note, warning
-from bam_pymc.spec.curves import with_parts
+from bam_pymc.spec.checks.curves import with_parts
+from bam_pymc.spec.checks.process_error import curves_with, reference_sentences
 from bam_pymc.spec.matching.state import Match
-from bam_pymc.spec.process import MORTALITY
-from bam_pymc.spec.varying import curves_with, reference_sentences
+from bam_pymc.spec.sections.process import MORTALITY
 
 
 def match_processes(match: Match) -> None:

@@ -4,8 +4,8 @@ import numpy as np
 
 from bam_pymc.equations.recruitment import stationary_variance
 from bam_pymc.notices import warning
-from bam_pymc.spec.base import span
 from bam_pymc.spec.matching.state import Match
+from bam_pymc.spec.sections.base import span
 from bam_pymc.tables.cells import listed
 
 

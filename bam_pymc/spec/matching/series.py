@@ -7,10 +7,10 @@ import pandas as pd
 
 from bam_pymc.errors import suggest
 from bam_pymc.notices import note
-from bam_pymc.spec.base import by_year, span
-from bam_pymc.spec.layout import Series
+from bam_pymc.spec.matching.layout import Series
 from bam_pymc.spec.matching.state import Match
-from bam_pymc.spec.observations import Units
+from bam_pymc.spec.sections.base import by_year, span
+from bam_pymc.spec.sections.observations import Units
 
 
 def match_removals(match: Match) -> None:

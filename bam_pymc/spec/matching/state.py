@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from bam_pymc.notices import Notice
-from bam_pymc.spec.layout import Inputs, Layout
-from bam_pymc.spec.references import Fault, References
-from bam_pymc.spec.settings import Settings
+from bam_pymc.spec.checks.references import Fault, References
+from bam_pymc.spec.matching.layout import Inputs, Layout
+from bam_pymc.spec.sections.settings import Settings
 from bam_pymc.tables import Tables
 
 

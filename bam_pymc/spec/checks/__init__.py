@@ -1,0 +1,1 @@
+"""Checks of the settings against one another, and what they refer to."""

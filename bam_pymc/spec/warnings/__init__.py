@@ -1,0 +1,1 @@
+"""Valid inputs that may not be what was meant. ``judging`` gathers them."""

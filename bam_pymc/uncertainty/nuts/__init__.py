@@ -1,0 +1,1 @@
+"""The posterior and the cut posterior, by NUTS."""

@@ -1,0 +1,142 @@
+"""The numbers of a map from z to x, and its compiled form."""
+
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Self, cast
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from bam_pymc.code_identity import graph_hash
+from bam_pymc.engine import Graph, load_program
+from bam_pymc.engine.composite import Composite
+from bam_pymc.engine.native import NativeEvaluator
+from bam_pymc.errors import InputError
+from bam_pymc.estimation import optimiser
+from bam_pymc.estimation.optimiser import Function
+from bam_pymc.uncertainty.nuts.geometry.shapes import KNOTS, LEADERS, STARTS
+from bam_pymc.uncertainty.nuts.geometry.target import Target
+
+Arrays = Mapping[str, np.ndarray]
+MIRRORED = 24
+
+
+def mirror(target: Target) -> np.ndarray:
+    """Rows M for which z - M'Mz swaps the first scalars' axes with waves over all the others.
+
+    nutpie scales each axis by the spread of its draws and gradients. After a short tuning, that
+    shrinks the few slow axes, which slows them more. It cannot single out such a wave.
+    """
+    others = np.setdiff1d(np.arange(target.size), target.scalars)
+    count = min(len(target.scalars), len(others), MIRRORED)
+    rows, angles = np.zeros((MIRRORED, target.size)), np.arange(len(others)) + 0.5
+    for i in range(count):
+        wave = np.cos(np.pi * i * angles / len(others))
+        rows[i, others], rows[i, target.scalars[i]] = -wave / np.linalg.norm(wave), 1.0
+    return rows
+
+
+def _identity(target: Target) -> dict[str, Arrays]:
+    size, scalars = target.size, len(target.scalars)
+    pinned = len(target.tight.pinned) if target.tight else 0
+    return {
+        "mirror": {"mirror": 0 * mirror(target)},
+        "linear": {"centre": np.zeros(size), "factor": np.eye(size)},
+        "warp": {
+            "level": np.zeros(scalars),
+            "slope": np.ones(scalars),
+            "turns": np.zeros((scalars, len(KNOTS))),
+        },
+        "features": {"leaders": np.zeros((LEADERS, scalars)), "scales": np.zeros((6, LEADERS))},
+        "bend": {
+            "bend": np.zeros((size, STARTS[-1])),
+            "leader_bend": np.zeros((LEADERS, STARTS[-1])),
+        },
+        "funnels": {
+            f"{key}_{i}": getattr(funnel, key)
+            for i, funnel in enumerate(target.funnels)
+            for key in ("axes", "precisions")
+        },
+        "shear": {
+            "held": np.zeros(pinned),
+            "held_bend": np.zeros((pinned, STARTS[-1])),
+            "predicted": np.zeros(pinned),
+            "shear": np.zeros((pinned, pinned)),
+        },
+    }
+
+
+@dataclass(frozen=True)
+class Map:
+    """The arrays of each step: "linear", "warp", "bend" and "shear". An absent one does nothing.
+
+    The last two use the leaders' "features". The target's own funnels always follow, and lead from
+    x to the values that its density takes. ``mode`` is the x about which the steps were fitted.
+    """
+
+    target: Target
+    steps: Mapping[str, Arrays]
+    threads: int = 1
+    mode: np.ndarray | None = None
+
+    def having(self, **steps: Arrays) -> Self:
+        return replace(self, steps={**self.steps, **steps})
+
+    def without(self, *names: str) -> Self:
+        return replace(self, steps={k: v for k, v in self.steps.items() if k not in names})
+
+    @property
+    def factor(self) -> np.ndarray:
+        return self.steps["linear"]["factor"]
+
+    def to_y(self, z: np.ndarray) -> np.ndarray:
+        """Points after the linear step."""
+        return self.steps["linear"]["centre"] + z @ self.factor.T
+
+    def from_y(self, y: np.ndarray) -> np.ndarray:
+        return solve_triangular(self.factor, (y - self.steps["linear"]["centre"]).T, lower=True).T
+
+    def to_x(self, z: np.ndarray) -> np.ndarray:
+        return self._output(z, "unfunnelled" if self.target.funnels else "x")
+
+    def to_values(self, z: np.ndarray) -> np.ndarray:
+        return self._output(z, "x")
+
+    def _output(self, z: np.ndarray, name: str) -> np.ndarray:
+        flat = z.reshape(-1, z.shape[-1])
+        return self._evaluator().outputs(flat, [name])[name].reshape(z.shape)
+
+    def density(self) -> Composite:
+        """The log density of z, with its gradient."""
+        return Composite(self._evaluator(), self.target.function())
+
+    def for_each[T, R](self, task: Callable[[Function, T], R], items: Sequence[T]) -> list[R]:
+        """Run a task on each item, on several threads. It is given the negative log density."""
+
+        def run(first: int) -> list[R]:
+            cost = optimiser.negative(self.density())
+            with np.errstate(all="ignore"):
+                return [task(cost, item) for item in items[first :: self.threads]]
+
+        with ThreadPoolExecutor(self.threads) as pool:
+            shares = list(pool.map(run, range(self.threads)))
+        return [shares[i % self.threads][i // self.threads] for i in range(len(items))]
+
+    def _evaluator(self) -> NativeEvaluator:
+        target, steps = self.target, _identity(self.target) | dict(self.steps)
+        arrays = {name: value for step in steps.values() for name, value in step.items()}
+        key = f"map {graph_hash()} {target.size} {[*target.scalars]} {[*target.funnels]}"
+
+        def build(sheared: bool) -> Graph:
+            from bam_pymc.uncertainty.nuts.geometry import graph
+
+            return graph.build(target, {n: a.shape for n, a in arrays.items()}, sheared)
+
+        inputs = {**arrays, "pull": np.zeros(target.size)}
+        if tight := target.tight:
+            with suppress(InputError):  # an extension has an operation that the engine lacks
+                program = load_program(f"{key} {tight.key}", lambda: build(True), "llvm")
+                return cast(NativeEvaluator, program.bind({**tight.inputs, **inputs}))
+        return cast(NativeEvaluator, load_program(key, lambda: build(False), "llvm").bind(inputs))

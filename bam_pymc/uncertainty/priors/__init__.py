@@ -1,0 +1,1 @@
+"""What the priors imply, how much they matter, and changing them after sampling."""
