@@ -1,4 +1,4 @@
-"""The runs behind docs/coverage-study.md, with its table and its figure.
+"""The runs behind docs/intervals.md#the-coverage-study, with its table and its figure.
 
     python -m benchmarks.coverage_study FOLDER
 

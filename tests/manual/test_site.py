@@ -15,17 +15,7 @@ import bam_pymc as bam
 
 ROOT = Path(__file__).parents[2]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
-TERMS = {
-    "SSB": "spawning stock biomass",
-    "MSST": "minimum stock size threshold",
-    "SDNR": "standard deviation of normalised residuals",
-    "SEDAR": "southeast data, assessment, and review",
-    "ADMB": "ad model builder",
-    "MAP": "maximum a posteriori",
-    "MCB": "monte carlo/bootstrap",
-    "NUTS": "no-u-turn sampler",
-    "ESS": "effective sample size",
-}
+TERMS = ("SSB", "MSST", "SDNR", "SEDAR", "ADMB", "MAP", "MCB", "NUTS", "ESS")
 
 
 def public():
@@ -71,13 +61,15 @@ def test_every_public_name_is_in_the_overview():
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_page_links_to_real_files_and_spells_out_its_abbreviations(page):
+def test_a_page_links_to_real_files(page):
     text = page.read_text(encoding="utf-8")
     targets = re.findall(r"\]\((?!http|#)([^)#]+)[^)]*\)", text)
     assert [target for target in targets if not (page.parent / target).exists()] == []
-    prose = " ".join(re.sub(r"(?s)```.*?```|`.*?`", "", text).split())
-    used = [term for term in TERMS if re.search(rf"\b{term}s?\b", prose)]
-    assert [term for term in used if TERMS[term] not in prose.lower()] == []
+
+
+def test_the_glossary_explains_the_abbreviations():
+    glossary = (ROOT / "docs" / "glossary.md").read_text(encoding="utf-8")
+    assert [term for term in TERMS if f"\n| {term} |" not in glossary] == []
 
 
 def test_the_citation_and_the_licence_match_the_package():

@@ -118,9 +118,9 @@ def deviations(view: View) -> dict[str, pd.DataFrame]:
     for name in view.layout.indices:
         if view.has(f"{name}.random_walk"):
             yearly[f"log.q.dev.{view.names.tag[name]}.RWq"] = random_walk(view, name)
-    for name, years in view.layout.innovation_years.items():
+    for name, varying in view.layout.innovation_years.items():
         if view.has(label := f"process.{name}.innovations"):
-            yearly[label] = pd.Series(view[label], years)
+            yearly[label] = pd.Series(view[label], varying)
     estimated = view.has("initial.deviations")
     older = view["initial.deviations"] if estimated else np.zeros(len(view.ages) - 1)
     return {

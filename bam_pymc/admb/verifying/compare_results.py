@@ -63,13 +63,15 @@ def objective(checks: Checks, match: Match, at_admb: Result, own: Result) -> pd.
     parts = _weighted(run, parts)
     rows = {}
     for name, value in given.items():
-        names = _TERMS.get(name, [f"lk.{name}"])
+        names = _TERMS.get(name, [])
         if name in match.model.spec.layout.sources:
             names = match.labels.spell(name, "lk.{kind}.{label}")
         elif name.endswith(".random_walk"):
             index = name.removesuffix(".random_walk")
             names = match.labels.spell(index, "lk.U.RW.{label}", "lk.U.{label}.RWq")
         theirs = parts.pop(run.key("like", names) or "", np.nan)
+        if isinstance(extra := run.find("like", [f"extra.{name}"]), float):  # in an export
+            theirs = extra
         rows[name] = [theirs, value, fitted[name]]
     for name in match.model.spec.layout.sources if not run.is_par else ():
         if name in rows and np.isnan(rows[name][0]):

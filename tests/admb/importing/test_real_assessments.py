@@ -19,6 +19,7 @@ pytestmark = pytest.mark.skipif(
 
 @pytest.mark.parametrize("name", stocks.REAL)
 def test_it_is_imported_and_verified_with_no_edit(name, shared, tmp_path):
-    dat, template = fetch(source_of(name), "dat", "template")
+    source = source_of(name)
+    dat, template = fetch(source, source.files.dat, source.files.template)
     study = bam.import_admb(dat, template, tmp_path, shared / "reference" / name / "bam.rdat")
     assert study.facts["verified"], study
