@@ -1,10 +1,12 @@
 """Runs the main commands as a user would, on any system, with no compiler on the path.
 
 Given the folder of cobia's reference assessment, it also verifies that stock against ADMB.
+With --brief, for an emulator, it runs only that stock: the fit, a few trials and a short sample.
 """
 
 import json
 import os
+import platform
 import sqlite3
 import subprocess
 import sys
@@ -48,14 +50,32 @@ def kill_and_resume(*mcb: str) -> None:
     assert whole == resumed, "the resumed run gave other trials"
 
 
-def main(cobia: Path | None) -> None:
+def briefly(cobia: Path) -> None:
+    stock = (cobia.name, "--data", str(cobia / "tables"), "--out", "out")
+    run("fit", *stock)
+    fit, admb = (
+        json.loads(p.read_bytes()) for p in (Path("out/fit.json"), cobia / "expected.json")
+    )
+    print(f"On {platform.machine()}, the objective is {fit['objective']:.6f}")
+    assert fit["backend"] == "llvm" and abs(fit["objective"] - admb["objective"]) < 1e-5, fit
+    run("verify", stock[0], cobia / "bam.rdat", *stock[1:])
+    run("mcb", *stock, "--trials", "20", "--workers", "2")
+    run("sample", *stock, "--draws", "10", "--tune", "10", "--chains", "2", status=(0, 3))
+    for name in ("mcb", "sample"):
+        status = json.loads(Path(f"out/{name}.json").read_bytes())["benchmarks"]["f_status"]
+        assert 0.3 < status / fit["benchmarks"]["f_status"] < 3, (name, status)
+
+
+def main(cobia: Path | None, brief: bool) -> None:
     os.environ["BAM_PYMC_CACHE"] = str(Path("cache").absolute())
     path = os.environ["PATH"].split(os.pathsep)
     compilers = [f"{name}{end}" for name in ("gcc", "g++", "cc", "clang") for end in ("", ".exe")]
     os.environ["PATH"] = os.pathsep.join(
         folder for folder in path if not any(Path(folder, name).exists() for name in compilers)
     )
-    run("init", "my stock")
+    if brief and cobia:
+        return briefly(cobia)
+    run("init", "my stock", "--workbook")
     run("fit", MODEL, "--out", "out", "--set", 'name="Gr\u00f6\u00dfe \u2265 3"')
     run("fit", MODEL, "--out", "out")
     fit = json.loads(Path("out/fit.json").read_bytes())
@@ -76,7 +96,7 @@ def main(cobia: Path | None) -> None:
 
 
 if __name__ == "__main__":
-    reference = Path(sys.argv[1]).absolute() if sys.argv[1:] else None
+    folders = [Path(word).absolute() for word in sys.argv[1:] if word != "--brief"]
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch, chdir(scratch):
-        main(reference)
+        main(folders[0] if folders else None, "--brief" in sys.argv)
     print("Passed")

@@ -1,11 +1,18 @@
 """The user's cache folder, and writing to it while other processes may be reading."""
 
 import os
+import time
 import uuid
+from collections.abc import Callable
 from contextlib import suppress
+from errno import EBUSY
 from pathlib import Path
+from typing import Any
 
 from platformdirs import user_cache_path
+
+WAITS = (0.01, 0.03, 0.1, 0.2, 0.4, 0.8, 1.5)
+"""The seconds between tries at a file that another program holds."""
 
 
 def cache_root() -> Path:
@@ -21,16 +28,28 @@ def content_of(path: Path) -> bytes | None:
         return None
 
 
+def patiently(action: Callable[..., object], *arguments: Any, **options: Any) -> None:
+    """Rename or remove a file. On Windows that fails for a moment while a scanner holds it."""
+    for wait in (*WAITS, None):
+        try:
+            action(*arguments, **options)
+            return
+        except OSError as error:
+            if wait is None or not (isinstance(error, PermissionError) or error.errno == EBUSY):
+                raise
+            time.sleep(wait)
+
+
 def store(path: Path, content: bytes) -> None:
     """Write a file whole, or not at all."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         draft.write_bytes(content)
-        draft.replace(path)
+        patiently(draft.replace, path)
     except OSError:
         if content_of(path) != content:  # Windows refuses while another writer's copy is open.
             raise
     finally:
         with suppress(OSError):
-            draft.unlink()
+            patiently(draft.unlink)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bam_pymc.engine.contract import Graph
+from bam_pymc.engine.contract import Evaluator, Graph
 from bam_pymc.engine.driver import ENTRY_POINTS, Link
 from bam_pymc.engine.native import NativeEvaluator
 
@@ -21,6 +21,21 @@ def map_graph(z: Any, inputs: dict[str, Any], x: Any, log_jacobian: Any) -> Grap
     pull = z.type(name="pull")
     outputs = {"x": x, "log_jacobian": log_jacobian, "pulled": (pull * x).sum() + log_jacobian}
     return Graph(z, inputs | {"pull": pull}, outputs, "pulled")
+
+
+class PlainComposite:
+    """As ``Composite``, in Python, for a map on any backend. ``bind`` takes the map's ``pull``."""
+
+    def __init__(
+        self, bind: Callable[[np.ndarray], Evaluator], size: int, function: Function
+    ) -> None:
+        self.size, self._bind, self._function = size, bind, function
+        self._forward = bind(np.zeros(size))
+
+    def __call__(self, z: np.ndarray) -> tuple[float, np.ndarray]:
+        mapped = self._forward.outputs(np.asarray(z, float), ["x", "log_jacobian"])
+        value, pull = self._function(mapped["x"])
+        return value + float(mapped["log_jacobian"]), self._bind(pull).value_and_gradient(z)[1]
 
 
 class Composite:

@@ -10,6 +10,7 @@ from importlib.util import find_spec
 
 from bam_pymc.engine.cache import native_program
 from bam_pymc.engine.contract import Graph, Program, UnsupportedError
+from bam_pymc.engine.machine_code import LlvmError
 from bam_pymc.errors import InputError, suggest
 
 BACKENDS = ("auto", "llvm", "c", "jax", "numba")
@@ -54,7 +55,7 @@ def _compile(key: str | None, build: Callable[[], Graph], name: str) -> Program:
     if name in ("auto", "llvm"):
         try:
             return native_program(key, build)
-        except UnsupportedError as error:
+        except (UnsupportedError, LlvmError) as error:
             if name == "llvm":
                 raise InputError("backend", "", f"'llvm' is unavailable: {error}") from error
             name = "jax" if find_spec("jax") else "numba"

@@ -1,9 +1,23 @@
 """Turns LLVM IR into code for this processor, and loads it. llvmlite comes with Numba."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
+
+
+class LlvmError(Exception):
+    """LLVM cannot make or load code here, as under a policy that forbids such code."""
+
+
+@contextmanager
+def _in_llvm() -> Iterator[None]:
+    try:
+        yield
+    except (RuntimeError, OSError) as error:
+        raise LlvmError(f"LLVM failed ({error})") from error
 
 
 class Target(NamedTuple):
@@ -25,6 +39,7 @@ class Target(NamedTuple):
 
 
 @cache
+@_in_llvm()
 def host() -> Target:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
@@ -37,6 +52,7 @@ def host() -> Target:
     )
 
 
+@_in_llvm()
 def compile_module(text: str) -> bytes:
     """An object file. The IR is written as it should run, so it needs little optimising."""
     machine, context = host().machine(), llvm.create_context()
@@ -53,6 +69,7 @@ def compile_module(text: str) -> bytes:
 class Library:
     """An object file in this process's memory, for as long as this lives."""
 
+    @_in_llvm()
     def __init__(self, code: bytes) -> None:
         machine, empty = host().machine(), llvm.parse_assembly("")
         empty.triple = machine.triple

@@ -15,6 +15,8 @@ class Remote(Section):
 
     path: str
     sha256: Annotated[str, Field(pattern="^[0-9a-f]{64}$")]
+    bytes: int = 25_000_000
+    """Its size, or more."""
 
     @property
     def name(self) -> str:

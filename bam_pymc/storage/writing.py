@@ -14,6 +14,7 @@ from pathlib import Path
 
 from bam_pymc.errors import WriteError
 from bam_pymc.storage.locking import is_open_elsewhere
+from bam_pymc.user_cache import patiently
 
 
 @dataclass
@@ -69,7 +70,7 @@ def _naming(path: Path, verb: str = "written") -> Iterator[None]:
 
 def _quietly(action: Callable[..., object], *arguments: Path) -> None:
     with suppress(OSError):
-        action(*arguments)
+        patiently(action, *arguments)
 
 
 def _spare(path: Path, suffix: str) -> Path:
@@ -86,7 +87,12 @@ def _make_folder(folder: Path, undo: ExitStack) -> None:
 def _require_free(path: Path, several: bool) -> None:
     if path.exists() and not path.is_file():
         raise OSError(errno.EEXIST, "a folder or a device has this name")
-    if several and is_open_elsewhere(path):
+    if several:
+        patiently(_require_closed, path)
+
+
+def _require_closed(path: Path) -> None:
+    if is_open_elsewhere(path):
         raise OSError(errno.EBUSY, "another program has it open")
 
 
@@ -99,7 +105,8 @@ def _draft(path: Path, content: bytes, undo: ExitStack) -> Path:
     if path.exists():
         if not os.access(path, os.W_OK):
             raise PermissionError(errno.EACCES, "it is read-only")
-        _quietly(shutil.copymode, path, draft)
+        with suppress(OSError):
+            shutil.copymode(path, draft)
     return draft
 
 
@@ -107,20 +114,22 @@ def _swap(draft: Path, path: Path, undo: ExitStack) -> Path:
     """Put a draft in place, and return the name under which any earlier file now is."""
     earlier = _spare(path, "earlier")
     if not os.path.lexists(path):
-        draft.replace(path)
+        patiently(draft.replace, path)
         undo.callback(_quietly, Path.unlink, path)
         return earlier
     if os.name != "nt":  # a second name leaves no moment without the file
-        _quietly(os.link, path, earlier)
+        with suppress(OSError):
+            os.link(path, earlier)
     if not earlier.exists():
-        path.replace(earlier)
+        patiently(path.replace, earlier)
 
     def restore() -> None:
-        earlier.replace(path)
-        earlier.unlink(missing_ok=True)  # renaming does nothing if both name one file
+        with suppress(OSError):
+            patiently(earlier.replace, path)
+            patiently(earlier.unlink, missing_ok=True)  # renaming does nothing if both name one
 
-    undo.callback(_quietly, restore)
-    draft.replace(path)
+    undo.callback(restore)
+    patiently(draft.replace, path)
     return earlier
 
 
@@ -136,7 +145,7 @@ def _commit(pending: Pending) -> None:
             with _naming(path, "moved"):
                 _require_free(path, several)
                 _make_folder(target.parent, undo)
-                path.replace(target)
+                patiently(path.replace, target)
                 undo.callback(_quietly, target.replace, path)
         for path, draft in drafts.items():
             with _naming(path):

@@ -1,18 +1,19 @@
 """Adding results to a folder, and moving aside those that they put out of date."""
 
+import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 
-from bam_pymc.errors import InputError
+from bam_pymc.errors import InputError, WriteError
 from bam_pymc.model import Model
 from bam_pymc.results.identity import same_model
 from bam_pymc.results.inventory import CHECKPOINT, EXPORT, Entry, entries, report_files
 from bam_pymc.results.result import load_result
 from bam_pymc.results.stamps import of_this_code, stamp
-from bam_pymc.storage import dated_folder, locked, tell, together
-from bam_pymc.user_cache import content_of
+from bam_pymc.storage import dated_folder, locked, tell, together, write_file
+from bam_pymc.user_cache import cache_root, content_of
 
 OUTDATED = "outdated"
 _open: ContextVar[Path | None] = ContextVar("publishing", default=None)
@@ -32,8 +33,10 @@ def publishing(model: Model | None, folder: str | Path) -> Iterator[None]:
     token = _open.set(place)
     try:
         with locked(folder):
-            with together() as pending:
+            finished: dict[Path, bytes] = {}
+            with _rescuing(finished, place), together() as pending:
                 yield
+                finished |= pending.files
                 changed = {
                     path.relative_to(place).as_posix()
                     for path, content in pending.files.items()
@@ -51,6 +54,26 @@ def publishing(model: Model | None, folder: str | Path) -> Iterator[None]:
                 tell(f"Moved what is now out of date into {where}: {', '.join(names)}")
     finally:
         _open.reset(token)
+
+
+@contextmanager
+def _rescuing(files: dict[Path, bytes], folder: Path) -> Iterator[None]:
+    """If finished files cannot be saved in their folder, keep them elsewhere and say where."""
+    try:
+        yield
+    except WriteError as error:
+        own = {p.relative_to(folder): c for p, c in files.items() if p.is_relative_to(folder)}
+        for parent in (cache_root(), Path(tempfile.gettempdir()) / "bam-pymc") if own else ():
+            kept = dated_folder(parent / "unsaved")
+            with suppress(WriteError):
+                with together():
+                    for name, content in own.items():
+                        write_file(kept / name, content)
+                cause = f"{error.cause} The new results are in {kept}: copy them from there."
+                break
+        else:
+            raise
+        raise WriteError(error.source, error.place, cause) from None
 
 
 def _outdated(

@@ -11,7 +11,7 @@ import stocks
 
 import bam_pymc as bam
 from bam_pymc.cli import main
-from bam_pymc.sources import download
+from bam_pymc.sources import download, transfer
 from bam_pymc.sources.supply import results_file
 
 NO_SERVER = os.environ["BAM_PYMC_DATA_URL"]
@@ -81,7 +81,6 @@ def test_a_users_file_with_a_stocks_name_is_not_given_its_data(invented, server,
     ("fault", "cause"),
     [
         (404, "HTTP error 404"),
-        (503, "HTTP error 503"),
         ("other", "wrong SHA-256"),
         ("cut", "cut off"),
         ("cut, with no length", "cut off"),
@@ -93,13 +92,13 @@ def test_a_failed_download_leaves_nothing_broken(
 ):
     if fault == "silent":
         download.fetch(source := stocks.source_of("invented"), source.files.dat)
-        monkeypatch.setattr(download, "TIMEOUT", 0.05)
+        monkeypatch.setattr(transfer, "TIMEOUT", 0.05)
     server.faults["bam.tpl"] = fault
     assert status("check", "invented") == 2
     assert re.search(f"Error: invented: bam.tpl: .*{cause}", capsys.readouterr().err)
     assert [*contents(invented.cache)] == ["bam.dat"]
     assert bam.stocks()["data"].tolist() == ["not yet"]
-    monkeypatch.setattr(download, "TIMEOUT", 30)
+    monkeypatch.setattr(transfer, "TIMEOUT", 30)
     server.faults.clear()
     assert status("check", "invented") == 0
     assert asked(server) == ["bam.dat", "bam.tpl", "bam.tpl"]

@@ -1,6 +1,7 @@
 """Files are written all together or not at all, by one holder of a folder at a time."""
 
 import errno
+import itertools
 import os
 import subprocess
 import sys
@@ -35,6 +36,7 @@ def test_a_file_that_windows_will_not_rename_undoes_the_rest(tmp_path, monkeypat
         raise OSError(errno.EPERM, "no links")
 
     monkeypatch.setattr(Path, "replace", refuse)
+    monkeypatch.setattr(user_cache, "WAITS", (0, 0))
     if system == "nt":
         monkeypatch.setattr(os, "link", no_links)
     with pytest.raises(bam.InputError, match=f"{busy}.*Close it"), together() as pending:
@@ -79,3 +81,25 @@ def test_a_second_holder_waits_and_goes_on_when_the_first_is_killed(tmp_path, mo
     thread.join(60)
     assert said == [f"Waiting for {tmp_path}, which another bam-pymc command is using."]
     assert held(tmp_path) == {"second": "done"}
+
+
+def test_a_scanner_that_holds_each_file_for_a_moment_costs_nothing(tmp_path, monkeypatch):
+    write_file(tmp_path / "first", "old")
+    write_file(tmp_path / "moved", "old")
+    calls = itertools.count()
+
+    def twice_refused(method):
+        def call(*arguments, **options):
+            if next(calls) % 3 < 2:
+                raise PermissionError(errno.EACCES, "it is being used by another process")
+            return method(*arguments, **options)
+
+        return call
+
+    for name in ("replace", "unlink"):
+        monkeypatch.setattr(Path, name, twice_refused(getattr(Path, name)))
+    with together() as pending:
+        write_file(tmp_path / "first", "new")
+        pending.moves[tmp_path / "moved"] = tmp_path / "aside"
+    user_cache.store(tmp_path / "cached", b"new")
+    assert held(tmp_path) == {"first": "new", "aside": "old", "cached": "new"}

@@ -1,5 +1,12 @@
 """Saving a model loses nothing, and a folder's results follow the model that is given."""
 
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
 import pymc as pm
 import pytest
 import small_models
@@ -7,6 +14,7 @@ import small_runs
 from expected_notices import Fires
 
 import bam_pymc as bam
+from bam_pymc import user_cache
 
 
 def belief(pymc):
@@ -51,3 +59,47 @@ def test_an_ensemble_of_other_settings_is_not_projected(tmp_path, capsys):
     assert "mcb" in capsys.readouterr().err
     study = bam.project(ensemble, {"one": {"f": 0.1}}, model=bam.load(path), replicates=20)
     assert Fires("projections.other_settings").among(study.warnings)
+
+
+def test_a_run_that_cannot_be_saved_is_kept_elsewhere(tmp_path, monkeypatch, capsys):
+    path, out, replace = small_models.write("tiny", tmp_path), tmp_path / "out", Path.replace
+
+    def refuse(draft, target):
+        if target == out / "fit.nc":
+            raise PermissionError(13, "it is being used by another process")
+        return replace(draft, target)
+
+    monkeypatch.setattr(Path, "replace", refuse)
+    monkeypatch.setattr(user_cache, "WAITS", ())
+    assert small_runs.command(["fit", str(path), "--out", str(out)]) == 2
+    kept = Path(re.search("new results are in (.+): copy", capsys.readouterr().err)[1])
+    assert bam.load_result(kept / "fit.nc").converged
+    assert not (out / "fit.json").exists()
+    shutil.rmtree(kept)
+
+
+def test_another_persons_folder_runs_none_of_their_code(tmp_path):
+    path, mark = small_models.write("tiny", tmp_path), tmp_path / "ran"
+    code = f"open({mark.as_posix()!r}, 'w')"
+    model = bam.load(path).set({"name": f"{{{{ {code} }}}}", "caveat": code})
+    bam.fit(model.extend(belief)).save(tmp_path / "fit.nc")
+    path.write_text(model.set({"extended_by": ["belief"]}).to_toml())
+    for module in ("belief", "numpy", "logging", "sitecustomize", "conftest", "__main__"):
+        (tmp_path / f"{module}.py").write_text(code)
+    pickled = f"cbuiltins\neval\n(V{code}\ntR.".encode()
+    for name in ("mcb.checkpoint", "x.study.json.pkl", "removals.pkl"):
+        (tmp_path / name).write_bytes(pickled)
+    with pytest.raises(bam.InputError):
+        model.set({"recruitment.log_r0.prior": {"dist": "builtins.eval", "source": code}})
+    # Any unpickling in the command's own process would leave the mark too.
+    watch = f"sys.addaudithook(lambda event, _: event == 'pickle.find_class' and {code})"
+    script = f"import sys; from bam_pymc.cli import main; {watch}; main()"
+    root = {"PYTHONPATH": str(Path(bam.__file__).parents[1])}
+    for words, status in (
+        ("report . --workers 1", 0),
+        ("check tiny.toml", 0),
+        ("mcb tiny.toml --out . --trials 3 --workers 1", 2),
+    ):
+        command = [sys.executable, "-P", "-c", script, *words.split()]
+        done = subprocess.run(command, cwd=tmp_path, env=os.environ | root, capture_output=True)
+        assert (done.returncode, mark.exists()) == (status, False), done.stderr

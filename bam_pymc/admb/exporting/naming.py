@@ -31,6 +31,11 @@ def distinct(names: Iterable[str]) -> dict[str, str]:
     return words
 
 
+def _not_discards(words: dict[str, str]) -> dict[str, str]:
+    """bamExtras takes a D for discards if it is a name's third or last letter, but not a d."""
+    return {name: re.sub(r"(?<=^[A-Za-z]{2})D|D$", "d", label) for name, label in words.items()}
+
+
 class Names:
     """By our name, such as ``discards.rHB``.
 
@@ -46,7 +51,7 @@ class Names:
         settings = spec.settings
         self.curves, self.growth = distinct(settings.selectivity), distinct(settings.growth)
         sources = [*settings.streams, *(f"indices.{name}" for name in settings.indices)]
-        fleets = distinct(name.partition(".")[2] for name in sources)
+        fleets = _not_discards(distinct(name.partition(".")[2] for name in sources))
         self.series: dict[str, str] = {}
         self.tag: dict[str, str] = {}
         for name in sources:
@@ -63,7 +68,7 @@ class Names:
             shared = [name for name, tag in tags.items() if [*tags.values()].count(tag) > 1]
             own = {name: name.partition(".")[2].removeprefix(f"{kind}_") for name in shared}
             others = [tag for name, tag in tags.items() if name not in shared]
-            words = distinct([*others, *own.values()])
+            words = _not_discards(distinct([*others, *own.values()]))
             for name, tag in tags.items():
                 self.tag[name] = words[own[name]] if name in own else tag
                 self.series[name] = f"{code}.{self.tag[name]}"

@@ -28,6 +28,7 @@ _SELECTIVITY = {
     "descent_sigma": "sigma",
     "peak_age": "Afull",
 }
+_MARGIN = 1e-9
 _WIDE = 5.0
 """The least limit shown for deviations, which have no bounds here."""
 
@@ -88,6 +89,12 @@ def _prior(parameter: Parameter, value: float) -> tuple[float, float, int]:
     return math.nan, math.nan, 0
 
 
+def _mean_cv(view: View) -> float:
+    """The mean CV of length at age, or zero. bamExtras needs one, even if growth has an SD."""
+    ratios = view["length_sd"] / view["length_at_age"]
+    return next((float(curve.mean()) for curve in ratios if np.isfinite(curve).all()), 0.0)
+
+
 def constraints(view: View) -> pd.DataFrame:
     """``parm.cons``: start, bounds, phase, three numbers for the prior, and the estimate."""
     columns = {}
@@ -96,8 +103,14 @@ def constraints(view: View) -> pd.DataFrame:
         own = view.spec.references.parameters.get(view.name_of(declared), declared)
         reach = abs(value) / 2 or 1.0  # FishGraph needs bounds for a fixed value too
         limits = own.limits if own.bounds else (value - reach, value + reach)
+        if own.prior and own.prior.family in ("beta", "lognormal"):
+            # FishGraph draws the prior at both bounds, and stops where its log is infinite.
+            low, high = own.prior.law.support
+            limits = max(limits[0], low + _MARGIN), min(limits[1], high - _MARGIN)
         start = value if own.fixed else own.start
         columns[label] = [start, *limits, -1 if own.fixed else 1, *_prior(own, start), value]
+    if not any(label.startswith("len.cv") for label in columns) and (cv := _mean_cv(view)):
+        columns["len.cv.mean"] = [cv, cv / 2, 1.5 * cv, -1, cv, 0.0, 1, cv]
     for row, (name, stream) in enumerate(view.settings.streams.items()):
         start, mean = stream.log_f_start, view["mean_log_f"][row]
         label = f"log.avg.F.{view.names.series[name]}"

@@ -1,13 +1,15 @@
 """nutpie's chains on a compiled density, which can be stopped, judged and run on."""
 
 import time
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
+from bam_pymc.engine.composite import Composite
 from bam_pymc.runner import Workers, run_tasks
 from bam_pymc.runner.local import usable_cores
 from bam_pymc.uncertainty.nuts.geometry.mapping import Map, mirror
@@ -63,7 +65,7 @@ class _Chain:
         """What nutpie asks of a compiled model."""
         from nutpie import _lib
 
-        density, size, start = self.density, self.n_dim, self.start
+        density, size, start = cast(Composite, self.density), self.n_dim, self.start
         sizes: dict[str, int] = {}
         model = _lib.PyMcModel(
             _lib.LogpFunc(density.address, density.data, density),
@@ -81,29 +83,55 @@ class _Chain:
         self.done = max(self.done, progress[0].finished_draws)
 
     def run(self, running: bool) -> None:
-        import nutpie
-
-        stage = self.stage
         if running and self.sampler is None:
-            self.sampler = nutpie.sample(
-                self,
-                draws=stage.most_draws,
-                tune=stage.tune,
-                chains=1,
-                cores=1,
-                seed=self.seed,
-                blocking=False,
-                return_raw_trace=True,
-                progress_bar=False,
-                progress_callback=self._count,
-                progress_rate=20,
-                target_accept=stage.target_accept,
-                maxdepth=stage.depth,
-                mindepth=stage.depth * stage.fixed,
-            )
+            self.sampler = self._begun()
         elif self.sampler is not None and not self._has_ended() and running != self.running:
             (self.sampler.resume if running else self.sampler.pause)()
         self.running = running
+
+    def _begun(self) -> Any:
+        """On nutpie's private classes, which are quicker, or else on its public interface."""
+        from nutpie.compiled_pyfunc import from_pyfunc
+
+        cause = "the LLVM engine cannot run here"
+        if isinstance(self.density, Composite):
+            try:
+                return self._sampler_of(self)
+            except (ImportError, AttributeError, TypeError, ValueError) as error:
+                cause = f"this nutpie is not as expected ({type(error).__name__}: {error})"
+        text = f"Sampling through nutpie's slower public interface, because {cause}."
+        warnings.warn(f"{text} The posterior is the same.", stacklevel=2)
+        model = from_pyfunc(
+            self.n_dim,
+            lambda: self.density,
+            lambda *_: lambda z: {"z": np.array(z)},
+            [np.dtype(float)],
+            [(self.n_dim,)],
+            ["z"],
+            make_initial_point_fn=lambda _: self.start.copy(),
+        )
+        return self._sampler_of(model)
+
+    def _sampler_of(self, model: Any) -> Any:
+        import nutpie
+
+        stage = self.stage
+        return nutpie.sample(
+            model,
+            draws=stage.most_draws,
+            tune=stage.tune,
+            chains=1,
+            cores=1,
+            seed=self.seed,
+            blocking=False,
+            return_raw_trace=True,
+            progress_bar=False,
+            progress_callback=self._count,
+            progress_rate=20,
+            target_accept=stage.target_accept,
+            maxdepth=stage.depth,
+            mindepth=stage.depth * stage.fixed,
+        )
 
     def _has_ended(self) -> bool:
         if self._trace is None:

@@ -17,6 +17,7 @@ from bam_pymc.admb.exporting.naming import distinct
 from bam_pymc.admb.reading.rdat import Matrix, parse_rdat
 from bam_pymc.cli import main
 
+BETA = {"dist": "beta", "alpha": 2, "beta": 3}
 VARYING = ("natural_mortality", "selectivity.trawl.a50", "indices.survey.log_q")
 CODE = '"), stop("run") #\\ \n é \U0001f41f'
 
@@ -158,3 +159,21 @@ def test_an_unconverged_fit_says_so(tmp_path, monkeypatch):
     assert info["converged"] == "NO"
     assert "NOT CONVERGED" in info["title"]
     assert "largest gradient" in info["warnings"]
+
+
+def test_what_stops_rs_tools_is_not_written(tmp_path):
+    model = small_models.load("two_sexes", tmp_path).set(
+        {
+            "growth.population": {"linf": 600, "k": 0.35, "t0": -0.9, "sd": 60},
+            "recruitment.autocorrelation": {"start": 0.3, "bounds": [0, 1], "prior": BETA},
+            "indices.sVD": {"selectivity": "pot", "fitted": False},
+            "compositions.ages_pot.of": "indices.sVD",
+        }
+    )
+    bam.export(model, tmp_path)
+    code = """p <- x$parm.cons
+    stopifnot(p$R.autocorr[2] > 0, p$R.autocorr[3] < 1, any(grepl("^len.cv", names(p))))
+    stopifnot("acomp.sVd.ob" %in% names(x$comp.mats))
+    cat(p$len.cv.mean[8])"""
+    lengths = 600 * (1 - np.exp(-0.35 * (np.arange(6) + 0.5 + 0.9)))
+    assert in_r(code, tmp_path) == pytest.approx((60 / lengths).mean())

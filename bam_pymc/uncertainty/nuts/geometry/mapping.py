@@ -4,14 +4,14 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Self, cast
+from typing import Self
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from bam_pymc.code_identity import graph_hash
-from bam_pymc.engine import Graph, load_program
-from bam_pymc.engine.composite import Composite
+from bam_pymc.engine import Graph, Program, load_program
+from bam_pymc.engine.composite import Composite, PlainComposite
 from bam_pymc.engine.native import NativeEvaluator
 from bam_pymc.errors import InputError
 from bam_pymc.estimation import optimiser
@@ -106,11 +106,17 @@ class Map:
 
     def _output(self, z: np.ndarray, name: str) -> np.ndarray:
         flat = z.reshape(-1, z.shape[-1])
-        return self._evaluator().outputs(flat, [name])[name].reshape(z.shape)
+        program, inputs = self._program()
+        return program.bind(inputs).outputs(flat, [name])[name].reshape(z.shape)
 
-    def density(self) -> Composite:
+    def density(self) -> Composite | PlainComposite:
         """The log density of z, with its gradient."""
-        return Composite(self._evaluator(), self.target.function())
+        (program, inputs), function = self._program(), self.target.function()
+        if isinstance(evaluator := program.bind(inputs), NativeEvaluator):
+            return Composite(evaluator, function)
+        return PlainComposite(
+            lambda pull: program.bind(inputs | {"pull": pull}), program.size, function
+        )
 
     def for_each[T, R](self, task: Callable[[Function, T], R], items: Sequence[T]) -> list[R]:
         """Run a task on each item, on several threads. It is given the negative log density."""
@@ -124,7 +130,7 @@ class Map:
             shares = list(pool.map(run, range(self.threads)))
         return [shares[i % self.threads][i // self.threads] for i in range(len(items))]
 
-    def _evaluator(self) -> NativeEvaluator:
+    def _program(self) -> tuple[Program, dict[str, np.ndarray]]:
         target, steps = self.target, _identity(self.target) | dict(self.steps)
         arrays = {name: value for step in steps.values() for name, value in step.items()}
         key = f"map {graph_hash()} {target.size} {[*target.scalars]} {[*target.funnels]}"
@@ -138,5 +144,5 @@ class Map:
         if tight := target.tight:
             with suppress(InputError):  # an extension has an operation that the engine lacks
                 program = load_program(f"{key} {tight.key}", lambda: build(True), "llvm")
-                return cast(NativeEvaluator, program.bind({**tight.inputs, **inputs}))
-        return cast(NativeEvaluator, load_program(key, lambda: build(False), "llvm").bind(inputs))
+                return program, {**tight.inputs, **inputs}
+        return load_program(key, lambda: build(False), "auto"), inputs
