@@ -92,7 +92,7 @@ def test_largest_follows_the_blocks_of_a_mirrored_fleet(curves):
 
 def test_a_peeled_block_leaves_the_largest(model):
     peeled, notes = peel(model, 1)
-    assert "selectivity.late starts later and is left out" in notes
+    assert "selectivity.late starts later and is left out." in notes
     assert_allclose(curves_of(peeled)["top"], [max(line(a), trawl(a)) for a in AGES], rtol=1e-12)
 
 

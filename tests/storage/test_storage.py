@@ -12,6 +12,7 @@ import h5py
 import pytest
 
 import bam_pymc as bam
+from bam_pymc import user_cache
 from bam_pymc.storage import locked, locking, together, write_file
 
 
