@@ -60,7 +60,7 @@ def briefly(cobia: Path) -> None:
     assert fit["backend"] == "llvm" and abs(fit["objective"] - admb["objective"]) < 1e-5, fit
     run("verify", stock[0], cobia / "bam.rdat", *stock[1:])
     run("mcb", *stock, "--trials", "20", "--workers", "2")
-    run("sample", *stock, "--draws", "10", "--tune", "10", "--chains", "2", status=(0, 3))
+    run("sample", *stock, "--draws", "20", "--tune", "20", "--chains", "2", status=(0, 3))
     for name in ("mcb", "sample"):
         status = json.loads(Path(f"out/{name}.json").read_bytes())["benchmarks"]["f_status"]
         assert 0.3 < status / fit["benchmarks"]["f_status"] < 3, (name, status)

@@ -79,7 +79,7 @@ class Forecast:
         """January's. Recruits with no lag are worked out again, from this year's own spawners."""
         estimate, settings = self.estimate, self.settings
         numbers = estimate["next_numbers"].values.copy()
-        if settings.recruit_lag or settings.recruitment.after_deviations:
+        if settings.recruit_lag or settings.recruitment.mean_recruits:
             return numbers
         shape = (estimate[key].values for key in ("r0", "steepness", "phi0"))
         own = curve = SpawnerRecruit(settings.recruitment.form, *shape)

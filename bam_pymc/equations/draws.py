@@ -10,10 +10,23 @@ MAX_LOG_ERROR = 200.0
 
 
 def lognormal(
-    rng: np.random.Generator, median: np.ndarray, sd: np.ndarray, df: Any = None
+    rng: np.random.Generator,
+    median: np.ndarray,
+    sd: np.ndarray,
+    df: Any = None,
+    percentiles: tuple[float, float] | None = None,
 ) -> np.ndarray:
-    """Values whose logs are normal about the log of ``median``, or Student's t if given ``df``."""
+    """Values whose logs are normal about the log of ``median``, or Student's t if given ``df``.
+
+    ``percentiles`` truncates their distribution.
+    """
     shape = np.shape(median)
+    if percentiles:
+        from scipy import special
+
+        shares = rng.uniform(*percentiles, shape) / 100
+        errors = special.ndtri(shares) if df is None else special.stdtrit(df, shares)
+        return median * np.exp(np.clip(sd * errors, -MAX_LOG_ERROR, MAX_LOG_ERROR))
     if df is None:
         return median * np.exp(sd * rng.standard_normal(shape))
     return median * np.exp(np.clip(sd * rng.standard_t(df, shape), -MAX_LOG_ERROR, MAX_LOG_ERROR))

@@ -167,7 +167,7 @@ def fit_result(
                 at_bound[rows].reshape(errors[unknown.name].shape), np.nan, errors[unknown.name]
             )
     finite = np.isfinite(optimum.value)
-    cautions = missing_reference(model, moved["f_ref"][:1]) if finite else []
+    cautions = missing_reference(model, moved, slice(1)) if finite else []
     if names := _listed(name for name in flags if flags[name] == "at bound"):
         cautions.append(warning("fit.at_bound", f"Estimated at a bound: {names}."))
     if names := _listed(name for name in flags if flags[name] == "unidentified"):

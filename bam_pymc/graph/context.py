@@ -55,26 +55,39 @@ class Context:
             for name in spec.replaced
         }
         """Stand-ins for the parameters that extensions define."""
-        self.sampled = set(self.references.uncertain) if uncertain else set()
+        self.sampled = (
+            {*self.references.uncertain, *self.references.followers} if uncertain else set()
+        )
         self._names = {id(p): p.same_as or name for name, p in self.settings.parameters.items()}
         self._values: dict[str, Tensor] = dict(self.replaced)
         with self.pymc:
-            self.priors = self._declare_parameters(uncertain)
+            self.priors = self._declare_parameters()
 
-    def _declare_parameters(self, uncertain: bool) -> Tensor:
+    def _declare_parameters(self) -> Tensor:
         terms = []
         for name, parameter in self.references.parameters.items():
-            label = variable_name(name)
-            if not parameter.fixed:
-                value = random_variable(label, parameter.prior, parameter.limits, parameter.start)
-            elif uncertain and name in self.references.uncertain:
-                value = uncertain_input(name, self._joint, self._values, parameter.start)
-            else:
-                value = self.data(name)
-            self._values[name] = value
+            value = self._declared(name)
             if parameter.prior:
                 terms.append(prior_term(parameter.prior, value))
         return pt.stack(terms).sum() if terms else pt.zeros(())
+
+    def _declared(self, name: str) -> Tensor:
+        """A parameter's tensor, which is made after that of any input that it depends on."""
+        if name in self._values:
+            return self._values[name]
+        label, parameter = variable_name(name), self.references.parameters[name]
+        if not parameter.fixed:
+            value = random_variable(label, parameter.prior, parameter.limits, parameter.start)
+        elif name not in self.sampled:
+            value = self.data(name)
+        elif follower := self.references.followers.get(name):
+            value = np.float64(follower.times) * self._declared(follower.follows)
+        else:
+            if above := self._joint.caps.get(name):
+                self._declared(above)
+            value = uncertain_input(name, self._joint, self._values, parameter.start)
+        self._values[name] = value
+        return value
 
     def value(self, parameter: Parameter) -> Tensor:
         """A parameter as a scalar tensor, whether it is fixed, estimated or shared."""

@@ -127,7 +127,7 @@ def _recursion(
     fixed = {"sex_shares": sex_shares, "r0": curve.r0, "steepness": curve.steepness}
     if "phi0" not in steps:
         fixed["phi0"] = curve.phi0
-    if window := context.settings.recruitment.after_deviations:
+    if window := context.settings.recruitment.mean_recruits:
         share = np.isin([*years, years[-1] + 1], span(window)) / len(span(window))
         curved = (years < context.layout.deviation_years[-1]).astype(float)
         steps = steps | {"share": pt.constant(share[1:]), "curved": pt.constant(curved)}

@@ -35,11 +35,40 @@ def random_variable(
 def uncertain_input(name: str, joint: JointInputs, earlier: Mapping[str, Any], start: float) -> Any:
     """An uncertain input, conditional on those among some earlier values that it is tied to."""
     label, prior = variable_name(name), joint.marginals[name]
+    if above := joint.caps.get(name):
+        return _capped(name, joint, earlier[above])
     if not (link := joint.links.get(name)):
         return random_variable(label, prior, prior.support, start)
     mean = link.mean({other: joint.scores[other](earlier[other], pt) for other in link.slopes})
     variable = _truncated(label, prior, prior.support, (link, joint.scores[name]), mean)
     return _started(variable, prior.support, start)
+
+
+def _capped(name: str, joint: JointInputs, cap: Any) -> Any:
+    """An input's own distribution, truncated at the value of another input."""
+    prior = joint.marginals[name]
+    low, high = prior.support
+
+    def logp(value: Any, cap: Any) -> Any:
+        own = prior.law.log_density(pm, prior.support, value)
+        return pt.switch(value <= cap, own - pt.log(joint.share_below(name, cap, pt)), -np.inf)
+
+    def random(cap: Any, rng: np.random.Generator, size: Any) -> np.ndarray:
+        return joint.capped(name, rng.random(size), cap)
+
+    def ends(*inputs: Any) -> tuple[Any, Any]:
+        return low if math.isfinite(low) else None, pt.minimum(inputs[-1], high)
+
+    median = float(prior.quantile(0.5))
+    return pm.CustomDist(
+        variable_name(name),
+        cap,
+        logp=logp,
+        random=random,
+        support_point=lambda _, size, cap: pt.minimum(median, (max(low, -1e3) + cap) / 2),
+        class_name=prior.family.title().replace("_", ""),
+        default_transform=Interval(bounds_fn=ends),
+    )
 
 
 def _started(variable: Any, limits: tuple[float, float], start: float) -> Any:

@@ -39,7 +39,12 @@ def multipliers(context: Context, correction: Tensor) -> tuple[Tensor, Tensor]:
     estimated = np.isin(context.years, [*layout.early_years, *layout.deviation_years])
     following = correction if settings.correct_next_year else pt.ones(())
     yearly = pt.switch(estimated, pt.exp(deviations), correction)
-    return deviations, pt.concatenate([yearly, following[None]])
+    yearly = pt.concatenate([yearly, following[None]])
+    if settings.after_deviations and settings.after_mean == "deviations":
+        recent = deviations[context.rows(span(settings.after_deviations))].mean()
+        later = np.append(context.years, context.years[-1] + 1) > layout.deviation_years[-1]
+        yearly = pt.switch(later, pt.exp(recent), yearly)
+    return deviations, yearly
 
 
 class _Spread(NamedTuple):

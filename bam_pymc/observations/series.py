@@ -42,7 +42,7 @@ class Series(Source):
         sd, df = log_sd(cv) + errors.get("extra_sd", 0.0), errors.get("student_df")
         # The exponential of Student's t has no mean to keep, so its median is kept.
         median = self.observed * (np.exp(-(sd**2) / 2) if df is None else 1.0)
-        return draws.lognormal(rng, median, sd, df)
+        return draws.lognormal(rng, median, sd, df, self.settings.mcb.percentiles.get(self.name))
 
     @abstractmethod
     def _rows(self, frames: Mapping[str, pd.DataFrame]) -> tuple[pd.DataFrame, pd.Series]:
@@ -116,6 +116,8 @@ class Index(Series):
         kept = [year for year in self.years if year <= end]
         later = [year for year in [*index.log_q_periods][1:] if kept and year > kept[-1]]
         changes |= {f"{key}.log_q.{year}": None for year in later}
+        if kept and index.years:
+            changes[f"{key}.years"] = cut_short(index.years, end, 0)
         if len(kept) == 1:
             said.append(lost(f"{self.name} has one value left, which says nothing of abundance"))
             changes |= {f"{key}.random_walk": None} if index.random_walk else {}

@@ -1,10 +1,12 @@
 """MSY, SPR proxies and stock status."""
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from bam_pymc.equations.status import STATUS, status_bounds
 from bam_pymc.model import Model
 from bam_pymc.notices import Notice, warning
 from bam_pymc.reference_points.roots import roots
@@ -98,16 +100,19 @@ def _benchmarks(settings: Settings, draws: Mapping[str, np.ndarray]) -> Arrays:
     for percent in (65, 75, 85):
         found[f"yield_{percent}"] = _amounts(settings, stock, fmsy * percent / 100)["yield"]
     found["f_ref"] = fmsy
-    if options.reference == "spr" and options.spr:
-        proxy = f"f{100 * options.spr:g}"
-        found["f_ref"] = found[proxy] if proxy in found else f_at_spr(stock, options.spr)
+    if spr := options.proxy:
+        proxy = f"f{100 * spr:g}"
+        f = found[proxy] if proxy in found else f_at_spr(stock, spr)
         recruits = None
         if options.proxy_recruitment == "unfished":
             recruits = stock.r0 * stock.bias_correction
         elif isinstance(options.proxy_recruitment, tuple):
             first, last = (year - settings.years[0] for year in options.proxy_recruitment)
             recruits = draws["recruits"][:, first : last + 1].mean(axis=1)
-        reference = _amounts(settings, stock, found["f_ref"], recruits)
+        used = np.isnan(fmsy) | (options.reference == "spr")
+        found["f_ref"] = np.where(used, f, fmsy)
+        at_proxy = _amounts(settings, stock, f, recruits)
+        reference = {name: np.where(used, at_proxy[name], at_msy[name]) for name in at_msy}
     found |= {
         f"{amount}_ref": reference[amount] for amount in ("ssb", "biomass", "recruits", "yield")
     }
@@ -139,12 +144,38 @@ def recent_mean(f: np.ndarray) -> np.ndarray:
     return np.exp(logs / np.maximum(fished.sum(axis=-1), 1)) * fished.mean(axis=-1)
 
 
-def missing_reference(model: Model, f_ref: np.ndarray) -> list[Notice]:
-    """A caution if the chosen reference point does not exist for some draws."""
-    options, missing = model.settings.benchmarks, int(np.isnan(f_ref).sum())
-    if not missing:
-        return []
-    where = f" in {missing} of {f_ref.size} draws" if f_ref.size > 1 else ""
+def missing_reference(
+    model: Model, draws: Mapping[str, np.ndarray], kept: Any = ...
+) -> list[Notice]:
+    """Warnings if the chosen reference point does not exist for some of the draws that are kept."""
+    options, f_ref = model.settings.benchmarks, draws["f_ref"][kept]
+
+    def among(chosen: np.ndarray) -> str:
+        return f" in {chosen.sum()} of {chosen.size} draws" if chosen.size > 1 else ""
+
+    found = []
+    stood_in = np.isnan(draws["fmsy"][kept]) & ~np.isnan(f_ref)
+    if options.reference == "msy" and stood_in.any():
+        text = (
+            f"MSY does not exist{among(stood_in)}. F{100 * (options.proxy or 0):g}% stands in for "
+            'Fmsy there, in status and under f = "reference", as benchmarks.fallback_spr asks.'
+        )
+        found.append(warning("benchmarks.fallback", text))
+    if not (missing := np.isnan(f_ref)).any():
+        return found
+    bounds = ""
+    if not missing.all():
+        ends = (status_bounds(draws[name][kept], side) for name, side in STATUS.values())
+        overfished, overfishing = (f"{low:.1%} and {high:.1%}" for low, high in ends)
+        bounds = (
+            " Medians and probabilities are of the other draws, and so are biased. Over all draws, "
+            f"P(overfished) lies between {overfished}, and P(overfishing) between {overfishing}."
+        )
+    return [*found, _no_reference(model, among(missing), bounds)]
+
+
+def _no_reference(model: Model, where: str, bounds: str) -> Notice:
+    options = model.settings.benchmarks
     last = model.settings.years[1]
     recent = range(last - options.current_years + 1, last + 1)
     if not any(
@@ -155,18 +186,19 @@ def missing_reference(model: Model, f_ref: np.ndarray) -> list[Notice]:
             "There are no benchmarks or status, because nothing was fished in the last years. "
             "Raise benchmarks.current_years to reach years with fishing."
         )
-        return [warning("benchmarks.unfished", text)]
+        return warning("benchmarks.unfished", text)
     if options.reference == "spr":
         text = (
-            f"No F reaches the SPR proxy{where}, so status is not given there. "
+            f"No F reaches the SPR proxy{where}, so status is not given there.{bounds} "
             "Raise benchmarks.spr."
         )
-        return [warning("benchmarks.no_proxy", text)]
+        return warning("benchmarks.no_proxy", text)
     text = (
         f"MSY does not exist{where}: yield has no peak below benchmarks.max_f = {options.max_f:g}. "
-        'Status is not given there; choose a proxy with benchmarks.reference = "spr".'
+        f"Status is not given there.{bounds} Choose a proxy for those cases with "
+        'benchmarks.fallback_spr, or for all with benchmarks.reference = "spr".'
     )
-    return [warning("benchmarks.no_msy", text)]
+    return warning("benchmarks.no_msy", text)
 
 
 _CURVES = {

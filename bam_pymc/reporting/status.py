@@ -81,6 +81,10 @@ def cards(results: list[Result]) -> list[Card]:
             value, interval = _estimate(result, name, _ratio)
             chance = estimates.status_probabilities(result)[key] if np.isfinite(value) else np.nan
             text = percent(chance, 0 if result.kind == "fit" else estimates.draw_count(result))
+            if np.isfinite(chance) and (
+                ends := estimates.probability_bounds(result).get(f"{key}_bounds")
+            ):
+                text += f" where it exists; {percent(ends[0])} to {percent(ends[1])} of all draws"
             rows.append(
                 Row(
                     result.kind,

@@ -42,7 +42,7 @@ def describe(result: Tree) -> Summary:
     table = table.set_index("label")[["estimate", "se", "lower", "upper", "units"]]
     lines = [
         f"{'Converged' if result.converged else 'NOT CONVERGED'}: {facts}.",
-        *filter(None, [attrs["caveat"]]),
+        *filter(None, [attrs["caveat"], attrs.get("input_sources")]),
     ]
     chances = estimates.status_probabilities(result)
     if result.kind != "fit":

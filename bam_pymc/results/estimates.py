@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bam_pymc.equations.status import STATUS, status_bounds
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.model import Model
 from bam_pymc.results.tree import Tree
@@ -126,7 +127,7 @@ def parameters(
 def status_probabilities(result: Tree) -> dict[str, float]:
     """P(overfished) and P(overfishing): shares of draws, or a fit's lognormal approximation."""
     found = {}
-    for key, name, side in (("p_overfished", "ssb_status", -1), ("p_overfishing", "f_status", 1)):
+    for key, (name, side) in STATUS.items():
         if result.kind == "fit":
             value, se = (float(result[group][name]) for group in ("estimate", "standard_error"))
             found[key] = (
@@ -137,3 +138,11 @@ def status_probabilities(result: Tree) -> dict[str, float]:
             values = values[~np.isnan(values)]
             found[key] = float(np.mean(side * (values - 1) > 0)) if values.size else np.nan
     return found
+
+
+def probability_bounds(result: Tree) -> dict[str, list[float]]:
+    """The range of each probability over all draws, where some draws have no status."""
+    if result.kind == "fit":
+        return {}
+    ends = {key: status_bounds(samples(result, name), side) for key, (name, side) in STATUS.items()}
+    return {f"{key}_bounds": [low, high] for key, (low, high) in ends.items() if high > low}

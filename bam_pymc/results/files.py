@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bam_pymc.model import Model
-from bam_pymc.results.estimates import parameters, status_probabilities
+from bam_pymc.results.estimates import parameters, probability_bounds, status_probabilities
 from bam_pymc.results.result import Result
 from bam_pymc.storage import write_file
 from bam_pymc.tables import as_text
@@ -59,6 +59,7 @@ def headline(result: Result, *keys: str) -> dict[str, Any]:
         "benchmark_units": table["units"].to_dict(),
         "benchmark_notes": {name: note for name, note in table["note"].items() if note},
         **status_probabilities(result),
+        **probability_bounds(result),
     }
 
 

@@ -22,7 +22,7 @@ from bam_pymc.results import estimates
 from bam_pymc.results.description import describe
 from bam_pymc.results.stamps import stamp
 from bam_pymc.results.tree import SAMPLED, Tree, save_notices
-from bam_pymc.spec.caveats import joined, of_inputs
+from bam_pymc.spec.caveats import joined, of_inputs, sources_of
 from bam_pymc.spec.variables import variable_name
 from bam_pymc.storage import write_file
 from bam_pymc.storage.checksums import check_netcdf
@@ -218,6 +218,7 @@ def new_result(
         "kind": kind,
         "title": model.settings.name,
         "caveat": joined([model.settings.caveat, of_inputs(model.settings, drawn)]),
+        "input_sources": sources_of(model.settings, drawn),
         "converged": int(not problems),
         "fingerprint": model.spec.fingerprint,
         "made_with": stamp(model, kind),

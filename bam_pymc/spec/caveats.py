@@ -27,6 +27,15 @@ def of_inputs(settings: Settings, uncertain: Mapping[str, Distribution]) -> str:
     return f"These uncertain inputs are illustrative: {', '.join(names)}." if names else ""
 
 
+def sources_of(settings: Settings, uncertain: Iterable[str]) -> str:
+    """Where the distributions of some uncertain inputs come from, each source once."""
+    given = (settings.uncertain[name].source for name in uncertain)
+    known = dict.fromkeys(
+        s.rstrip(".") for s in given if s and not s.lower().startswith("illustrative")
+    )
+    return f"The uncertain inputs follow: {'; '.join(known)}." if known else ""
+
+
 def of_scenarios(options: Projections) -> str:
     """Where the scenarios come from, if they are illustrative."""
     illustrative = options.source.lower().startswith("illustrative")

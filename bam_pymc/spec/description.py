@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from bam_pymc.spec.caveats import joined, of_inputs, of_scenarios
+from bam_pymc.spec.caveats import joined, of_inputs, of_scenarios, sources_of
 from bam_pymc.spec.quirks import quirks
 from bam_pymc.spec.specification import Specification
 from bam_pymc.spec.variables import reference_name, unknowns
@@ -16,6 +16,7 @@ def describe(spec: Specification) -> Summary:
     caveats = (
         settings.caveat,
         of_inputs(spec.settings, spec.references.uncertain),
+        sources_of(settings, spec.references.uncertain),
         of_scenarios(settings.projections),
     )
     copied = quirks(settings)

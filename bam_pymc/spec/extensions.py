@@ -139,12 +139,19 @@ def without_replaced(references: References, names: Iterable[str]) -> References
     cause = "is replaced in Python, so its entry under [uncertain] is left out."
     notes = [
         note("uncertain.PARAMETER.unused", f"{name} {cause}", name)
-        for name in references.uncertain
+        for name in (*references.uncertain, *references.followers)
         if name in gone
+    ]
+    cause = "follows an input that is replaced in Python, so it keeps its value."
+    notes += [
+        note("uncertain.PARAMETER.unused", f"{name} {cause}", name)
+        for name, follower in references.followers.items()
+        if follower.follows in gone and name not in gone
     ]
     return replace(
         references,
         notes=[*references.notes, *notes],
         parameters={n: p for n, p in references.parameters.items() if n not in gone},
         uncertain={n: d for n, d in references.uncertain.items() if n not in gone},
+        followers={n: f for n, f in references.followers.items() if not gone & {n, f.follows}},
     )

@@ -10,6 +10,7 @@ from bam_pymc.spec.checks.lookups import Fault, lineage, require, require_key
 from bam_pymc.spec.sections.base import by_year, span
 from bam_pymc.spec.sections.compositions import FAMILY_KEYS
 from bam_pymc.spec.sections.distributions import Distribution
+from bam_pymc.spec.sections.joint import Follower
 from bam_pymc.spec.sections.parameters import Parameter, walk
 from bam_pymc.spec.sections.selectivity import CurrentFishery
 from bam_pymc.spec.sections.settings import Settings
@@ -33,6 +34,8 @@ class References:
     """What has process error in the model's years."""
     nuts_only: list[str]
     """The SDs and correlations of those processes that are held here, and that NUTS estimates."""
+    followers: dict[str, Follower]
+    """The uncertain inputs that are a multiple of one in ``uncertain``."""
 
 
 def resolve(settings: Settings, fault: Fault, sampled: bool = False) -> References:
@@ -41,8 +44,9 @@ def resolve(settings: Settings, fault: Fault, sampled: bool = False) -> Referenc
     check_curves(settings, fault)
     _check_sections(settings, fault)
     series = [*settings.streams, *(f"indices.{n}" for n, i in settings.indices.items() if i.fitted)]
-    for name in settings.mcb.cv:
-        require(name, series, f"mcb.cv.{name}", "stream or index", fault)
+    for key in ("cv", "percentiles"):
+        for name in getattr(settings.mcb, key):
+            require(name, series, f"mcb.{key}.{name}", "stream or index", fault)
     years = span(settings.years)
     selectivity: dict[str, list[str]] = {}
     growth: dict[str, list[str]] = {}
@@ -114,6 +118,7 @@ def resolve(settings: Settings, fault: Fault, sampled: bool = False) -> Referenc
         doubts,
         processes,
         [*spreads],
+        _followers(settings, parameters | adjusted, notes, fault),
     )
 
 
@@ -261,3 +266,25 @@ def _uncertain(
         if isinstance(distribution, Distribution):  # a table of draws is read later
             uncertain[name] = ranges.cut(settings, name, distribution, doubts, fault)
     return uncertain
+
+
+def _followers(
+    settings: Settings, parameters: dict[str, Parameter], notes: list[Notice], fault: Fault
+) -> dict[str, Follower]:
+    def held(name: str) -> bool:
+        return name in parameters and parameters[name].fixed
+
+    found = {}
+    for name, entry in settings.uncertain.items():
+        if not isinstance(entry, Follower):
+            continue
+        key = f"uncertain.{name}.follows"
+        require(entry.follows, settings.uncertain, key, "entry under [uncertain]", fault)
+        if isinstance(settings.uncertain[entry.follows], Follower):
+            raise fault(key, f"{entry.follows} has no distribution of its own; name one that has")
+        if held(name) and held(entry.follows):
+            found[name] = entry
+        elif held(name):
+            text = f"{name} follows {entry.follows}, which is not drawn, so it keeps its value."
+            notes.append(note("uncertain.PARAMETER.unused", text, name))
+    return found

@@ -7,6 +7,7 @@ not then a density. Sampling one would let constants, such as an index's units, 
 from collections.abc import Mapping
 
 from bam_pymc.spec.sections.distributions import Distribution
+from bam_pymc.spec.sections.joint import Follower
 from bam_pymc.spec.sections.settings import Settings
 
 
@@ -19,4 +20,6 @@ def term_weights(settings: Settings, uncertain: Mapping[str, Distribution]) -> l
     ]
     keys += ["likelihood.f_penalty.weight"]
     scaling = {settings.parameters[k].same_as or k for k in keys if k in settings.parameters}
+    entries = settings.uncertain.items()
+    scaling |= {e.follows for name, e in entries if isinstance(e, Follower) and name in scaling}
     return [name for name in uncertain if name in scaling]

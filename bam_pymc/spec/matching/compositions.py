@@ -49,7 +49,10 @@ def _composition(match: Match, short: str) -> None:
     match.inputs[f"{name}.observed"] = rows.iloc[:, 3:].to_numpy(float)
     if doubt := match.settings.density(short).doubt(match.inputs[f"{name}.observed"]):
         match.doubts.append(warning("compositions.NAME.likelihood", f"{name}: {doubt}", short))
-    match.inputs[f"{name}.n"] = rows["n"].to_numpy(float)
+    match.inputs[f"{name}.n"] = rows["n"].clip(upper=composition.max_n).to_numpy(float)
+    if composition.max_n and not (rows["n"] > composition.max_n).any():
+        text = f"{name}.max_n has no effect: no row's n is above {composition.max_n:g}."
+        match.notes.append(note("compositions.NAME.max_n", text, short))
     match.inputs[f"{name}.n_fish"] = rows["n_fish"].to_numpy(float)
     sampled = _pooling(match, name, table, years)
     if sampled and composition.predicted_years != "own":

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from bam_pymc.errors import suggest
-from bam_pymc.notices import note
+from bam_pymc.notices import note, warning
 from bam_pymc.spec.matching.layout import Series
 from bam_pymc.spec.matching.state import Match
 from bam_pymc.spec.sections.base import by_year, span
 from bam_pymc.spec.sections.observations import Units
+from bam_pymc.tables.cells import listed
 
 
 def match_removals(match: Match) -> None:
@@ -134,8 +135,14 @@ def match_indices(match: Match) -> None:
             where = match.tables.sources["indices"]
             raise match.fault(name, f"{where} has no index '{index}'. {suggest(index, known)}")
         rows = match.in_years(table[table["index"] == index].dropna(subset="value"), name)
+        if window := match.settings.indices[index].years:
+            if (outside := ~rows["year"].between(*window)).any():
+                text = f"{name}.years leaves out its values of {listed(rows['year'][outside])}."
+                match.doubts.append(warning("indices.NAME.years", text, index))
+            rows = rows[~outside]
         if len(rows) < (2 if match.settings.indices[index].random_walk else 1):
-            raise match.fault(name, f"it has too few values in {match.first}-{match.last}")
+            first, last = window or (match.first, match.last)
+            raise match.fault(name, f"it has too few values in {first}-{last}")
         periods = match.settings.indices[index].log_q_periods
         used = by_year({year: year for year in periods}, rows["year"].to_numpy())
         if idle := [year for year in periods if year not in used and not periods[year].fixed]:

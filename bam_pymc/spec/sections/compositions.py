@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import create_model
 
 from bam_pymc.families.compositions import FAMILIES
-from bam_pymc.spec.sections.base import ByYear, NonNegative, default
+from bam_pymc.spec.sections.base import ByYear, NonNegative, Positive, default
 from bam_pymc.spec.sections.observations import Family, Source
 from bam_pymc.spec.sections.parameters import Parameter
 
@@ -30,6 +30,7 @@ class Composition(_WithParameters):
     table: str | None = None
     likelihood: Family | None = None
     min_n: NonNegative = 0.0
+    max_n: Positive | None = None
     growth: ByYear[str] | None = None
     old_ages: Literal["fold", "drop"] = "fold"
     ageing_error: str | None = None

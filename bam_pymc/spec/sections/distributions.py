@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_v
 from bam_pymc.errors import suggest
 from bam_pymc.families.priors import FAMILIES, PriorFamily
 from bam_pymc.families.priors.base import Limits
+from bam_pymc.families.priors_by_name import NAMED, spelled_out
 from bam_pymc.families.pymc_priors import FromPymc
 from bam_pymc.spec.sections.base import Number, Section, not_boolean, ordered
 
@@ -50,6 +51,12 @@ class Distribution(Section):
     dist: str
     bounds: Annotated[tuple[_End, _End], AfterValidator(ordered)] | None = None
     source: str = ""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _by_name(cls, value: Any) -> Any:
+        named = isinstance(value, dict) and str(value.get("dist")) in NAMED
+        return spelled_out(value) if named else value
 
     @model_validator(mode="before")
     @classmethod

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
-from bam_pymc.spec.sections.base import Number, Section
+from bam_pymc.spec.sections.base import Number, Positive, Section
 from bam_pymc.spec.sections.distributions import Distribution
 from bam_pymc.tables.kinds import DRAWS, kind_of
 
@@ -29,22 +29,35 @@ class Draws(Section):
         return table
 
 
+class Follower(Section):
+    """An uncertain input that is ``times`` another, and so has no draw of its own."""
+
+    follows: str
+    times: Positive = 1.0
+    source: str = ""
+
+
 def _kind(value: Any) -> str:
+    if isinstance(value, Follower) or (isinstance(value, dict) and "follows" in value):
+        return "of another"
     dist = value.get("dist") if isinstance(value, dict) else getattr(value, "dist", None)
     return "of a table" if dist == "draws" else "of a family"
 
 
 UncertainInput = Annotated[
-    Annotated[Distribution, Tag("of a family")] | Annotated[Draws, Tag("of a table")],
+    Annotated[Distribution, Tag("of a family")]
+    | Annotated[Draws, Tag("of a table")]
+    | Annotated[Follower, Tag("of another")],
     Discriminator(_kind),
 ]
 
 
 class Joint(Section):
-    """A correlation matrix over some of the entries under ``[uncertain]``."""
+    """A correlation matrix over some of the entries under ``[uncertain]``, or an order of them."""
 
     inputs: Annotated[list[str], Field(min_length=2)]
-    correlation: list[list[Number]]
+    correlation: list[list[Number]] | None = None
+    descending: bool = False
     source: str = ""
 
     @field_validator("correlation", mode="before")
@@ -54,6 +67,10 @@ class Joint(Section):
 
     @model_validator(mode="after")
     def _a_correlation_matrix(self) -> Self:
+        if self.descending == (self.correlation is not None):
+            raise ValueError("give either correlation or descending = true")
+        if self.correlation is None:
+            return self
         count = len(self.inputs)
         if [len(row) for row in self.correlation] != [count] * count:
             raise ValueError(
@@ -85,7 +102,13 @@ class Joint(Section):
 
 
 def with_inputs(content: dict[str, Any], uncertain: dict[str, Any]) -> dict[str, Any]:
-    """A model file with only some of its uncertain inputs, and the correlations among those."""
+    """A model file with only some of its uncertain inputs, and the ties among those."""
+    gone = content.get("uncertain", {}).keys() - uncertain.keys()
+    uncertain = {
+        name: entry
+        for name, entry in uncertain.items()
+        if not (isinstance(entry, dict) and str(entry.get("follows")) in gone)
+    }
     dropped, joint = content.get("uncertain", {}).keys() - uncertain.keys(), {}
     for name, entry in content.get("joint", {}).items():
         try:
@@ -93,7 +116,8 @@ def with_inputs(content: dict[str, Any], uncertain: dict[str, Any]) -> dict[str,
         except ValueError:  # left whole, for the model's own validation to report
             joint[name] = entry
             continue
-        kept, matrix = declared.among([each for each in declared.inputs if each not in dropped])
-        if len(kept) > 1:
-            joint[name] = entry | {"inputs": kept, "correlation": matrix.tolist()}
+        if len(kept := [each for each in declared.inputs if each not in dropped]) > 1:
+            joint[name] = entry | {"inputs": kept}
+            if not declared.descending:
+                joint[name]["correlation"] = declared.among(kept)[1].tolist()
     return content | {"uncertain": uncertain} | ({"joint": joint} if "joint" in content else {})

@@ -122,6 +122,7 @@ class Index(Measured):
     weight_factor: PositiveParameter | None = None
     timing: Fraction = 0.5
     fitted: bool = True
+    years: Span | None = None
     log_q: ParameterByYear = default({"start": -10.0, "bounds": [-30.0, 10.0]})
     trend: Trend | None = None
     density_dependence: DensityDependence | None = None

@@ -41,6 +41,7 @@ class Recruitment(Section):
     correct_next_year: bool = True
     deviations: Span | Literal[False] | None = None
     after_deviations: Span | None = None
+    after_mean: Literal["recruits", "deviations"] = "recruits"
     lag: Literal[0, 1] | None = None
     penalty: Literal["lognormal", "centred", "normalised", "squares"] = "lognormal"
     weight: Switch = default(1.0)
@@ -58,6 +59,11 @@ class Recruitment(Section):
             except ValueError as error:
                 raise ValueError(f"steepness {error}") from None
         return self
+
+    @property
+    def mean_recruits(self) -> tuple[int, int] | None:
+        """The years whose mean recruits take the curve's place after the last deviation."""
+        return self.after_deviations if self.after_mean == "recruits" else None
 
     @model_validator(mode="after")
     def _one_correction(self) -> Self:

@@ -45,6 +45,7 @@ class Benchmarks(Section):
 
     reference: Literal["msy", "spr"] = "msy"
     spr: Annotated[float, Field(gt=0, lt=1)] | None = None
+    fallback_spr: Annotated[float, Field(gt=0, lt=1)] | None = None
     proxy_recruitment: Literal["equilibrium", "unfished"] | Span = "equilibrium"
     msst: Annotated[Fraction, Field(gt=0)] | Literal["1-M"] = 0.75
     current_years: Annotated[int, Field(ge=1)] = 3
@@ -63,6 +64,11 @@ class Benchmarks(Section):
             raise ValueError('spr has no effect without reference = "spr"')
         return self
 
+    @property
+    def proxy(self) -> float | None:
+        """The SPR of the reference point, or of what stands in for an MSY that does not exist."""
+        return self.spr if self.reference == "spr" else self.fallback_spr
+
 
 class Mcb(Section):
     """How the Monte Carlo/bootstrap resamples and refits, and which trials it keeps."""
@@ -71,16 +77,18 @@ class Mcb(Section):
     starts: Literal["warm", "basins", "both"] = "warm"
     dispersion: Literal["held", "refitted"] = "held"
     cv: dict[str, ByYear[NonNegative]] = default({})
+    percentiles: dict[str, Interval] = default({})
     keep: dict[str, Interval] = default({})
     keep_percentiles: dict[str, Interval] = default({})
     drop_near_bound: Annotated[Fraction, Field(gt=0, lt=0.5)] | None = None
 
     @model_validator(mode="after")
     def _percentiles(self) -> Self:
-        for name, (low, high) in self.keep_percentiles.items():
-            if not 0 <= low < 50 < high <= 100:
-                cause = "give percentiles on each side of the median, such as [0.5, 99.5]"
-                raise ValueError(f"keep_percentiles.{name}: {cause}")
+        for key in ("percentiles", "keep_percentiles"):
+            for name, (low, high) in getattr(self, key).items():
+                if not 0 <= low < 50 < high <= 100:
+                    cause = "give percentiles on each side of the median, such as [0.5, 99.5]"
+                    raise ValueError(f"{key}.{name}: {cause}")
         return self
 
 

@@ -58,6 +58,7 @@ def magnitudes(match: Match) -> Found:
     yield from _stream_sizes(match)
     yield from _biology(match)
     yield from _tails(match)
+    yield from _table_constant(match)
 
 
 def _units(settings: Settings, layout: Layout, inputs: Inputs) -> Found:
@@ -189,9 +190,11 @@ def _unlike_curves(match: Match, size: str) -> Found:
 
 def _tails(match: Match) -> Found:
     """Base values that their own distributions under [uncertain] would hardly ever give."""
-    for name, distribution in match.refs.uncertain.items():
+    ends = {n: d.quantile([FAR_TAIL, 1 - FAR_TAIL]) for n, d in match.refs.uncertain.items()}
+    followers = match.refs.followers.items()
+    ends |= {name: f.times * ends[f.follows] for name, f in followers if f.follows in ends}
+    for name, (low, high) in ends.items():
         base = float(match.inputs[name])
-        low, high = distribution.quantile([FAR_TAIL, 1 - FAR_TAIL])
         if not low <= base <= high:
             text = (
                 f"{name} is {base:g} in the base run, but {1 - 2 * FAR_TAIL:.0%} of its draws lie "
@@ -199,3 +202,18 @@ def _tails(match: Match) -> Found:
                 "fit does. Move its entry under [uncertain] to match."
             )
             yield warning("PARAMETER.far_tail", text, name)
+
+
+def _table_constant(match: Match) -> Found:
+    """A constant that M at age cannot stand for, by which every other M would be misscaled."""
+    section = match.settings.natural_mortality
+    at_age = match.inputs.get(f"life_history.{section.column}")
+    if section.form != "table" or at_age is None or not (given := section.table_constant):
+        return
+    if not 0.8 * at_age.min() <= given <= 1.25 * at_age.max():
+        text = (
+            f"natural_mortality.table_constant is {given:g}, but M at age runs from "
+            f"{at_age.min():.3g} to {at_age.max():.3g}. Any other M that is set or drawn is "
+            "scaled by it. Give the constant that the vector was scaled to."
+        )
+        yield warning("natural_mortality.table_constant", text)

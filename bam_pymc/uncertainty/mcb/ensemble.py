@@ -133,7 +133,7 @@ def mcb(
         model,
         groups,
         problems,
-        cautions + held + missing_reference(model, arrays["f_ref"][kept]) + mcb_cautions(model),
+        cautions + held + missing_reference(model, arrays, kept) + mcb_cautions(model),
         trials=trials,
         kept=int(kept.sum()),
         failed=int((~stats["converged"]).sum()),

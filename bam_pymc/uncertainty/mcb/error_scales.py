@@ -40,7 +40,12 @@ def held_at_base(model: Model, base: Result) -> tuple[Model, Start, list[Notice]
     }
     if not held:
         return model, warm_start(model, base), []
-    idle = {f'uncertain."{name}"': None for name in held if name in model.settings.uncertain}
+    entries = model.settings.uncertain.items()
+    idle = {
+        f'uncertain."{name}"': None
+        for name, entry in entries
+        if name in held or getattr(entry, "follows", None) in held
+    }
     fixed = model.set(held | idle)
     listed = ", ".join(f"{name} = {value:.3g}" for name, value in held.items())
     text = f"Every trial holds the base fit's {listed}, so the intervals leave out that doubt."

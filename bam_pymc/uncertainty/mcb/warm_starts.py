@@ -88,8 +88,8 @@ def guide_for(objective: Objective, base: Start) -> Guide:
     points, moves = [], []
     for reach in REACHES:
         drawn = model.spec.joint.at(rng.permuted(np.tile(shares, (len(names), 1)).T, axis=0))
-        for values in centre + reach * (np.column_stack(list(drawn.values())) - centre):
-            inputs = dict(zip(names, values, strict=True))
+        for values in centre + reach * (np.column_stack([drawn[name] for name in names]) - centre):
+            inputs = model.spec.joint.followed(dict(zip(names, values, strict=True)))
             function = objective.bind(inputs).value_and_gradient
             start = guide.start(objective, inputs)
             with np.errstate(all="ignore"):

@@ -102,7 +102,7 @@ def sample_cut(
         model,
         groups,
         verdict.problems,
-        verdict.cautions + missing_reference(model, arrays["f_ref"]) + prior_cautions(model, True),
+        verdict.cautions + missing_reference(model, arrays) + prior_cautions(model, True),
         **verdict.facts,
         chains=len(kept),
         seed=seed,

@@ -160,6 +160,11 @@ class Density:
         """Named values under PyMC's transforms, kept a share of their range inside any bounds."""
         coordinates = self.coordinates
         flat, lower, upper = coordinates.flatten(values), coordinates.lower, coordinates.upper
+        if self.uncertain and (caps := self.model.spec.joint.caps):
+            upper = upper.copy()
+            for pair in caps.items():
+                own, above = (coordinates.slices[variable_name(name)] for name in pair)
+                upper[own] = np.minimum(upper[own], flat[above])
         least = margin * np.where(coordinates.bounded, upper - lower, 1.0)
         above, below = (np.log(np.maximum(gap, least)) for gap in (flat - lower, upper - flat))
         with np.errstate(invalid="ignore"):

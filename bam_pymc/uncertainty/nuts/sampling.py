@@ -120,7 +120,7 @@ def sample(
         }
         if predictive:
             groups |= _predictive(density, found.x, seed)
-    cautions = verdict.cautions + missing_reference(model, arrays["f_ref"])
+    cautions = verdict.cautions + missing_reference(model, arrays)
     if predictive and (improper := model.spec.additions.improper):
         cautions.append(
             warning(

@@ -56,7 +56,7 @@ def from_trace(trace: xr.DataTree, model: Model) -> Result:
         model,
         {"posterior": labelled(model, arrays, leading)},
         verdict.problems,
-        verdict.cautions + missing_reference(model, arrays["f_ref"]),
+        verdict.cautions + missing_reference(model, arrays),
         **verdict.facts,
         uncertain=int(uncertain),
         added_priors=json.dumps([*spec.additions.potentials]),

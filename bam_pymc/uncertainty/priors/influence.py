@@ -138,9 +138,9 @@ def _piled(spec: Specification, name: str, side: str) -> Notice:
     for place, law in (("prior", own.prior), ("[uncertain] entry", entry)):
         if isinstance(law, Draws):
             cures.append(f"add draws beyond that bound to the table {law.table}")
-        elif law and law.law.support[at] == end:
+        elif isinstance(law, Distribution) and law.law.support[at] == end:
             cures.append(f"give its {place} a family that reaches further than the {law.family}")
-        elif law and law.support[at] == end:
+        elif isinstance(law, Distribution) and law.support[at] == end:
             cures.append(f"widen the bounds of its {place}")
     room = f" It may go as far as {furthest:g}." if np.isfinite(furthest) else ""
     text = (
@@ -172,7 +172,7 @@ def _status_correlation(posterior: Result, values: np.ndarray) -> float:
 
 def beside_priors(posterior: Result, level: float) -> pd.DataFrame:
     """Each scalar parameter's prior and posterior."""
-    references, rows = posterior.spec.references, []
+    references, joint, rows = posterior.spec.references, posterior.spec.joint, []
     for name, parameter in references.parameters.items():
         if variable_name(name) not in posterior["posterior"]:
             continue
@@ -180,8 +180,12 @@ def beside_priors(posterior: Result, level: float) -> pd.DataFrame:
         limits = given.support if given else parameter.limits
         prior = given or parameter.prior or Distribution(dist="uniform", bounds=limits)
         spread = prior.quantile((np.arange(4000) + 0.5) / 4000, limits)
+        ends = [0.5, (1 - level) / 2, (1 + level) / 2]
+        median, lower, upper = prior.quantile(ends, limits)
+        if name in joint.caps:  # its cap moves it, so the declared distribution is not its prior
+            spread = joint.at(np.random.default_rng(0).random((40000, len(joint.marginals))))[name]
+            median, lower, upper = np.quantile(spread, ends)
         sd, values = spread.std(), estimates.samples(posterior, variable_name(name))
-        median, lower, upper = prior.quantile([0.5, (1 - level) / 2, (1 + level) / 2], limits)
         found = estimates.interval(posterior, variable_name(name), level)
         after = {key: float(found[key]) for key in estimates.STATISTICS}
         rows.append(

@@ -12,7 +12,11 @@ def _benchmarks(match: Match) -> Iterator[Idle]:
     options = match.settings.benchmarks
     if options.reference == "msy":
         cause, because = 'the reference is "msy"', ["benchmarks.reference"]
-        yield Idle("benchmarks", options, ["spr", "proxy_recruitment"], cause, because)
+        keys = ["spr"] if options.fallback_spr else ["spr", "proxy_recruitment"]
+        yield Idle("benchmarks", options, keys, cause, because)
+    else:
+        cause, because = 'the reference is "spr"', ["benchmarks.reference"]
+        yield Idle("benchmarks", options, ["fallback_spr"], cause, because)
     if not match.settings.discards:
         yield Idle("benchmarks", options, ["msy_of"], "there are no discards", ["discards"])
     if options.current_years == 1:

@@ -37,6 +37,9 @@ def _recruitment(match: Match) -> Iterator[Idle]:
         cause = "after_deviations sets the next year's recruits"
         because = ["recruitment.after_deviations"]
         yield Idle("recruitment", section, ["correct_next_year"], cause, because)
+    else:
+        because = ["recruitment.after_deviations"]
+        yield Idle("recruitment", section, ["after_mean"], "after_deviations is not given", because)
 
 
 def _initial(match: Match) -> Iterator[Idle]:
