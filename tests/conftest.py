@@ -1,3 +1,4 @@
+import gc
 import os
 import socket
 import warnings
@@ -12,6 +13,8 @@ import bam_pymc as bam
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+gc.set_threshold(100_000)  # as the commands do: PyTensor makes many objects, and keeps them
 
 _SILENT = socket.socket()
 _SILENT.bind(("127.0.0.1", 0))

@@ -99,7 +99,7 @@ def production_model(model: Model, base: Result) -> Model:
     }
     changes |= refits.without(model, ["compositions", *refits.LATER_SECTIONS])
     changes |= {"recruitment.deviations": False, "initial.deviations": False}
-    for key in ("early_stanza", "early_penalty", "late_penalty"):
+    for key in ("early_stanza", "early_level", "early_penalty", "late_penalty"):
         if getattr(model.settings.recruitment, key):
             changes[f"recruitment.{key}"] = None
     for name, years in model.spec.layout.innovation_years.items():

@@ -103,6 +103,8 @@ def _first_year(
     layout, settings = context.layout, context.settings.initial
     if context.years[0] in (*layout.early_years, *layout.deviation_years):
         correction = 1.0
+    elif level := context.settings.recruitment.early_level:
+        correction = context.value(level)
     recruits = pt.maximum(curve.equilibrium(life.phi(z), correction, pt), MIN_FIRST_RECRUITS)
     older = pt.zeros(len(context.ages) - 1)
     if settings.deviations:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 
 from bam_pymc.equations.population import mean_numbers, total
@@ -25,7 +26,8 @@ from bam_pymc.spec.variables import QUANTITIES, each_draw
 
 def build(spec: Specification, uncertain: bool) -> Context:
     """The PyMC model, with the terms of BAM's objective and every reported quantity."""
-    context = _assembled(spec, uncertain)
+    with pytensor.config.change_flags(traceback__limit=0):  # a tenth of the time, for each node
+        context = _assembled(spec, uncertain)
     if context.additions.digest != spec.additions.digest:
         cause = "the function, or data that it reads, changed after it was added; extend again"
         raise InputError("Model.extend", "", cause)

@@ -15,6 +15,7 @@ from bam_pymc.graph.context import Context, Tensor
 from bam_pymc.graph.priors import LEAST_WEIGHT, squares
 from bam_pymc.spec.sections.base import span
 from bam_pymc.spec.sections.parameters import Parameter
+from bam_pymc.spec.sections.recruitment import CENTRED
 
 
 def bias_correction(context: Context) -> Tensor:
@@ -38,7 +39,10 @@ def multipliers(context: Context, correction: Tensor) -> tuple[Tensor, Tensor]:
         deviations = deviations[context.rows(layout.early_years)].set(early)
     estimated = np.isin(context.years, [*layout.early_years, *layout.deviation_years])
     following = correction if settings.correct_next_year else pt.ones(())
-    yearly = pt.switch(estimated, pt.exp(deviations), correction)
+    level = correction
+    if settings.early_level:
+        level = pt.switch(estimated.cumsum() == 0, context.value(settings.early_level), correction)
+    yearly = pt.switch(estimated, pt.exp(deviations), level)
     yearly = pt.concatenate([yearly, following[None]])
     if settings.after_deviations and settings.after_mean == "deviations":
         recent = deviations[context.rows(span(settings.after_deviations))].mean()
@@ -64,7 +68,8 @@ class _Term:
         self.size, squared = size, penalty == "squares"
         self.precision = 2 * weight if squared else weight / sigma**2
         self.offset = sigma**2 / 2 if penalty == "lognormal" else 0.0
-        self.constant = 0.0 if squared else weight * size * pt.log(sigma)
+        scale = sigma * np.sqrt(2 * np.pi) if penalty == "normal" else sigma
+        self.constant = 0.0 if squared else weight * size * pt.log(scale)
 
     def __call__(self, r: Tensor) -> Tensor:
         steps = pt.concatenate([r[..., :1], r[..., 1:] - self.rho * r[..., :-1]], axis=-1)
@@ -142,7 +147,7 @@ def _constrained(context: Context) -> Tensor:
     def random(_: Any, *values: Any, rng: np.random.Generator, size: Any = None) -> np.ndarray:
         sigma, rho, weight, extra = values
         weight = max(weight, LEAST_WEIGHT)
-        if settings.penalty in ("centred", "normalised"):  # a sum of squares, weighted by sigma
+        if settings.penalty in CENTRED:  # a sum of squares, weighted by sigma
             return draws.deviations(rng, False, sigma, rho, weight / (2 * sigma**2), extra)
         return draws.deviations(rng, settings.penalty == "lognormal", sigma, rho, weight, extra)
 

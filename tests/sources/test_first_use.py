@@ -190,7 +190,7 @@ def test_processes_can_share_a_first_use(invented):
     script = (
         "import pathlib, sys, bam_pymc.spec.shipped as s\n"
         "s.shipped_folder = lambda: pathlib.Path(sys.argv[1])\n"
-        "import pooch, bam_pymc.sources.loading as m\n"
+        "import requests, bam_pymc.sources.loading as m\n"
         "print(flush=True); input(); m.load('invented')"
     )
     command, pipe = [sys.executable, "-c", script, invented.models.parent], subprocess.PIPE

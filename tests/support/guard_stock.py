@@ -111,7 +111,7 @@ def _function(spec):
     if spec.structure not in _FUNCTIONS:
         graph = objective_graph(spec)
         names = ["objective", "length_sd", *each_draw(spec)]
-        function = pytensor.function(
+        function = pytensor.config.change_flags(traceback__limit=0)(pytensor.function)(
             [graph.x, *graph.inputs.values()],
             [graph.outputs[name] for name in names],
             mode=Mode("py", None),

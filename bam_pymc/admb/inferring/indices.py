@@ -146,6 +146,9 @@ def _shapes(state: State, label: str, used: np.ndarray) -> Iterator[tuple[dict, 
         since, until = evidence.years[[moving[0], moving[-1] + 1]].tolist()
         trends.append(({"trend": {"slope": slope, "since": since, "until": until}}, rate))
         yield trends[-1]
+    for keys, shape in _densities(state):
+        trends += [(keys | other, shape * own) for other, own in trends[:2]]
+        yield from trends[len(trends) // 2 :]
     for name in by_name(evidence.labels(r"q\.(.+)\.RW\.log\.dev"), label):
         steps = evidence.or_zeros(f"q.{name}.RW.log.dev")
         if not steps.any():
@@ -156,6 +159,21 @@ def _shapes(state: State, label: str, used: np.ndarray) -> Iterator[tuple[dict, 
         walk = np.exp(np.cumsum(steps) - steps - steps[:first].sum())
         for keys, shape in trends:
             yield keys | {"random_walk": {"variance": rounded(variance, CLOSE)}}, shape * walk
+
+
+def _densities(state: State) -> Iterator[tuple[dict, np.ndarray]]:
+    """Catchability that follows biomass, if the run has it, and its multiplier in each year."""
+    evidence = state.evidence
+    factor, biomass = evidence.by_year("q.DD.mult"), evidence.by_year("q.DD.B.exploitable")
+    if factor is None or biomass is None or not np.nanmax(np.abs(factor - 1)) > 0:
+        return
+    at_age = evidence.numbers.sum(axis=0) * np.asarray(state.population.weights)
+    from_age = at_age[:, ::-1].cumsum(axis=1)[:, ::-1]
+    first = np.nanstd(np.log(from_age / biomass[:, None]), axis=0).argmin()
+    stated = rounded(evidence.run.scalar("q.beta") or 0.0)
+    exponent = state.estimates.first("qddbeta") or stated
+    keys = {"exponent": exponent, "min_age": int(evidence.ages[first])}
+    yield {"density_dependence": keys}, factor
 
 
 def _catchabilities(state: State, view: _View, log_q: float) -> list[tuple[Any, float, str, float]]:

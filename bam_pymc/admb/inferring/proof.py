@@ -77,7 +77,7 @@ def prove(state: State) -> Trial:
     best, tried = _trial(state.draft, state), set()
     while not best.verified and best.stage not in tried:
         tried.add(stage := best.stage)
-        for draft in _variants(best.draft, state, stage):
+        for draft in _variants(best.draft, state, stage, best.study):
             best = max(best, _trial(draft, state), key=lambda trial: trial.rank)
             if best.stage != stage or best.verified:
                 break
@@ -89,17 +89,17 @@ def _trial(draft: Draft, state: State) -> Trial:
     return Trial(draft, model, compare_with_run(model, state.evidence.run, None, None))
 
 
-def _variants(draft: Draft, state: State, stage: str) -> Iterator[Draft]:
+def _variants(draft: Draft, state: State, stage: str, study: Study) -> Iterator[Draft]:
     for table, key, value in _SWITCHES.get(stage, ()):
         if draft.tables[table].get(key, "whole" if key == "weight" else None) != value:
             changed = copy.deepcopy(draft)
             changed.put(table, **{key: value})
             yield changed
     if stage in ("own fit", ""):
-        yield _from_estimates(draft, state)
+        yield _from_estimates(draft, state, study)
 
 
-def _from_estimates(draft: Draft, state: State) -> Draft:
+def _from_estimates(draft: Draft, state: State, study: Study) -> Draft:
     """The draft with ADMB's estimates as its start values."""
     copies: dict[int, Any] = {}
     changed = copy.deepcopy(draft, copies)
@@ -109,6 +109,10 @@ def _from_estimates(draft: Draft, state: State) -> Draft:
             entry["start"] = float(np.clip(known.value + known.shift, *entry["bounds"]))
     for stream in state.streams:
         changed.put(stream.table, log_f_start=round(np.log(stream.f[stream.f > 0]).mean(), 1))
-    text = "they are ADMB's estimates, as the data file's lead to another minimum; try jitter"
+    theirs, *_, ours = study["verify_objective"].iloc[-1, 1:4]
+    text = (
+        f"they are ADMB's estimates, where the objective is {theirs:.3f}. From the data file's "
+        f"this model ends at another minimum, {ours:.3f}; try jitter"
+    )
     changed.ask("", "start values", None, text)
     return changed

@@ -1,11 +1,13 @@
 """The spawner-recruit curve, the deviations and their penalties."""
 
 import itertools
+from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
-from bam_pymc.admb.inferring.likeness import CLOSE, close, gap, windows
+from bam_pymc.admb.inferring.likeness import CLOSE, PRINTED, close, gap, windows
 from bam_pymc.admb.inferring.state import State
 from bam_pymc.equations.population import per_recruit, spawning_value
 from bam_pymc.equations.recruitment import SpawnerRecruit
@@ -47,6 +49,8 @@ def infer(state: State) -> None:
     state.put(TABLE, deviations=span)
     correction = _correction(state, median, inside, sigma)
     _next_year(state, curve, correction)
+    if rows.size and rows[0] > 1:
+        correction = _early_level(state, evidence.numbers[:, 1, 0].sum() / median[0], correction)
     if rows.size:
         _penalties(state, deviations[inside], int(evidence.years[rows[0]]), sigma, rho)
     _initial_output(state, curve, 1.0 if inside[0] else correction, deviations[0])
@@ -96,9 +100,41 @@ def _correction(state: State, median: np.ndarray, inside: np.ndarray, sigma: flo
     if not close(usual, correction):
         state.put(TABLE, bias_correction=evidence.exact_number(correction))
     if inside.any() and not inside[-1] and not close(correction, ratios[-1]):
-        for first, last in windows(recruits[: np.flatnonzero(inside)[-1] + 1], recruits[-1])[:1]:
-            state.put(TABLE, after_deviations=evidence.years[[first, last]].tolist())
+        end = np.flatnonzero(inside)[-1] + 1
+        logs = evidence.or_zeros("logR.dev", "log.rec.dev")[:end]
+        means: list[tuple[tuple[int, int], str | None]] = [
+            (w, None) for w in windows(recruits[:end], recruits[-1])
+        ]
+        means += [(w, "deviations") for w in windows(logs, np.log(ratios[-1]))]
+        for ends, of in means[:1]:
+            state.put(TABLE, after_deviations=evidence.years[[*ends]].tolist(), after_mean=of)
     return correction
+
+
+def _early_level(state: State, level: float, correction: float) -> float:
+    """The multiplier on the curve before the first deviation, if it is not the bias correction."""
+    if close(level, correction):
+        return correction
+    found: Any = state.evidence.exact_number(level)
+    tops = [1.0, *state.evidence.scalars("").values()]
+    for known in state.estimates:
+        if not known.estimated or known.place:
+            continue
+        if close(known.value, level):
+            found = known
+            break
+        # A template may estimate the log of the level, or its logit as a share of some maximum.
+        links = [np.exp, *(partial(_share_of, top) for top in tops)]
+        if link := next((f for f in links if close(f(known.value), level, PRINTED * 5)), None):
+            known.value, known.row = level, np.append(link(known.row[:3]), known.row[3:])
+            found = known
+            break
+    state.put(TABLE, early_level=found)
+    return level
+
+
+def _share_of(top: float, logit: Any) -> Any:
+    return top * expit(logit)
 
 
 def _next_year(state: State, curve: SpawnerRecruit, correction: float) -> None:
@@ -122,6 +158,7 @@ def _penalties(state: State, deviations: np.ndarray, first: int, sigma: float, r
         "centred": constant + (steps**2).sum() / (2 * sigma**2),
         "squares": (steps**2).sum(),
     }
+    forms["normal"] = forms["centred"] + len(steps) * np.log(2 * np.pi) / 2
     term = evidence.term("lk.SRfit") or 0.0
     form = min(forms, key=lambda f: min(abs(forms[f] * w - term) for w in (1, weight)))
     state.put(TABLE, penalty=form, weight=None if weight == 1 else weight)

@@ -33,8 +33,8 @@ _STANDARD = re.compile(
     r"(?:obs|nyr|yrs|styr|endyr|nsamp|nfish)_(?:cv|L|D|cpue|released|agec|lenc)_"
 )
 _ROLES = {
-    "a50|l50|a501|l501|l51|a51": "a50",
-    "slope|slope1": "slope",
+    "a50|l50|a501|l501|l51|a51|01": "a50",
+    "slope|slope1|02": "slope",
     "a502|l502|l52|a52": "descent_offset",
     "slope2": "descent_slope",
     "sigma": "descent_sigma",

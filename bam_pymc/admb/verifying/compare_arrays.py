@@ -9,6 +9,7 @@ import pandas as pd
 from bam_pymc.admb.verifying.checks import Checks, runs
 from bam_pymc.admb.verifying.matching import Match
 from bam_pymc.model import Model
+from bam_pymc.results.datasets import selectivity_by_year
 from bam_pymc.results.result import Result
 from bam_pymc.spec.checks.references import lengths_vary
 from bam_pymc.spec.sections.base import span
@@ -167,12 +168,10 @@ class Arrays:
             reason = "the file's curve of that name is a fleet's, so only predictions are compared"
             self.checks.skip("selectivity", f"{name}.selectivity", reason)
             return
-        curves = self.ours["selectivity_curves"].sel(
-            curve=self.model.spec.references.selectivity[name]
-        )
+        curves = selectivity_by_year(self.model, self.ours, name)
         for row, (_, sex) in enumerate(self.sexes):
             theirs = selectivity_of(self.match, name, row)
-            quantity, ours = f"{name}.selectivity {sex}".strip(), curves.values[:, row]
+            quantity, ours = f"{name}.selectivity {sex}".strip(), curves[:, row]
             self._grid("selectivity", quantity, theirs, ours, used=self._used(name), scale=1.0)
 
     def _population(self) -> None:

@@ -57,6 +57,13 @@ def settings(checks: Checks, match: Match) -> None:
         theirs, phase = float(match.values[label]), run.phases.get(match.origin[label])
         low, high = parameter.limits
         stage = "selectivity" if name.startswith("selectivity.") else "settings"
+        mortality = match.model.settings.natural_mortality
+        if (
+            name == "natural_mortality.constant"
+            and parameter.start == mortality.table_constant
+            and match.model.settings.benchmarks.msst != "1-M"
+        ):
+            continue  # it only labels M at age, which is compared
         if parameter.fixed:
             scale = max(abs(theirs), 0.01)
             checks.compare(stage, f"{name} (fixed)", theirs, parameter.start, (), 1e-4, scale)

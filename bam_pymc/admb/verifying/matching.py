@@ -27,6 +27,7 @@ _SCALARS = {
     "recruitment.sigma": ["rec_sigma", "R.sigma.par"],
     "recruitment.autocorrelation": ["R_autocorr"],
     "natural_mortality.constant": ["M_constant", "M.msst"],
+    "recruitment.early_level": ["earlyrec.mult"],
     "initial.f": ["F_init_mult", "F_init", "F_init_ratio", "F_hist"],
 }
 _ALSO_CALLED = {"descent_sigma": "descent_offset", "peak_age": "descent_slope"}

@@ -38,6 +38,14 @@ def match_recruitment(match: Match) -> None:
     if (mean := recruitment.after_deviations) and mean[1] > max(layout.deviation_years, default=0):
         raise match.fault("recruitment.after_deviations", "these years must end by the deviations'")
     _check_last_years(match)
+    if (
+        recruitment.early_level
+        and min([*layout.early_years, *layout.deviation_years], default=match.first) == match.first
+    ):
+        cause = (
+            "it sets recruits before the first deviation, and there are no such years; remove it"
+        )
+        raise match.fault("recruitment.early_level", cause)
     _check_bias_correction(match)
 
 

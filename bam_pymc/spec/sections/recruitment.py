@@ -13,6 +13,9 @@ from bam_pymc.spec.sections.parameters import (
     within,
 )
 
+CENTRED = ("centred", "normal", "normalised")
+"""The penalties whose deviations have a mean of zero and a spread of sigma."""
+
 
 class YearPenalty(Section):
     """``weight`` times the sum of the squared recruitment deviations in ``years``."""
@@ -38,12 +41,13 @@ class Recruitment(Section):
     autocorrelation: Annotated[Parameter, within(-1, 1)] = default(0.0)
     bias_correction: PositiveParameter | None = None
     bias_variance: Literal["step", "stationary"] = "step"
+    early_level: PositiveParameter | None = None
     correct_next_year: bool = True
     deviations: Span | Literal[False] | None = None
     after_deviations: Span | None = None
     after_mean: Literal["recruits", "deviations"] = "recruits"
     lag: Literal[0, 1] | None = None
-    penalty: Literal["lognormal", "centred", "normalised", "squares"] = "lognormal"
+    penalty: Literal["lognormal", "centred", "normal", "normalised", "squares"] = "lognormal"
     weight: Switch = default(1.0)
     early_stanza: EarlyStanza | None = None
     early_penalty: YearPenalty | None = None

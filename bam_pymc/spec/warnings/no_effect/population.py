@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from bam_pymc.spec.matching.state import Match
 from bam_pymc.spec.sections.parameters import Parameter
+from bam_pymc.spec.sections.recruitment import CENTRED
 from bam_pymc.spec.warnings.no_effect.idle import Idle
 
 
@@ -30,7 +31,7 @@ def _recruitment(match: Match) -> Iterator[Idle]:
         )
         sigma = section.sigma.same_as or "recruitment.sigma"
         exact = settings.parameters[sigma].fixed and sigma not in settings.uncertain
-        if exact and section.penalty in ("centred", "normalised"):
+        if exact and section.penalty in CENTRED:
             cause = "with a fixed sigma it only adds a constant to the objective"
             yield Idle("recruitment", section, ["penalty"], cause, [*because, sigma])
     if section.after_deviations:
