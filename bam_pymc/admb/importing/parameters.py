@@ -32,6 +32,8 @@ class Parameters:
         self.from_template: list[str] = []
         self.assumed_fixed: list[str] = []
         starts = dict(re.findall(r"\b(\w{1,100})=(set_\w++)(?:\(1\))?;", inputs.code))
+        # A slip may start one parameter at another's value. Its own row still describes it.
+        starts = {v: name for v, name in starts.items() if f"set_{v}" not in inputs.as_declared}
         bounded = rf"init_bounded_number (\w++)\({_ARGUMENT},{_ARGUMENT},([^,;)]{{1,100}})\)"
         self.bounds = {
             starts.get(variable, f"set_{variable}"): [inputs.value(text) for text in rest]
@@ -39,7 +41,9 @@ class Parameters:
         }
         added = rf"=neg_log_prior\({_ARGUMENT},{_ARGUMENT},{_ARGUMENT},{_ARGUMENT}\);"
         self.priors = {
-            starts.get(variable, rest[0].removesuffix("(5)")): [inputs.value(text) for text in rest]
+            starts.get(variable)
+            or (f"set_{variable}" if f"set_{variable}" in inputs.as_declared else "")
+            or rest[0].removesuffix("(5)"): [inputs.value(text) for text in rest]
             for variable, *rest in re.findall(added, inputs.code.replace("\n", ""))
         }
 

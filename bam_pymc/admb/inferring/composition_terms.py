@@ -1,5 +1,6 @@
 """The likelihood, weight and least sample size that give each composition its component."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from types import SimpleNamespace
@@ -116,8 +117,9 @@ def _readings(
         for keeps in (False, True) if known and empty.any() else (False,):
             counted = (n >= floors[:, None]) & (keeps | ~empty)
             totals = np.where(counted, each, 0.0).sum(axis=1)
-            for name in names:
-                theirs = evidence.term(name) or 0.0
+            # A run may print a component with its weight put on once more, or left off.
+            for name, shown in itertools.product(names, dict.fromkeys([1, weight, 1 / weight])):
+                theirs = (evidence.term(name) or 0.0) / shown
                 misses = np.abs(totals - theirs) / (1e-3 + PRINTED * abs(theirs))
                 misses = np.maximum(np.nan_to_num(misses, nan=np.inf), 1.0)
                 least = float(floors[misses.argmin()])

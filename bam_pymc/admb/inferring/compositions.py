@@ -138,10 +138,10 @@ def _readings(state: State, kind: str, label: str, bins: np.ndarray) -> Iterator
     evidence, keys = state.evidence, {}
     for user in _fleets_and_surveys(state, label):
         fish = evidence.mean_numbers if user.timing is None else evidence.at(user.timing)
-        sample = (fish * user.selectivity).sum(axis=0)
         if kind == "ages":
-            yield from _ages(state, user, sample, bins)
+            yield from _ages(state, user, fish * user.selectivity, bins)
             continue
+        sample = (fish * user.selectivity).sum(axis=0)
         sample = sample / sample.sum(axis=-1, keepdims=True)
         curves = [size for size in state.sizes if size.lengths is not None and not size.parent]
         growths = [user.growth, *([size] * len(sample) for size in curves)]
@@ -168,9 +168,9 @@ def _ages(
     matrices = list(evidence.arrays(count, count).values())
     matrices += [printed.values] if isinstance(printed, Matrix) else []
     matrices = [m for m in matrices if m.shape == (count, count) and (m != np.eye(count)).any()]
-    heavy = [[s] * len(sample) for s in state.sizes if s.weights is not None]
+    heavy = [[s] * len(evidence.years) for s in state.sizes if s.weights is not None]
     for sizes, errors in itertools.product([None, user.growth, *heavy], [None, *matrices]):
-        ages = sample * (weights(sizes) if sizes else 1.0)
+        ages = (sample * (weights(sizes) if sizes else 1.0)).sum(axis=0)
         ages = ages / ages.sum(axis=-1, keepdims=True)
         ages = ages if errors is None else ages @ errors.T
         keys = {"proportions_of": "weight"} if sizes else {}

@@ -9,6 +9,7 @@ import numpy as np
 from bam_pymc.admb.inferring.likeness import CLOSE, PRINTED, close, rounded
 from bam_pymc.admb.reading.dat import Item
 from bam_pymc.admb.reading.inputs import Inputs
+from bam_pymc.admb.reading.names import SEXES
 from bam_pymc.admb.reading.run import Run
 from bam_pymc.equations.population import mean_numbers
 from bam_pymc.errors import InputError
@@ -21,7 +22,7 @@ HEAVIEST_FISH = 5.0
 class Evidence:
     """Arrays are by the model's years, and then by its ages. NaN is what the run does not give.
 
-    Numbers, Z and selectivity have a first axis for their one sex, as the model's arrays do.
+    Numbers, Z and selectivity have a first axis of sexes, as the model's arrays do.
 
     Attributes
     ----------
@@ -41,9 +42,8 @@ class Evidence:
             raise InputError(run.source, "", "its years or ages cannot be those of a model")
         self.years, self.ages = np.arange(int(first), int(last) + 1), ages
         self.shape = (len(self.years), len(ages))
-        if not run.key("", ["N.age"]):
-            raise InputError(run.source, "N.age", "it is missing, as in a run with two sexes")
-        numbers, z = (self._needed(name)[None] for name in ("N.age", "Z.age"))
+        self.sexes = [suffix for suffix, _ in SEXES[2 if run.key("", ["N.F.age"]) else 1]]
+        numbers, z = (np.array([self._needed(f"{n}{s}.age") for s in self.sexes]) for n in "NZ")
         biomass = self.grid("", "B.age")
         self.fish = 1.0
         if biomass is not None and np.nanmax(biomass / numbers.sum(axis=0)) > HEAVIEST_FISH:
@@ -71,7 +71,8 @@ class Evidence:
         return found.reindex(rows).to_numpy()
 
     def by_age(self, *names: str, section: str = "a.series") -> np.ndarray | None:
-        found = self.run.column(section, names)
+        """A vector by age. With two sexes, a name without a sex's suffix is the females'."""
+        found = self.run.column(section, [*names, *(name + self.sexes[0] for name in names)])
         return None if found is None or found.empty else found.reindex(self.ages).to_numpy()
 
     def by_year(self, *names: str) -> np.ndarray | None:
@@ -99,10 +100,27 @@ class Evidence:
     def curves(self) -> dict[str, np.ndarray]:
         """The run's selectivities by label, each by sex, year and age."""
         found = {}
-        for label, name in self.labels(r"sel\.[mv]\.(?!wgted)(.+)", "sel.age").items():
-            if (grid := self.grid("sel.age", name)) is not None:
-                found[label] = np.nan_to_num(grid)[None]
+        female = re.escape(self.sexes[0])
+        for label, name in self.labels(rf"sel\.[mv]\.(?!wgted)(.+){female}", "sel.age").items():
+            stem = name.removesuffix(self.sexes[0])
+            grids = [g for s in self.sexes if (g := self.grid("sel.age", stem + s)) is not None]
+            if len(grids) == len(self.sexes):
+                found[label] = np.nan_to_num(np.array(grids))
         return found
+
+    @cached_property
+    def given_curves(self) -> list[np.ndarray]:
+        """The data file's vectors that may be a selectivity, by sex, year and age."""
+        vectors = self.arrays(len(self.ages)).values()
+        return [
+            np.broadcast_to(v, self.numbers.shape) for v in vectors if v.min() >= 0 and v.max() == 1
+        ]
+
+    @cached_property
+    def whole_fishery(self) -> np.ndarray | None:
+        """The current selectivity of all streams together, for females."""
+        grid = self.grid("sel.age", f"sel.v.wgted.tot{self.sexes[0]}")
+        return None if grid is None else np.broadcast_to(grid, self.numbers.shape)
 
     def arrays(self, *shape: int) -> dict[str, np.ndarray]:
         """The data file's objects of one shape."""

@@ -13,6 +13,7 @@ from bam_pymc.admb.reading.names import selectivity_parameter
 from bam_pymc.equations import selectivity as shapes
 
 TOLERANCE = 1e-5
+LEAST = 1e-7
 NEIGHBOURS = 6
 """A curve's parameters are first looked for among this many that follow one another."""
 Keys = dict[str, Any]
@@ -95,20 +96,27 @@ class Forms:
         half = float(ages[np.argmax(row >= row.max() / 2)])
         starts = {
             "logistic": [[half, 2.0]],
-            "double_logistic": [[half, 2, offset, s] for offset in (1, 3, 8) for s in (0.3, 2)],
+            "double_logistic": [
+                [half, rise, offset, fall]
+                for rise in (2, 4)
+                for offset in (1, 3, 8)
+                for fall in (0.3, 2)
+            ],
             "logistic_exponential": [[half - 0.5, 2.0, sigma] for sigma in (1.5, 6)],
         }
         for form, (ending, count) in itertools.product(starts, list(_endings(ages, row))):
             curve, keys = FORMS[form]
             held = [peak] * (form == "logistic_exponential")
-            informative = ((row[:count] > 1e-4) & (row[:count] < 1 - 1e-4)).sum()
+            informative = ((row[:count] > LEAST) & (row[:count] < 1 - 1e-4)).sum()
 
             def misfit(x: Any, curve: Any = curve, held: Any = held, n: int = count) -> np.ndarray:
-                return np.nan_to_num(curve(ages, *x, *held)[:n] - row[:n], nan=1.0)
+                """On the log scale, as small values are printed with as many digits as large."""
+                ratio = (curve(ages, *x, *held)[:n] + LEAST) / (row[:n] + LEAST)
+                return np.nan_to_num(np.log(ratio), nan=1.0)
 
             for start in starts[form] if informative > len(keys) - len(held) else ():
                 fit = least_squares(misfit, start, xtol=1e-14, ftol=1e-14, gtol=1e-14, max_nfev=200)
-                if np.abs(fit.fun).max() <= TOLERANCE / 10:
+                if np.abs(fit.fun).max() <= TOLERANCE / 5:
                     values = [*map(self.nearest, fit.x), *held]
                     return {"form": form, **dict(zip(keys, values, strict=True)), **ending}
         return None

@@ -31,14 +31,14 @@ def infer(state: State) -> None:
     evidence = state.evidence
     _length_bins(state)
     curves = list(_von_bertalanffy(state))
-    length, weight = evidence.by_age("length"), _population_weight(state)
+    length, weight = evidence.by_age("length", "length.at.age.females"), _population_weight(state)
     own = next((c for c in curves if length is not None and close(c.lengths, length)), None)
     relation = _weight_length(state, own.lengths if own else length, weight)
+    tabulated = list(_tabulated(state))
     if relation:
         a, b = relation
-        for curve in curves:
+        for curve in curves + [size for size in tabulated if size.weights is None]:
             curve.weights = a * np.asarray(curve.lengths) ** b
-    tabulated = list(_tabulated(state))
     if own is None or own.weights is None or not close(own.weights, weight):
         own = _tabulated_population(state, own, length, weight)
     own.name = "population"
@@ -55,6 +55,13 @@ def infer(state: State) -> None:
             state.sizes.append(size)
     state.sizes += tabulated
     state.use(own)
+    if len(evidence.sexes) == 2:
+        heavy = np.broadcast_to(np.asarray(evidence.by_age("wgt.mt.M")), evidence.shape)
+        male = _tabulated_population(
+            state, None, evidence.by_age("length.at.age.males"), heavy, "male_"
+        )
+        male.name, own.male = "male", male
+        state.put("growth.population", male=state.use(male))
     state.draft.settled("growth.population", "length and weight at age")
 
 
@@ -148,18 +155,19 @@ def _tabulated(state: State) -> Iterator[Size]:
 
 
 def _tabulated_population(
-    state: State, curve: Size | None, length: np.ndarray | None, weight: np.ndarray
+    state: State, curve: Size | None, length: np.ndarray | None, weight: np.ndarray, sex: str = ""
 ) -> Size:
     """The population's sizes from tables: the data file's, or else the run's own."""
     tables = list(_tabulated(state))
     heavy = next((s for s in tables if s.weights is not None and close(s.weights, weight)), None)
-    heavy = heavy or as_column("weight", weight)
+    heavy = heavy or as_column(f"{sex}weight", weight)
     size = Size("", None, heavy.weights, dict(heavy.keys), columns=dict(heavy.columns))
     if curve is None and length is not None:
         rows = ((s, row) for s in tables if s.lengths is not None for row in s.lengths)
         curve = next((s for s, row in rows if close(row, length)), None)
         grid = np.broadcast_to(length, weight.shape)
-        curve = curve or Size("", grid, None, {"lengths": "length"}, columns={"length": length})
+        column = f"{sex}length"
+        curve = curve or Size("", grid, None, {"lengths": column}, columns={column: length})
     if curve:
         size.lengths, size.spread = curve.lengths, curve.spread
         size.keys, size.columns = size.keys | curve.keys, size.columns | curve.columns

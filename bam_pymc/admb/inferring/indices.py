@@ -74,7 +74,8 @@ def _index(state: State, label: str, observed: np.ndarray, predicted: np.ndarray
             FleetOrSurvey(table, label, view.selectivity, growth, used, view.timing)
         )
         state.put(table, selectivity="", timing=None if view.timing == 0.5 else view.timing)
-        state.put(table, growth=state.growth_of(growth, used))
+        if (curves := state.growth_of(growth, used)) != "population":
+            state.put(table, growth=curves)
     starts = [0, *(np.flatnonzero(np.abs(np.diff(logs)) > CLOSE) + 1)]
     periods = {int(evidence.years[used][i]): logs[i] for i in starts[: 1 if miss >= 3 else None]}
     _catchability(state, table, view, periods)
@@ -107,7 +108,7 @@ def _views(state: State, label: str) -> Iterator[_View]:
     rows = np.unique(np.concatenate(arrays, axis=1), axis=1).swapaxes(0, 1)
     ages = len(evidence.ages)
     plain = [np.ones(ages), *np.eye(ages)[:3], *(1 - np.tri(ages))[:3]]
-    plain += [v for v in evidence.arrays(ages).values() if v.min() >= 0 and v.max() == 1]
+    plain += evidence.given_curves
     fixed = [row[:, None] for row in rows if row.any()] + plain
     curves = arrays + [np.broadcast_to(curve, evidence.numbers.shape) for curve in fixed]
     streams = by_name(state.streams, label, lambda stream: stream.label)
@@ -117,12 +118,13 @@ def _views(state: State, label: str) -> Iterator[_View]:
     measures = [(None, 1.0), *((growth, weights(growth)) for growth in growths)]
     sums = [a.selectivity + b.selectivity for a, b in itertools.combinations(streams[:4], 2)]
 
+    sums += [] if evidence.whole_fishery is None else [evidence.whole_fishery]
+
     def at(timing: float, tried: list[np.ndarray]) -> Iterator[_View]:
         numbers = evidence.at(timing)
         for curve in tried:
-            seen = (numbers * curve).sum(axis=0)
             for growth, each in measures:
-                yield _View(curve, growth, float(timing), (seen * each).sum(axis=-1))
+                yield _View(curve, growth, float(timing), (numbers * curve * each).sum(axis=(0, 2)))
 
     yield from at(0.5, curves + sums)
     yield _View(None, None, 0.5, np.asarray(evidence.by_year("SSB")))

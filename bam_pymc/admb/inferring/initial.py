@@ -52,10 +52,15 @@ def infer(state: State) -> None:
     apical = float(np.nanmax(target))
     level = next((each for each in _levels(state) if close(_value(each), apical)), apical)
     shape = np.nan_to_num(target / np.nanmax(target), nan=1.0).clip(0, 1)
+    listed = [c[0, 0] for c in evidence.given_curves if close(c[0, 0] * apical, target, 1e-4)]
+    shape = listed[0] if listed else shape
     values = {int(age): rounded(v) for age, v in zip(evidence.ages, shape, strict=True)}
     state.put("selectivity.initial", form="at_age", values=values)
     state.put(TABLE, rule="selectivity", selectivity="initial", f=level)
-    state.draft.ask(TABLE, "rule", None, "no rule gives the run's initial F, so it is copied")
+    if listed:
+        state.draft.settled(TABLE, "the run's initial F at age, and a curve in the data file")
+    else:
+        state.draft.ask(TABLE, "rule", None, "no rule gives the run's initial F, so it is copied")
 
 
 def _levels(state: State) -> list[Known | float]:

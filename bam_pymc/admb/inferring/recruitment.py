@@ -18,7 +18,7 @@ TABLE = "recruitment"
 def phi(state: State, z: np.ndarray, output: np.ndarray) -> np.ndarray:
     """Spawning output per recruit."""
     each = per_recruit(z, z.shape[-1]) * spawning_value(z, output, state.spawning_time)
-    return each.sum(axis=-1)
+    return each.sum(axis=-1) * state.female_recruits
 
 
 def infer(state: State) -> None:

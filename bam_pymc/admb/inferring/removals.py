@@ -18,7 +18,7 @@ from bam_pymc.admb.inferring.likeness import (
     windows,
 )
 from bam_pymc.admb.inferring.state import FleetOrSurvey, Series, Size, State
-from bam_pymc.admb.reading.names import plain
+from bam_pymc.admb.reading.names import fishery_weight, plain
 from bam_pymc.errors import InputError
 from bam_pymc.units import PER_FISH, PER_TONNE
 
@@ -47,20 +47,24 @@ def _stream(state: State, code: str, kind: str, label: str) -> None:
         return
     tagged = fleet if code == "L" else f"{fleet}.D"
     predicted = np.where(observed > 0, predicted, np.nan)
-    grids = evidence.labels(r"((?:gut|whole)?wgt\..+)\.(?:lb|klb|mt|kg)", "size.age.fishery")
-    labels = {name: plain(stem.partition(".")[2]) for stem, name in grids.items()}
+    printed = evidence.run.section("size.age.fishery")
+    labels = {name: plain(found[0]) for name in printed if (found := fishery_weight(name))}
     own = [name for name in labels if labels[name] == plain(tagged)]
+    own = own or [name for name in labels if labels[name] == plain(fleet)]
     names = sorted(own, key=lambda name: not name.startswith("gut")) or by_name(labels, tagged)
     choices = [found for name in names if (found := _curves_of(state, name))]
+    # Numbers show nothing about weights, so an earlier stream's are tried before the others.
+    choices += [(s.growth, 1.0) for s in state.streams if s.table.startswith(kind)]
     choices += [([s] * len(observed), 1.0) for s in state.sizes if s.weights is not None]
     columns = by_name(evidence.labels(r"F\.(?!full|Fmsy|F\d\d)(.+)"), tagged)
     best: tuple = (np.inf,)
-    for column, curve in itertools.product(columns, by_name(evidence.curves, tagged)):
+    curves = [evidence.curves[name] for name in by_name(evidence.curves, tagged)]
+    for column, curve in itertools.product(columns, curves + evidence.given_curves):
         f = evidence.or_zeros(f"F.{column}")
-        caught = (f[:, None] * evidence.curves[curve] * evidence.mean_numbers).sum(axis=0)
+        caught = f[:, None] * curve * evidence.mean_numbers
         for sizes, share in choices:
-            tonnes = (caught * weights(sizes)).sum(axis=-1) * share
-            amounts = {unit: caught.sum(axis=-1) * each for unit, each in PER_FISH.items()}
+            tonnes = (caught * weights(sizes)).sum(axis=(0, 2)) * share
+            amounts = {unit: caught.sum(axis=(0, 2)) * each for unit, each in PER_FISH.items()}
             for unit, amount in (
                 amounts | {u: tonnes * each for u, each in _UNITS.items()}
             ).items():
@@ -72,12 +76,12 @@ def _stream(state: State, code: str, kind: str, label: str) -> None:
         raise InputError(evidence.run.source, f"{code}.{label}.pr", "it has no F or selectivity")
     miss, column, f, curve, sizes, share, unit = best
     if plain(column) != plain(tagged):  # a stream goes by the label of its F
-        fleet = re.sub(r"^D\.|\.[BD]$", "", column)
+        fleet = re.sub(r"^[DL]\.|\.[BD]$", "", column)
     table = f"{kind}.{identifier(fleet)}"
     first, last = np.flatnonzero(np.isfinite(observed))[[0, -1]]
     closed = np.isnan(observed) & (f == 0) & np.isin(range(len(f)), range(first, last))
     observed = np.where(closed, 0.0, observed)
-    stream = FleetOrSurvey(table, tagged, evidence.curves[curve], sizes, f > 0, None, f, share)
+    stream = FleetOrSurvey(table, tagged, curve, sizes, f > 0, None, f, share)
     state.streams.append(stream)
     state.put(table, selectivity="", growth=state.growth_of(sizes, stream.used))
     state.put(table, weight_factor=None if share == 1 else share)
@@ -99,16 +103,17 @@ def _stream(state: State, code: str, kind: str, label: str) -> None:
 
 
 def weights(sizes: list[Size]) -> np.ndarray:
-    """Tonnes by year and age, from each year's curve."""
-    return np.array([np.asarray(size.weights)[row] for row, size in enumerate(sizes)])
+    """Tonnes by sex, year and age, from each year's curve. One row serves both sexes."""
+    sexes = [sizes, [s.male or s for s in sizes]] if any(s.male for s in sizes) else [sizes]
+    return np.array([[np.asarray(s.weights)[row] for row, s in enumerate(sex)] for sex in sexes])
 
 
 def _curves_of(state: State, printed: str) -> tuple[list[Size], float] | None:
     """Each year's curve, and the share of whole weight, from one of the run's weights at age."""
-    evidence, (_, *label, units) = state.evidence, printed.split(".")
+    evidence, (label, units) = state.evidence, fishery_weight(printed) or ("", "")
     if (grid := evidence.grid("size.age.fishery", printed)) is None:
         return None
-    tonnes, column = grid / PER_TONNE[units.lower()], identifier(f"weight {label}").lower()
+    tonnes, column = grid / PER_TONNE[units], identifier(f"weight {label}").lower()
     sizes = [size for size in state.sizes if size.weights is not None]
     filled = np.flatnonzero((tonnes > 0).all(axis=1))
     if not filled.size:

@@ -7,22 +7,27 @@ import numpy as np
 
 from bam_pymc.admb.inferring import listed_curves
 from bam_pymc.admb.inferring.estimates import Known
-from bam_pymc.admb.inferring.forms import TOLERANCE, Forms, Keys, stem
-from bam_pymc.admb.inferring.likeness import identifier, resemblance, rounded
+from bam_pymc.admb.inferring.forms import FORMS, TOLERANCE, Forms, Keys, stem
+from bam_pymc.admb.inferring.likeness import close, identifier, resemblance, rounded
 from bam_pymc.admb.inferring.state import FleetOrSurvey, State
+from bam_pymc.admb.reading.names import selectivity_parameter
 
 MOST_MIXED = 3
 
 
 @dataclass(eq=False)
 class _Curve:
-    """A distinct row, with the first source that has it and which of its blocks it is."""
+    """A distinct row, with the first source that has it and which of its blocks it is.
+
+    ``male`` is the males' row, where there are two sexes and it differs.
+    """
 
     row: np.ndarray
     label: str
     block: int
     keys: Keys = field(default_factory=dict)
     name: str = ""
+    male: np.ndarray | None = None
 
 
 def infer(state: State) -> None:
@@ -31,8 +36,14 @@ def infer(state: State) -> None:
     blocks = {user.table: _blocks(user, curves) for user in fleets_and_surveys}
     free = [k for k in state.estimates if not k.place and not k.named("avgf|logdm|logq|linf")]
     forms = Forms(evidence.ages, [known for known in free if np.isfinite(known.value)])
+    whole = evidence.whole_fishery
     for curve in curves:
-        if not all(map(evidence.typed, curve.row)):
+        own = any(curve in blocks[stream.table] for stream in state.streams)
+        if not own and whole is not None and close(curve.row, whole[0, 0]):
+            same = len(evidence.sexes) == 2 and curve.male is None
+            curve.keys = {"form": "current_fishery", "both_sexes_female": same or None}
+            _name(curve, curves)
+        elif not all(map(evidence.typed, curve.row)):
             found = forms.among_parameters(curve.row)
             curve.keys = found or listed_curves.with_tail(state, forms, curve.row) or {}
             if curve.keys:
@@ -44,8 +55,10 @@ def infer(state: State) -> None:
             found = found or forms.by_fitting(curve.row)
         curve.keys = found or {"form": "at_age", **listed_curves.listed(state, forms, curve.row)}
         _name(curve, curves)
+    males = {curve: _males(state, forms, curve) for curve in curves}
     _unreported(state, curves)
     for curve in curves:
+        curve.keys |= males[curve]
         table = f"selectivity.{curve.name}"
         state.put(table, **curve.keys)
         if curve.keys["form"] == "mixture" and curve.keys.get("rescale"):
@@ -73,13 +86,38 @@ def _blocks(user: FleetOrSurvey, curves: list[_Curve]) -> list[_Curve | None]:
     for _, group in itertools.groupby(rows, lambda row: user.selectivity[:, row].tobytes()):
         years, curve = list(group), None
         if user.used[years].any():
-            row = user.selectivity[0, years[0]]
-            curve = next((c for c in curves if np.allclose(c.row, row, 1e-6, 1e-12)), None)
+            row, male = user.selectivity[[0, -1], years[0]]
+            alike = (c for c in curves if _same(c.row, row))
+            curve = next(
+                (c for c in alike if _same(c.row if c.male is None else c.male, male)), None
+            )
             if curve is None:
                 curve = _Curve(row, user.label, len(set(found) - {None}) + 1)
+                curve.male = None if _same(row, male) else male
                 curves.append(curve)
         found += [curve] * len(years)
     return found
+
+
+def _same(one: np.ndarray, other: np.ndarray) -> bool:
+    return np.allclose(one, other, 1e-6, 1e-12)
+
+
+def _males(state: State, forms: Forms, curve: _Curve) -> Keys:
+    """What gives the males' row: a shift in a50, or else a curve of their own."""
+    form = curve.keys["form"]
+    if curve.male is None or form in ("mixture", "largest", "current_fishery"):
+        return {}
+    if form in FORMS:
+        shape, keys = FORMS[form]
+        a50, *rest = (getattr(curve.keys[key], "value", curve.keys[key]) for key in keys)
+        for shift in (sign * v for v in state.evidence.scalars().values() for sign in (1, -1)):
+            if np.abs(shape(forms.ages, a50 + shift, *rest) - curve.male).max() <= 10 * TOLERANCE:
+                return {"male_shift": shift}
+    own = forms.among_parameters(curve.male)
+    own = own or {"form": "at_age", **listed_curves.listed(state, forms, curve.male)}
+    state.put(f"selectivity.{curve.name}_male", **own)
+    return {"male": f"{curve.name}_male"}
 
 
 def _knowns(keys: Keys) -> list[Known]:
@@ -161,6 +199,8 @@ def _unreported(state: State, curves: list[_Curve]) -> None:
                     continue
                 able = [k for k in waiting if k.named("logit") == bool(kind)]
                 able = [k for k in able if k.row[1] <= value <= k.row[2]]
+                roles = [(selectivity_parameter(k.name) or ("", key))[1] for k in able]
+                able = [k for k, role in zip(able, roles, strict=True) if role == key] or able
                 if value not in given and able:
                     label = curve.label.replace(".", "_")
                     # Blocks come in the data file's order, so the first of equals is taken.

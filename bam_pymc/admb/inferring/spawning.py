@@ -28,6 +28,10 @@ def infer(state: State) -> None:
     target = target / evidence.fish
     columns = {c: v for c, names in _COLUMNS.items() if (v := evidence.by_age(*names)) is not None}
     columns.setdefault("proportion_female", np.full(len(target), 0.5))
+    if len(evidence.sexes) == 2:  # spawners are counted among the females
+        columns["proportion_female"] = np.ones(len(target))
+        recruits = evidence.numbers[:, -1, 0]
+        state.female_recruits = evidence.exact_number(recruits[0] / recruits.sum())
     state.spawning_time = evidence.exact_number(_time(state, target), 1e-6)
     keys, size, used, each = next(_outputs(state, columns, target), None) or (
         {"output": "column", "column": "spawning_output"},
@@ -37,11 +41,14 @@ def infer(state: State) -> None:
     )
     yearly = _by_year(state, used, each)
     for name, values in used.items():
-        state.column(name, yearly.get(name, values), values)
+        if name != "proportion_female" or len(evidence.sexes) == 1:
+            state.column(name, yearly.get(name, values), values)
     state.reference_output = target
     state.output = np.broadcast_to(each(used | yearly), evidence.shape)
     growth = None if size is state.population else state.use(size)
     state.put("spawning", **keys, growth=growth, time=state.spawning_time)
+    if len(evidence.sexes) == 2:
+        state.put("spawning", proportion_female=state.female_recruits)
     state.draft.settled("spawning", "spawning output at age, and each year's spawning stock")
     if keys["output"] == "column":
         text = "no formula gave the run's output at age, so it is copied and will not follow growth"

@@ -56,6 +56,7 @@ def infer(
         state = State(evidence := Evidence(run, inputs))
         years, ages = evidence.years[[0, -1]].tolist(), evidence.ages[[0, -1]].tolist()
         state.put("", format=FORMAT, name=name, data="tables", years=years, ages=ages)
+        state.put("", sexes=2 if len(evidence.sexes) == 2 else None)
         for stage in STAGES:
             try:
                 stage.infer(state)

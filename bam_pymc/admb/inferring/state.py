@@ -27,6 +27,7 @@ class Size:
     spread: Known | None = None
     columns: dict[str, np.ndarray] = field(default_factory=dict)
     parent: "Size | None" = None
+    male: "Size | None" = None
 
 
 @dataclass(eq=False)
@@ -73,6 +74,8 @@ class State:
         self.m = self.output = np.zeros(evidence.shape)
         self.reference_m = self.reference_output = np.zeros(len(evidence.ages))
         self.spawning_time = 0.5
+        self.female_recruits = 1.0
+        """The share of recruits that is in the first row of numbers by sex."""
         self.curve_names: dict[str, list[str]] = {}
 
     @property

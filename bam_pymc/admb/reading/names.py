@@ -41,6 +41,8 @@ _ROLES = {
     "afull": "peak_age",
     "szero": "logits.0",
 }
+SEXES = {1: [("", "")], 2: [(".F", "female "), (".M", "male ")]}
+"""By the number of sexes, ADMB's suffix and our word for each."""
 GROWTH_KEYS = {"Linf": "linf", "K": "k", "t0": "t0", "len_cv": "cv"}
 GROWTH_CURVES = {"": "population", "L": "landings", "F": "female", "f": "female"}
 """The usual suffixes of BAM's growth parameters."""
@@ -83,6 +85,15 @@ def selectivity_parameter(name: str) -> tuple[str, str] | None:
     if age := re.fullmatch(r"age([0-9]{1,3})(logit)?", role):
         return (curve, f"logits.{age[1]}") if age[2] or "logit" in words else None
     return next(((curve, key) for roles, key in _ROLES.items() if role in roles.split("|")), None)
+
+
+def fishery_weight(name: str) -> tuple[str, str] | None:
+    """The fleet and the units of a weight at age, as ``wgt.rHB.lb`` or ``wholewgt.lb.rHB``."""
+    stem, *words = name.split(".")
+    units = next((word for word in words if word.lower() in ("lb", "klb", "mt", "kg")), None)
+    if units is None or stem.lower() not in ("wgt", "gutwgt", "wholewgt"):
+        return None
+    return ".".join(word for word in words if word != units), units.lower()
 
 
 def blocks_of(label: str, curves: list[str]) -> list[str]:

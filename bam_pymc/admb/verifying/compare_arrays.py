@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bam_pymc.admb.reading.names import SEXES
 from bam_pymc.admb.verifying.checks import Checks, runs
 from bam_pymc.admb.verifying.matching import Match
 from bam_pymc.model import Model
@@ -15,9 +16,6 @@ from bam_pymc.spec.checks.references import lengths_vary
 from bam_pymc.spec.sections.base import span
 from bam_pymc.spec.variables import variable_name
 from bam_pymc.units import PER_FISH, PER_TONNE
-
-_SEXES = {1: [("", "")], 2: [(".F", "female "), (".M", "male ")]}
-"""ADMB's suffix and our word for each sex."""
 
 
 def _by_year_and_age(model: Model, theirs: pd.DataFrame | None) -> np.ndarray | None:
@@ -34,7 +32,7 @@ def selectivity_of(match: Match, name: str, sex: int) -> np.ndarray | None:
     """ADMB's selectivity of a stream or index by year and age, if the file has it."""
     if match.labels.shares_a_stream_label(name):
         return None  # its predictions are compared instead
-    suffix = _SEXES[match.model.settings.sexes][sex][0]
+    suffix = SEXES[match.model.settings.sexes][sex][0]
     forms = [f"sel.{shape}.{{tagged}}{keep}{suffix}" for shape in "mv" for keep in ("", ".keep")]
     shared = [f"sel.m.D{suffix}"] if name.startswith("discards.") else []  # one for all fleets
     theirs = match.run.matrix("sel.age", [*match.labels.spell(name, *forms), *shared])
@@ -53,7 +51,7 @@ class Arrays:
         )
         self.ours, self.fitted = (at_admb.children[g].to_dataset() for g in ("estimate", "fitted"))
         self.years, self.ages = span(self.model.settings.years), span(self.model.settings.ages)
-        self.match, self.sexes = match, _SEXES[self.model.settings.sexes]
+        self.match, self.sexes = match, SEXES[self.model.settings.sexes]
 
     def compare(self) -> None:
         self._life_history()
@@ -134,7 +132,9 @@ class Arrays:
         """A stream's weights at age: gutted if the file has those, and otherwise whole."""
         quantity, theirs = f"weight at age of {name} ({name}.growth)", None
         for stem, units in product(("gutwgt", "wholewgt", "wgt"), ("lb", "klb")):
-            names = self.labels.spell(name, f"{stem}.{{tagged}}.{units}")
+            names = self.labels.spell(
+                name, f"{stem}.{{tagged}}.{units}", f"{stem}.{units}.{{tagged}}"
+            )
             if (theirs := self._matrix("size.age.fishery", names)) is not None:
                 weights = weights * PER_TONNE[units]
                 if stem == "gutwgt":

@@ -75,9 +75,11 @@ def objective(checks: Checks, match: Match, at_admb: Result, own: Result) -> pd.
         rows[name] = [theirs, value, fitted[name]]
     for name in match.model.spec.layout.sources if not run.is_par else ():
         if name in rows and np.isnan(rows[name][0]):
-            # A run may label one source in two ways. A spare part of its kind and size is its own.
+            # A run may label one source in two ways. A spare part of its kind and size is its own,
+            # though it may be printed with its weight put on once more.
             kinds = tuple(match.labels.spell(name, "lk.{kind}."))
-            misses = {k: abs(v - rows[name][1]) for k, v in parts.items() if k.startswith(kinds)}
+            ours = rows[name][1] * np.array([1, match.model.spec.inputs.get(f"{name}.weight", 1)])
+            misses = {k: np.abs(v - ours).min() for k, v in parts.items() if k.startswith(kinds)}
             spare = min(misses, key=misses.__getitem__, default=None)
             if spare and misses[spare] <= ABSOLUTE_OBJECTIVE + 5e-7 * abs(parts[spare]):
                 rows[name][0] = parts.pop(spare)

@@ -54,7 +54,13 @@ class Labels:
             table = self.model.spec.layout.compositions[source].table.partition("_")[2]
             user = self.model.settings.compositions[name].of
             return [*self.aliases.get(name, []), *self.fleets(table), *self.tagged(user)]
-        forms = ("{}.D", "D.{}", "{}.B", "{}.discards") if kind == "discards" else ("{}",)
+        forms: tuple[str, ...] = (
+            ("{}.D", "D.{}", "{}.B", "{}.discards") if kind == "discards" else ("{}",)
+        )
+        if kind == "landings":
+            forms += ("L.{}",)
+        elif kind == "discards" and name not in self.model.settings.landings:
+            forms += ("{}",)
         return [form.format(fleet) for fleet in self.fleets(name) for form in forms]
 
     def spell(self, source: str, *patterns: str) -> list[str]:
