@@ -23,11 +23,26 @@ _DOME = (
 )
 _TREND = "indices.cLL.trend={ slope = 0.02, until = 2018 }"
 _LIGHT = ["--ess=50", "--trials=50"]
+
+
+def _within_a_tenth(m: float) -> str:
+    law = f'{{ dist = "uniform", bounds = [{0.9 * m:.3g}, {1.1 * m:.3g}] }}'
+    return f'--set=uncertain."natural_mortality.constant"={law}'
+
+
 STOCKS = {
-    "mackerel": ["spanish_mackerel_sedar28", "--set=likelihood.compositions=multinomial"],
-    "cobia": ["cobia_sedar58", "--set=compositions.ages_rGN.old_ages=fold"],
-    "tilefish": ["tilefish_sedar66"],
-    "amberjack": ["greater_amberjack_sedar59", "--set=selectivity.GRD.descent_sigma=0.2"],
+    "mackerel": [
+        "spanish_mackerel_sedar28",
+        "--set=likelihood.compositions=multinomial",
+        _within_a_tenth(0.35),
+    ],
+    "cobia": ["cobia_sedar58", "--set=compositions.ages_rGN.old_ages=fold", _within_a_tenth(0.31)],
+    "tilefish": ["tilefish_sedar66", _within_a_tenth(0.1038)],
+    "amberjack": [
+        "greater_amberjack_sedar59",
+        "--set=selectivity.GRD.descent_sigma=0.2",
+        _within_a_tenth(0.32),
+    ],
 }
 RUNS = [
     ("mackerel", "", ["--ess=50"]),
@@ -37,7 +52,7 @@ RUNS = [
     ("mackerel", "true M lower", ["--ess=50", "--truth=natural_mortality.constant=0.25"]),
     ("cobia", "domed selectivity", [*_LIGHT, f"--truth={_DOME}"]),
     ("tilefish", "rising catchability", [*_LIGHT, f"--truth={_TREND}"]),
-    ("amberjack", "true M higher", [*_LIGHT, "--truth=natural_mortality.constant=0.2"]),
+    ("amberjack", "true M higher", [*_LIGHT, "--truth=natural_mortality.constant=0.457"]),
 ]
 """Each run's stock, words for how its truth differs from the model, and its own options."""
 SHOWN = {"ssb_status": "SSB status", "f_status": "F status", "yield_ref": "Reference landings"}

@@ -51,6 +51,7 @@ def headline(result: Result, *keys: str) -> dict[str, Any]:
         "format": result.attrs["format"],
         "model": result.attrs["title"],
         "caveat": result.attrs["caveat"],
+        "input_sources": result.attrs.get("input_sources", ""),
         "converged": result.converged,
         "warnings": result.warnings,
         **{key: result.attrs[key] for key in keys},

@@ -17,6 +17,9 @@ OBJECTIVE, SERIES = 2e-6, 1e-5
 OWN_OBJECTIVE = {"menhaden_sedar69": 5e-5}
 """Menhaden's results are NOAA's own, from another build of ADMB, and are 1.2e-5 above ours."""
 
+OWN_SERIES = {"gray_triggerfish_sedar82": 2e-5}
+"""ADMB stops short there, at a gradient of 0.024 and an objective 1e-7 above ours."""
+
 FACTORS = {
     "menhaden_sedar69": {"recruits": 1e9, "biomass": 1e3},
     "black_sea_bass_sedar76": {"biomass": 1 / PER_TONNE["klb"]},
@@ -40,7 +43,7 @@ def test_time_series(shared, name):
     expected *= [FACTORS.get(name, {}).get(column, 1) for column in expected]
     gaps = (stocks.fit(name, shared).time_series()[expected.columns] / expected - 1).abs()
     print(f"\n{name}: time series within {gaps.max(axis=None):.1e}")
-    assert (gaps < SERIES).all(axis=None), gaps.max()
+    assert (gaps < OWN_SERIES.get(name, SERIES)).all(axis=None), gaps.max()
 
 
 def test_benchmarks_and_status(shared, name):
@@ -52,9 +55,12 @@ def test_benchmarks_and_status(shared, name):
         theirs |= {"f_status": "Fend.Fmsy.mean", "rebuilding_status": "SSBend.SSBmsy"}
         theirs |= {"ssb_status": "SSBend.MSST"}
     else:
-        f = f"F{100 * options.spr:g}"
+        f = "Fproxy" if "SSB.Fproxy" in scalars else f"F{100 * options.spr:g}"
         theirs = {"f_ref": f, "ssb_ref": f"SSB.{f}", "yield_ref": f"L.{f}.klb"}
-    theirs |= {"f_current": "Fend.mean", "msst": "msst"}
+    theirs |= {
+        "f_current": "Fend.mean",
+        "msst": "msst.Fproxy" if "msst.Fproxy" in scalars else "msst",
+    }
     expected = pd.Series({ours: scalars[key] for ours, key in theirs.items() if key in scalars})
     ours = pd.Series({key: float(result["estimate"][key]) for key in expected.index})
     gaps = (ours / expected - 1).abs()

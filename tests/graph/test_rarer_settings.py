@@ -2,9 +2,11 @@
 
 from pathlib import Path
 
+import guard_stock
 import numpy as np
 import pandas as pd
 import pytest
+from expected_notices import Fires
 
 import bam_pymc as bam
 from bam_pymc.diagnostics.peeling import peel
@@ -125,3 +127,32 @@ def test_a_released_fit_is_still_a_fit_of_its_model():
     assert same_model(fit, model)
     assert not same_model(fit, model.set({"recruitment.sigma": 0.41}))
     assert bam.compare(fit, bam.mcb(model, base=fit, trials=20))["comparison"].size
+
+
+def test_a_cap_on_sample_sizes_is_the_same_as_smaller_samples():
+    capped = guard_stock.model({"compositions.ages_trawl.max_n": 15})
+    assert capped.spec.inputs["compositions.ages_trawl.n"].tolist() == [10, 15, 15]
+    idle = guard_stock.model({"compositions.ages_trawl.max_n": 30})
+    Fires("compositions.NAME.max_n").among(idle.notes)
+
+
+def test_an_index_may_be_cut_to_some_years():
+    model = guard_stock.model({"indices.survey.years": [2002, 2006]})
+    assert list(model.spec.layout.indices["indices.survey"].years) == list(range(2002, 2007))
+    assert "2007" in Fires("indices.NAME.years").among(model.warnings)
+
+
+def test_recruits_outside_the_deviations_take_the_early_level_and_the_mean_recent_deviation():
+    section = {"deviations": [2003, 2006], "after_deviations": [2005, 2006], "early_level": 0.5}
+    section |= {"after_mean": "deviations", "form": "mean", "log_r0": 13.0}
+    deviations = np.array([0.4, 0.2, -0.1, -0.5])
+    run = bam.evaluate(
+        guard_stock.model({"recruitment": section}), {"recruitment.deviations": deviations}
+    )
+    expected = [0.5, 0.5, *np.exp(deviations), np.exp(-0.3), np.exp(-0.3)]
+    np.testing.assert_allclose(run["estimate"]["recruits"] / np.exp(13), expected)
+
+
+def test_a_constant_that_m_at_age_cannot_stand_for_draws_a_warning():
+    model = guard_stock.model({"natural_mortality": {"constant": 0.1, "table_constant": 0.1}})
+    Fires("natural_mortality.table_constant").among(model.warnings)

@@ -21,7 +21,6 @@ REFERENCES = [
     {"benchmarks.reference": "msy"},
     {"benchmarks.reference": "spr", "benchmarks.spr": 0.4},
 ]
-ALL = [*cases.OF_THE_FIT, *cases.OF_MCB, *cases.OF_PRODUCTION]
 
 
 def pattern_of(key):
@@ -43,7 +42,7 @@ def values_in(node):
 
 def test_every_key_and_every_choice_has_a_case():
     tried = {}
-    for key, given, change in ALL:
+    for key, given, change in cases.ALL:
         tried.setdefault(pattern_of(key), []).extend(values_in([given, change]))
     assert schema_keys.keys(Settings, LEAVES) - ELSEWHERE == set(tried)
     for key, choices in schema_keys.choices(Settings, LEAVES).items():
@@ -73,7 +72,7 @@ def naming(key, notices):
 
 SAYING = {
     *("SETTING.no_effect", "PARAMETER.fixed_prior", "selectivity.NAME.unused", "extra.unshared"),
-    *("intended", "not_imported.NAME", "extended_by"),
+    *("intended", "not_imported.NAME", "extended_by", "compositions.NAME.max_n"),
 }
 
 

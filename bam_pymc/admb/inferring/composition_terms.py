@@ -31,6 +31,7 @@ class _Reading(NamedTuple):
     least: float
     keeps_empty: bool
     term: str
+    unfloored: float
 
 
 @dataclass
@@ -121,9 +122,12 @@ def _readings(
             for name, shown in itertools.product(names, dict.fromkeys([1, weight, 1 / weight])):
                 theirs = (evidence.term(name) or 0.0) / shown
                 misses = np.abs(totals - theirs) / (1e-3 + PRINTED * abs(theirs))
-                misses = np.maximum(np.nan_to_num(misses, nan=np.inf), 1.0)
+                unfloored = np.nan_to_num(misses, nan=np.inf)
+                misses = np.maximum(unfloored, 1.0)
                 least = float(floors[misses.argmin()])
-                yield _Reading(misses.min(), family, known, weight, least, keeps, name)
+                yield _Reading(
+                    misses.min(), family, known, weight, least, keeps, name, unfloored.min()
+                )
                 if misses.min() == 1:
                     return
 
@@ -132,7 +136,13 @@ def infer(state: State, terms: list[Term]) -> None:
     """Write each likelihood, with the one small constant that suits them all best."""
     if not terms:
         return
-    epsilon = min(EPSILONS, key=lambda e: sum(np.log(term.readings[e].miss) for term in terms))
+    epsilon = min(
+        EPSILONS,
+        key=lambda e: (
+            sum(np.log(term.readings[e].miss) for term in terms),
+            round(sum(term.readings[e].unfloored for term in terms), 1),
+        ),
+    )
     families = [term.readings[epsilon].family for term in terms]
     usual = max(families, key=families.count)
     state.put("likelihood", compositions=usual, composition_epsilon=epsilon)

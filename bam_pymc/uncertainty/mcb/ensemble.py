@@ -22,7 +22,7 @@ from bam_pymc.reference_points.benchmarks import missing_reference, with_benchma
 from bam_pymc.results.datasets import labelled
 from bam_pymc.results.result import Result, new_result
 from bam_pymc.runner import Journal, Workers, progress_bar, run_tasks, start_early
-from bam_pymc.spec.variables import MANAGEMENT
+from bam_pymc.spec.variables import MANAGEMENT, variable_name
 from bam_pymc.uncertainty.extension_terms import mcb_cautions
 from bam_pymc.uncertainty.mcb import error_scales
 from bam_pymc.uncertainty.mcb.filters import check_filters, filter_trials
@@ -47,6 +47,7 @@ def journal_for(model: Model, seed: int, path: Path, *more: object) -> Journal:
         options.resample,
         options.starts,
         options.cv,
+        options.percentiles,
         options.dispersion,
     )
     run += (seed, *more, results_hash())
@@ -114,6 +115,8 @@ def mcb(
     )
     arrays = job.unpacked(packed)
     arrays |= _benchmarks(model, arrays, trials)
+    for name, (leader, times) in model.spec.joint.followers.items():
+        arrays[variable_name(name)] = times * arrays[variable_name(leader)]
     seconds = time.perf_counter() - began
 
     leading = {"trial": np.arange(1, trials + 1)}
