@@ -69,7 +69,16 @@ class Composite:
             program.code[0][program.output_tables["log_jacobian"]],
         )
         self._entry, self.data = program.entries["composite"], ctypes.addressof(self._link)
-        self.address, self.identity = map(program.library.address, ("composite", "identity"))
+        self._leapfrog = program.entries["leapfrog"]
+
+    def leapfrog(self, state: np.ndarray, steps: int, step: float, limit: float) -> int:
+        """Follow a Hamiltonian path. ``state`` is z, momentum, gradient and value, end to end.
+
+        The result is the number of steps taken, negated if the energy ranged over ``limit``.
+        """
+        start, stride = state.ctypes.data, 8 * self.size
+        places = (start + k * stride for k in range(4))
+        return self._leapfrog(self.size, *places, self.data, steps, step, limit)
 
     def __call__(self, z: np.ndarray) -> tuple[float, np.ndarray]:
         point, found = np.array(z, float).reshape(self.size), np.empty(self.size + 1)

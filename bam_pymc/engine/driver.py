@@ -12,6 +12,7 @@ ENTRY_POINTS = {
     "prepare": ctypes.CFUNCTYPE(None, c_void_p),
     "differentiate": ctypes.CFUNCTYPE(c_double, c_void_p),
     "composite": ctypes.CFUNCTYPE(c_int64, c_int64, *[c_void_p] * 4),
+    "leapfrog": ctypes.CFUNCTYPE(c_int64, c_int64, *[c_void_p] * 5, c_int64, c_double, c_double),
     "outputs": ctypes.CFUNCTYPE(None, c_void_p, c_int64, c_void_p, c_int64, c_void_p),
 }
 
@@ -85,7 +86,7 @@ def _copy(f: Function, target: str, source: str) -> None:
 
 
 def _composite(width: int) -> str:
-    """A function of a map's result, in the form that nutpie calls. It returns 3 if not finite."""
+    """A function of a map's result, with its gradient. It returns 3 if not finite."""
     f = Function(width)
     machine, function, handle, x, gradient, table, pull, log_jacobian = (
         f.load(f.at("%link", k, "i64"), "ptr" if kind is c_void_p else "i64")
@@ -111,11 +112,50 @@ def _composite(width: int) -> str:
     return f.text(head, f"i64 {status}")
 
 
-def _identity(width: int) -> str:
-    """The draw that nutpie records for a point: the point itself."""
+def _leapfrog(width: int) -> str:
+    """Steps along a Hamiltonian path of `composite`, in place.
+
+    It returns how many it took. That number is negative if it stopped because the energy along the
+    path had ranged over more than ``limit``, or was not finite.
+    """
     f = Function(width)
-    _copy(f, "%draw", "%z")
-    return f.text("i64 @identity(i64 %size, i64 %same, ptr %z, ptr %draw, ptr %link)", "i64 0")
+
+    def move(target: str, by: str, rate: str) -> None:
+        with f.loop("%size") as i:
+            change = f.new(f"fmul double {rate}, {f.load(f.at(by, i))}")
+            f.store(f.at(target, i), f.new(f"fadd double {f.load(f.at(target, i))}, {change}"))
+
+    def energy() -> str:
+        squares = f.variable("double", "0.0")
+        with f.loop("%size") as i:
+            p = f.load(f.at("%p", i))
+            f.store(
+                squares, f.new(f"fadd double {f.load(squares)}, {f.new(f'fmul double {p}, {p}')}")
+            )
+        kinetic = f.new(f"fmul double {f.load(squares)}, 0.5")
+        return f.new(f"fsub double {kinetic}, {f.load('%value')}")
+
+    half, first = f.new("fmul double %step, 0.5"), energy()
+    low, high, taken = (
+        f.variable("double", first),
+        f.variable("double", first),
+        f.variable("i64", 0),
+    )
+    with f.loop("%steps") as done, f.when(f.new(f"icmp sge i64 {f.load(taken, 'i64')}, 0")):
+        move("%p", "%gradient", half)
+        move("%z", "%p", "%step")
+        f.new("call i64 @composite(i64 %size, ptr %z, ptr %gradient, ptr %value, ptr %link)")
+        move("%p", "%gradient", half)
+        now = energy()
+        for end, beyond in ((low, "ult"), (high, "ugt")):  # so that NaN is beyond both
+            passed = f.new(f"fcmp {beyond} double {now}, {(old := f.load(end))}")
+            f.store(end, f.new(f"select i1 {passed}, double {now}, double {old}"))
+        spread, count = f.new(f"fsub double {f.load(high)}, {f.load(low)}"), f.index(done, 1)
+        within, failed = f.new(f"fcmp ole double {spread}, %limit"), f.new(f"sub i64 0, {count}")
+        f.store(taken, f.new(f"select i1 {within}, i64 {count}, i64 {failed}"), "i64")
+    arguments = "ptr %z, ptr %p, ptr %gradient, ptr %value, ptr %link, i64 %steps"
+    head = f"i64 @leapfrog(i64 %size, {arguments}, double %step, double %limit)"
+    return f.text(head, f"i64 {f.load(taken, 'i64')}")
 
 
 def _outputs(width: int) -> str:
@@ -150,5 +190,5 @@ def driver(kernels: list[str], width: int) -> list[str]:
         _differentiate(width),
         _outputs(width),
         _composite(width),
-        _identity(width),
+        _leapfrog(width),
     ]

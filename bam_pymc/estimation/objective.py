@@ -1,6 +1,5 @@
 """A model joined to its compiled objective, ready to be fitted many times."""
 
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -121,8 +120,7 @@ class Objective:
 
     def scale_first(self, evaluator: Evaluator, x: np.ndarray, free: np.ndarray) -> np.ndarray:
         """Bring stock size, catchability and F into line before any shape is allowed to move."""
-        scales = [n for n in self.coordinates.slices if re.search(r"\.log_(r0|f|q(\.\d+)?)$", n)]
-        first = free & self.coordinates.select(scales)
+        first = free & self.coordinates.scales
         function = optimiser.restricted(evaluator.value_and_gradient, x, first)
         if first.any():
             x[first] = optimiser.minimise(function, x[first], tolerance=1.0, rounds=2).x

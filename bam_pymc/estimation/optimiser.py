@@ -198,7 +198,7 @@ def minimise(
             enough = tolerance if best.side is None else max(tolerance, GRADIENT_LIMIT / 2)
             if not enough < best.max_gradient < np.inf:
                 break
-            before, smooth = best, _off_corner(function, best)
+            before, smooth = best, off_corner(function, best)
             inverse = positive_inverse(hessian(function, smooth))
             best = bfgs(function, smooth.x, inverse, 150, tolerance)
             if before.value - best.value < 1e-10 and best.max_gradient > before.max_gradient / 2:
@@ -206,7 +206,7 @@ def minimise(
     return best
 
 
-def _off_corner(function: Function, optimum: Optimum) -> Optimum:
+def off_corner(function: Function, optimum: Optimum) -> Optimum:
     """A point whose differences do not straddle a crease."""
     if optimum.side is None:
         return optimum
@@ -217,7 +217,7 @@ def _off_corner(function: Function, optimum: Optimum) -> Optimum:
 def with_hessian(function: Function, optimum: Optimum) -> Optimum:
     """Add an accurate Hessian to a minimum; on a crease, that of one side."""
     with np.errstate(all="ignore"):
-        matrix = hessian(function, _off_corner(function, optimum), np.full(optimum.x.size, 1e-5))
+        matrix = hessian(function, off_corner(function, optimum), np.full(optimum.x.size, 1e-5))
     return replace(optimum, hessian=matrix)
 
 

@@ -96,9 +96,9 @@ def _unconstrained(
     context, coordinates = build(spec, uncertain), Coordinates(spec, uncertain)
     pymc = context.pymc
     x = pt.vector("x", shape=(coordinates.size,), dtype="float64")
-    for name, stream in spec.settings.streams.items():
-        log_f = pymc[variable_name(f"{name}.log_f")]
-        pymc.rvs_to_transforms[log_f] = SoftBounds(*stream.log_f_bounds)
+    for unknown in coordinates.unknowns:
+        if coordinates.scales[coordinates.slices[unknown.name]].any():
+            pymc.rvs_to_transforms[pymc[unknown.name]] = SoftBounds(*unknown.limits)
     free: dict[Any, Tensor] = {}
     jacobians = []
     for unknown in coordinates.unknowns:
@@ -107,4 +107,4 @@ def _unconstrained(
         free[pymc.rvs_to_values[variable]] = value
         if transform := pymc.rvs_to_transforms[variable]:
             jacobians.append(transform.log_jac_det(value, *variable.owner.inputs).sum())
-    return context, x, free, jacobians
+    return context, x, free, pymc.replace_rvs_by_values(jacobians)  # a bound may be another input

@@ -1,4 +1,4 @@
-"""The transform under which NUTS samples log F."""
+"""The transform under which NUTS samples the logs of F, R0 and catchability."""
 
 from typing import Any
 

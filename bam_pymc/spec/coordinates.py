@@ -1,5 +1,6 @@
 """A model's free variables as one unconstrained vector."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,8 +11,10 @@ from bam_pymc.spec.variables import unknowns
 
 STRETCH = 10.0
 """Makes one unit of a bounded coordinate about a twentieth of its range."""
+SCALES = r"\.log_(r0|f|q(\.\d+)?)$"
+"""The names of the logs of stock size, F and catchability, which move together along straight lines."""
 SHARPNESS = 3.0
-"""How quickly the coordinate in which NUTS samples a log F parts from it, near a bound."""
+"""How quickly the coordinate in which NUTS samples one of those parts from it, near a bound."""
 NEAR_BOUND = 1e-3
 """The share of its range within which an estimate is reported as at a bound."""
 KNEE = 0.01
@@ -86,6 +89,11 @@ class Coordinates:
     def at_bound(self, x: np.ndarray, margin: float = NEAR_BOUND) -> np.ndarray:
         near = self.bounded & (np.abs(np.sin(x / STRETCH)) > 1 - 2 * margin)
         return near | (self._one_sided & (np.abs(x) < 10 * margin))
+
+    @property
+    def scales(self) -> np.ndarray:
+        """A mask of the coordinates that ``SCALES`` names, and that have two bounds."""
+        return self.bounded & self.select(name for name in self.slices if re.search(SCALES, name))
 
     def select(self, names: Any) -> np.ndarray:
         """A mask of the coordinates that belong to some variables."""

@@ -72,6 +72,16 @@ def promising(x: np.ndarray) -> bool:
         return bool(rough_rhat(np.moveaxis(x, -1, 0)).max() <= MAX_RHAT)
 
 
+def set_apart(draws: np.ndarray, marked: np.ndarray) -> list[tuple[int, float]]:
+    """Up to three variables that are unusual in some marked draws, with their mean normal scores."""
+    if not marked.any():
+        return []
+    scores = normal_scores(draws)[:, marked].mean(axis=1)
+    return [
+        (int(k), float(scores[k])) for k in np.argsort(-np.abs(scores))[:3] if abs(scores[k]) > 1
+    ]
+
+
 def _of_worst(
     exact: Callable[..., np.ndarray], draws: np.ndarray, badness: np.ndarray
 ) -> np.ndarray:
@@ -122,7 +132,7 @@ def judge(variables: Mapping[str, np.ndarray], statistics: Mapping[str, np.ndarr
         bfmi = float(np.nan_to_num(array_stats.bfmi(statistics["energy"])).min())
     worst, fewest, thinnest = np.nanargmax(rhat), np.nanargmin(bulk), np.nanargmin(tail)
     total, divergences = statistics["energy"].size, int(statistics["diverging"].sum())
-    saturated = float(statistics["reached_max_treedepth"].mean())
+    saturated = float(np.mean(statistics.get("reached_max_treedepth", 0)))
     checks = [
         (
             rhat[worst] > MAX_RHAT,

@@ -7,10 +7,14 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from bam_pymc.code_identity import graph_hash
 from bam_pymc.engine import Evaluator, Graph, load_program
 from bam_pymc.errors import InputError
+from bam_pymc.estimation.fitting import warm_start
+from bam_pymc.estimation.minima import other_minima
+from bam_pymc.estimation.objective import Objective
 from bam_pymc.estimation.optimiser import Function
 from bam_pymc.model import Model
 from bam_pymc.observations import sources
@@ -59,14 +63,16 @@ class Density:
         }
         inputs = set(map(variable_name, spec.references.uncertain))
         pinned = np.flatnonzero(np.char.endswith(coordinates.names, ".log_f"))
-        tight = Tight(self._key, self._removals, spec.inputs, pinned, partial(self._linear, pinned))
+        years = np.concatenate([series.years for series in spec.layout.streams.values()])
+        in_time, linear = np.argsort(years, kind="stable"), partial(self._linear, pinned)
+        tight = Tight(self._key, self._removals, spec.inputs, pinned, in_time, linear)
         return Target(
             self,
             coordinates.size,
             scalars=[*scalars.values()] or [0],
             causes=[k for name, k in scalars.items() if name in inputs],
             effects=[k for name, k in scalars.items() if re.search(r"\.log_q(\.\d+)?$", name)],
-            bounded=[k for k in scalars.values() if coordinates.bounded[k]],
+            bounded=[k for k in scalars.values() if (coordinates.bounded & ~coordinates.scales)[k]],
             tight=tight,
             funnels=self._funnels(),
         )
@@ -145,6 +151,13 @@ class Density:
         """A fit's estimates as a point, a little inside any bounds."""
         return self.unconstrained({k: v.values for k, v in fit["estimate"].data_vars.items()}, 0.01)
 
+    def near_others(self, model: Model, fit: Result) -> list[np.ndarray]:
+        """Points near the other minima that a short search about a model's fit finds."""
+        objective = Objective(model)
+        with threadpool_limits(1):
+            found = other_minima(objective, warm_start(model, fit), 1)[0]
+        return [self.unconstrained(s.outputs(objective.coordinates.slices), 0.01) for s in found]
+
     def expected(self, x: np.ndarray) -> dict[str, np.ndarray]:
         """What ``draw_observations`` needs, for each of some points."""
         keys = [
@@ -172,7 +185,7 @@ class Density:
             choices = [flat + (up - down) / SHARPNESS, above - below, above, below]
         return np.select(
             [
-                np.char.endswith(coordinates.names, ".log_f"),
+                coordinates.scales,
                 coordinates.bounded,
                 np.isfinite(lower),
                 np.isfinite(upper),

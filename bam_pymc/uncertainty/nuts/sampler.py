@@ -1,7 +1,8 @@
-"""Sampling any log density with nutpie, in coordinates that are fitted to it."""
+"""Sampling any log density, in coordinates that are fitted to it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -11,23 +12,28 @@ from bam_pymc.errors import InputError
 from bam_pymc.runner import Workers, progress_bar
 from bam_pymc.runner.local import usable_cores
 from bam_pymc.uncertainty.nuts import convergence
-from bam_pymc.uncertainty.nuts.chains import Chains, Draws, Stage
-from bam_pymc.uncertainty.nuts.geometry.fitting import balanced, from_mode
+from bam_pymc.uncertainty.nuts.chains import Chains, Draws, joined
+from bam_pymc.uncertainty.nuts.geometry import fitting
 from bam_pymc.uncertainty.nuts.geometry.mapping import Map
 from bam_pymc.uncertainty.nuts.geometry.target import Target
+from bam_pymc.uncertainty.nuts.geometry.warps import rewarped
+from bam_pymc.uncertainty.nuts.modes import Mode, modes_from, others_in
+from bam_pymc.uncertainty.nuts.paths import QUARTER, Pace
 
-PILOTS, PILOT_DRAWS, PILOT_TUNE, PILOT_ACCEPT, PILOT_DEPTH = 2, 90, 30, 0.7, 5
-LENGTHS = (500, 650, 800, 1000, 1250, 1500, 2000, 2500, 3000)
+PILOT_DRAWS, PILOT_TUNE, PILOT_ACCEPT = 80, 20, 0.65
+LENGTHS = (250, 500, 650, 800, 1000, 1250, 1500, 2000, 2500, 3000, 4000, 5000)
 """The draws of each chain at which a run of no set length is judged."""
-ACCEPT = (0.85, 0.93, 0.97, 0.99)
+ACCEPT = (0.75, 0.9, 0.97)
 """The acceptance rates that are tried in turn, for as long as too many draws diverge."""
-TRAVEL = 6.0
-"""The least length of a trajectory, in the map's units."""
-SLOW = 0.08
-"""Effective draws for each draw, below which the chains start again with a better map."""
-RESTARTS = 3
-FEW = 12
-"""With no more coordinates than this, a trajectory ends when it turns back."""
+TRAVEL, LONGEST = 2 * QUARTER, 24 * QUARTER
+"""The least and greatest mean length of a long path, in the map's units."""
+AIM, SLOW = 0.3, 0.07
+"""Effective draws for each draw: what paths are lengthened to give, and what calls for a new map."""
+FAR = 1.0
+"""The map is fitted again if the mean of some scalar's draws is this many SDs from its centre."""
+REFITS, RESTARTS = 1, 3
+BUDGET = 2_000_000
+"""A run of no set length takes no further stretch once it has used this many gradients."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +41,7 @@ class Options:
     """How long to sample, and how carefully. What is None is chosen so as to converge."""
 
     draws: int | None = None
-    tune: int = 100
+    tune: int = 30
     chains: int = 4
     target_accept: float | None = None
     max_depth: int = 10
@@ -48,11 +54,26 @@ class Options:
 
 @dataclass
 class Sample:
-    """Draws by chain, draw and coordinate, and ArviZ's sample statistics by chain and draw."""
+    """Draws by chain, draw and coordinate, ArviZ's sample statistics, and the run that made them."""
 
     x: np.ndarray
     statistics: dict[str, np.ndarray]
-    target_accept: float
+    run: "Run"
+
+
+@dataclass
+class Attempt:
+    """One stage of a run. ``slowest`` and ``where`` are positions of coordinates.
+
+    ``where`` holds those whose values set the divergent draws apart, each with its mean normal
+    score among them.
+    """
+
+    stage: str
+    facts: dict[str, Any]
+    slowest: int
+    where: list[tuple[int, float]]
+    outcome: str = "kept"
 
 
 def sample_density(
@@ -62,119 +83,206 @@ def sample_density(
     seed: int,
     workers: Workers,
     suffices: Callable[[Sample], bool] = lambda _: True,
+    others: Sequence[np.ndarray] = (),
+    borrowed: Map | None = None,
 ) -> Sample:
-    """Sample from near the mode. A run of no set length ends once it converges and ``suffices``."""
+    """Sample from near the mode. A run of no set length ends once it converges and ``suffices``.
+
+    ``others`` are near other modes. ``borrowed`` is a map of a like target, which saves fitting one.
+    """
     with threadpool_limits(1):
-        run = piloted(target, start, options, seed, workers)
-        for restarts in range(RESTARTS, -1, -1):
-            if found := run.main(suffices, may_restart=restarts > 0):
-                return found
-    raise AssertionError("the last run always gives its draws")
+        run = piloted(target, [start, *others], options, seed, workers, borrowed)
+        while not (found := run.main(suffices)):
+            pass
+        return found
 
 
 def piloted(
-    target: Target, start: np.ndarray, options: Options, seed: int, workers: Workers
+    target: Target,
+    starts: Sequence[np.ndarray],
+    options: Options,
+    seed: int,
+    workers: Workers,
+    borrowed: Map | None = None,
 ) -> "Run":
-    """A run whose map is fitted and whose length of trajectory is chosen."""
-    if not np.isfinite(np.append(*target.function()(start))).all():
+    """A run whose map is fitted and whose pace is chosen."""
+    if not np.isfinite(np.append(*target.function()(starts[0]))).all():
         raise InputError("sample", "", "the density is not finite at the base fit; mend that first")
-    rng = np.random.default_rng(seed)
+    rng, threads = np.random.default_rng(seed), min(workers.count or usable_cores(), 4)
     with progress_bar("Mapping the posterior", None, workers.progress):
-        mapping = from_mode(target, start, rng, min(workers.count or usable_cores(), 4))
-    run = Run(mapping, options, rng, workers)
-    for number in range(1, PILOTS + 1):
-        run.pilot(f"NUTS pilot {number} of {PILOTS}")
+        target, modes = modes_from(target, starts)
+        mode = modes[0].x, modes[0].covariance
+        if borrowed:
+            mapping = fitting.moved(borrowed, target, mode)
+        else:
+            mapping = fitting.about(target, *mode, rng, threads)
+    run = Run(mapping, options, rng, workers, modes)
+    run.pilots()
     return run
 
 
+@dataclass
 class Run:
-    """The map, the chains' places and the sampler's settings, as each stage leaves them."""
+    """The map, the chains' places and their pace, as each stage leaves them."""
 
-    def __init__(
-        self, mapping: Map, options: Options, rng: np.random.Generator, workers: Workers
-    ) -> None:
-        self.mapping, self.options, self.rng, self.workers = mapping, options, rng, workers
-        self.fixed, self.accept = mapping.target.size > FEW, options.target_accept or ACCEPT[0]
-        self.depth = options.max_depth
-        self.z, density = (
-            rng.standard_normal((options.chains, mapping.target.size)),
-            mapping.density(),
-        )
-        floor = density(1e-3 * self.z[0])[0] - 50 - 2 * mapping.target.size
-        for z in self.z:  # chains start apart, but not on a cliff
+    mapping: Map
+    options: Options
+    rng: np.random.Generator
+    workers: Workers
+    modes: Sequence[Mode] = ()
+    attempts: list[Attempt] = field(default_factory=list)
+    refits: int = 0
+
+    def __post_init__(self) -> None:
+        step = 1.2 * max(self.mapping.target.size, 4) ** -0.25
+        accept = self.options.target_accept or ACCEPT[0]
+        self.pace = Pace(step, TRAVEL, 2**self.options.max_depth, accept)
+        self._scatter()
+
+    def _scatter(self) -> None:
+        """Start the chains apart, and in each mode that matters, but not on a cliff."""
+        size, density = self.mapping.target.size, self.mapping.density()
+        self.z = self.rng.standard_normal((self.options.chains, size))
+        centres = np.zeros_like(self.z)
+        for centre, move in zip(centres[:0:-1], others_in(self.mapping, self.modes), strict=False):
+            centre += move
+        floor = density(1e-3 * self.z[0])[0] - 50 - size
+        for z, centre in zip(self.z, centres, strict=True):
             for _ in range(40):
-                value, gradient = density(z)
+                value, gradient = density(centre + z)
                 if value > floor and np.isfinite(gradient).all():
+                    z += centre
                     break
                 z *= 0.7
 
-    def chains(self, stage: Stage) -> Chains:
-        tasks = [(int(self.rng.integers(2**62)), z.copy()) for z in self.z]
-        return Chains(stage, tasks, replace(self.workers, progress=False))
+    @property
+    def gradients(self) -> int:
+        return sum(attempt.facts["gradients"] for attempt in self.attempts)
 
-    def _draws(self, chains: Chains, label: str, count: int) -> Draws:
-        total = self.options.chains * (chains.stage.tune + count)
-        with progress_bar(label, total, self.workers.progress) as advance:
-            return chains.draws(count, advance)
+    def tuned(self, tune: int, accept: float | None = None) -> tuple[Chains, Pace]:
+        """Chains that have found one step for all, and the pace with that step."""
+        chains = Chains(self.mapping, self.z, self.rng, self.workers)
+        jumps = others_in(self.mapping, self.modes)
+        pace = replace(self.pace, accept=accept or self.pace.accept, jumps=jumps)
+        steps = chains.draws(pace, tune, tuning=True)["step_size"]
+        step = float(np.exp(np.median(np.log(steps[:, tune // 2 :]).mean(axis=1))))
+        self.pace = replace(self.pace, step=step)
+        return chains, replace(pace, step=step)
 
-    def learn(self, stage: Stage, draws: Draws) -> None:
-        """Balance the map on some draws, and choose the length of a trajectory.
+    def _draws(self, chains: Chains, pace: Pace, label: str, count: int) -> Draws:
+        with progress_bar(label, self.options.chains * count, self.workers.progress) as advance:
+            return chains.draws(pace, count, advance=advance)
 
-        Among hundreds of coordinates, the many narrow directions make a trajectory turn back before
-        the few wide ones have moved far. Making it run on costs less than it gains.
+    def _record(self, stage: str, draws: Draws, x: np.ndarray, pace: Pace) -> Attempt:
+        by_coordinate = np.moveaxis(x, -1, 0)
+        sizes = convergence.rough_ess(by_coordinate)
+        facts = {
+            "draws": draws["lp"].size,
+            "gradients": int(draws["n_steps"].sum()),
+            "step_size": pace.step,
+            "path_length": pace.travel,
+            "acceptance": float(draws["acceptance_rate"].mean()),
+            "retried": int((draws["retries"] > 0).sum()),
+            "divergences": int(draws["diverging"].sum()),
+            "divergences_by_chain": draws["diverging"].sum(axis=1).tolist(),
+            "min_ess": float(sizes.min()),
+        }
+        scalars = list(self.mapping.target.scalars)
+        where = convergence.set_apart(by_coordinate[scalars], draws["diverging"])
+        attempt = Attempt(stage, facts, int(sizes.argmin()), [(scalars[k], s) for k, s in where])
+        self.attempts.append(attempt)
+        return attempt
+
+    def learn(self, draws: Draws) -> None:
+        """Balance the map on some draws, and choose the length of a long path.
+
+        A direction that mixes slowly is a random walk, which gains as that length squared.
         """
         z, old = draws["z"], self.mapping
-        self.mapping = balanced(old, z.reshape(-1, z.shape[-1]))
+        if z[..., 0].size >= 2 * LENGTHS[0]:
+            old, z = rewarped(old, z, convergence.rough_ess(np.moveaxis(old.to_y(z), -1, 0)))
+        some = z[:, :: -max(z.shape[1] // 400, 1)]
+        self.mapping = fitting.balanced(old, some.reshape(-1, z.shape[-1]))
         self.z = self.mapping.from_y(old.to_y(z[:, -1]))
-        if self.fixed:
-            # The rejection rate goes as the step size, or as its square once that is small.
-            shrink = np.sqrt((1 - self.accept) / (1 - stage.target_accept))
-            step = np.median(draws["step_size"])
-            # A direction that mixes slowly is a random walk, which gains as the length squared.
-            travel = step * 2.0**stage.depth * np.sqrt(0.2 / self._efficiency(old.to_y(z)))
-            length = np.clip(travel, TRAVEL, 4 * TRAVEL) / (step * shrink)
-            self.depth = int(np.clip(np.round(np.log2(length)), 1, 8))
-            self.depth = min(self.depth, self.options.max_depth)
+        longer = np.clip(np.sqrt(AIM / _efficiency(old.to_y(z))), 0.5, 2)
+        travel = float(np.clip(self.pace.travel * longer, TRAVEL, LONGEST))
+        self.pace = replace(self.pace, travel=travel)
 
-    def _efficiency(self, values: np.ndarray) -> float:
-        """Effective draws for each draw, among the slowest few coordinates."""
-        sizes = convergence.rough_ess(np.moveaxis(values, -1, 0))
-        return max(np.quantile(sizes, 0.01) / values[..., 0].size, 1e-3)
+    def _refitted(self, draws: Draws) -> bool:
+        """Fit the whole map again about some draws, and say whether that made it better."""
+        z = draws["z"][:, draws["z"].shape[1] // 3 :]
+        with progress_bar("Mapping the posterior about the draws", None, self.workers.progress):
+            found = fitting.from_draws(self.mapping, z.reshape(-1, z.shape[-1]), self.rng)
+        self.refits += 1
+        if found:
+            self.mapping = found
+            self._scatter()
+        return found is not None
 
-    def pilot(self, label: str) -> None:
-        options = self.options
+    def pilots(self) -> None:
+        """Two short runs with one map. A first that lies far from its centre leads to a new map."""
+        options, left = self.options, 2
         count, tune = min(PILOT_DRAWS, options.draws or PILOT_DRAWS), min(PILOT_TUNE, options.tune)
-        depth = min(PILOT_DEPTH if self.fixed else 7, options.max_depth)
-        stage = Stage(self.mapping, tune, count, PILOT_ACCEPT, depth, self.fixed)
-        with self.chains(stage) as chains:
-            self.learn(stage, self._draws(chains, label, count))
+        while left:
+            chains, pace = self.tuned(tune, PILOT_ACCEPT)
+            draws = self._draws(chains, pace, f"NUTS pilot {len(self.attempts) + 1}", count)
+            attempt = self._record("pilot", draws, self.mapping.to_values(draws["z"]), pace)
+            scores = draws["z"].mean(axis=(0, 1)) @ self.mapping.factor.T
+            scores /= np.linalg.norm(self.mapping.factor, axis=1)
+            far = np.abs(scores[[*self.mapping.target.scalars]]).max()
+            attempt.facts["far"] = round(float(far), 2)
+            may_refit = left == 2 and self.refits < REFITS and count == PILOT_DRAWS
+            if may_refit and far > FAR and self._refitted(draws):
+                attempt.outcome = "the map was fitted again"
+            else:
+                attempt.outcome, left = "the map was balanced", left - 1
+                self.learn(draws)
 
-    def main(self, suffices: Callable[[Sample], bool], may_restart: bool) -> Sample | None:
-        """The draws, or None if they show how to do better."""
-        options = self.options
-        lengths = (options.draws,) if options.draws else LENGTHS
-        stage = Stage(self.mapping, options.tune, lengths[-1], self.accept, self.depth, self.fixed)
-        with self.chains(stage) as chains:
-            for count in lengths:
-                draws = self._draws(chains, f"NUTS, {count} draws a chain", count)
-                statistics = {name: values for name, values in draws.items() if name != "z"}
-                statistics["reached_max_treedepth"] = draws["tree_depth"] >= options.max_depth
-                found = Sample(stage.mapping.to_values(draws["z"]), statistics, stage.target_accept)
-                if may_restart and self._must_change(found):
-                    self.learn(stage, draws)
-                    return None
-                if count != lengths[-1] and convergence.promising(found.x) and suffices(found):
-                    break
+    def main(self, suffices: Callable[[Sample], bool]) -> Sample | None:
+        """The draws, or None if their first stretch shows how to do better."""
+        lengths = (self.options.draws,) if self.options.draws else LENGTHS
+        chains, pace = self.tuned(self.options.tune)
+        parts: list[Draws] = []
+        for done, count in zip((0, *lengths), lengths, strict=False):
+            part = self._draws(chains, pace, f"NUTS, to {count} draws a chain", count - done)
+            parts.append(part | {"x": self.mapping.to_values(part["z"])})
+            draws = joined(parts)
+            x = draws.pop("x")
+            if done:
+                self.attempts.pop()
+            attempt = self._record("main", draws, x, pace)
+            statistics = {name: values for name, values in draws.items() if name != "z"}
+            statistics["tree_depth"] = np.ceil(np.log2(draws["n_steps"])).astype(int)
+            found = Sample(x, statistics, self)
+            if self.gradients > BUDGET or count == lengths[-1] > LENGTHS[-2]:
+                break
+            if count != lengths[-1] and convergence.promising(x) and suffices(found):
+                break
+            if self._starts_again(draws, x, attempt):
+                return None
         return found
 
     def take_more_care(self) -> bool:
         """Raise the acceptance rate, and say whether there was a higher one."""
-        before, self.accept = self.accept, next((a for a in ACCEPT if a > self.accept), self.accept)
-        return self.accept > before
+        before = self.pace.accept
+        self.pace = replace(self.pace, accept=next((a for a in ACCEPT if a > before), before))
+        return self.pace.accept > before
 
-    def _must_change(self, found: Sample) -> bool:
-        diverges = found.statistics["diverging"].mean() >= convergence.MAX_DIVERGENT
-        if diverges and self.options.target_accept is None and self.take_more_care():
-            return True
-        is_first = self.options.draws is None and found.x.shape[1] == LENGTHS[0]
-        return is_first and self._efficiency(found.x) < SLOW
+    def _starts_again(self, draws: Draws, x: np.ndarray, attempt: Attempt) -> bool:
+        options, tried = self.options, sum(a.stage == "main" for a in self.attempts)
+        slow = attempt.facts["min_ess"] < SLOW / tried * draws["lp"].size
+        diverges = draws["diverging"].mean() >= convergence.MAX_DIVERGENT
+        if diverges and options.target_accept is None and self.take_more_care():
+            attempt.outcome = "started again with shorter steps"
+        elif options.draws is None and slow and tried <= RESTARTS:
+            attempt.outcome = "started again with the map fitted to these draws"
+        else:
+            return False
+        self.learn(draws)
+        return True
+
+
+def _efficiency(values: np.ndarray) -> float:
+    """Effective draws for each draw, among the slowest few coordinates."""
+    sizes = convergence.rough_ess(np.moveaxis(values, -1, 0))
+    return max(np.sqrt(np.quantile(sizes, 0.01) * sizes.min()) / values[..., 0].size, 1e-3)

@@ -99,6 +99,7 @@ def sample(
         seed,
         workers,
         lambda s: not judgement(s)[1].problems,
+        density.near_others(model, base),
     )
     arrays, verdict = judgement(found)
     seconds = time.perf_counter() - began
@@ -152,12 +153,22 @@ def sample(
         added_priors=json.dumps([*model.spec.additions.potentials]),
         chains=chains,
         tune=tune,
-        target_accept=found.target_accept,
+        target_accept=found.run.pace.accept,
+        attempts=json.dumps(_attempts(found.run, density.coordinates.names)),
+        modes=json.dumps([(m.starts, m.share) for m in found.run.modes]),
         seed=seed,
         seconds=seconds,
         sampler="nutpie, whitened",
         backend=evaluator.program.backend,
     )
+
+
+def _attempts(run: sampler.Run, names: np.ndarray) -> list[dict[str, Any]]:
+    return [
+        {"stage": a.stage, **a.facts, "slowest": str(names[a.slowest]), "outcome": a.outcome}
+        | {"divergences_at": [f"{'high' if s > 0 else 'low'} {names[k]}" for k, s in a.where]}
+        for a in run.attempts
+    ]
 
 
 def prior_cautions(model: Model, uncertain: bool) -> list[Notice]:

@@ -48,7 +48,7 @@ def ridge_points(
     starts = mapping.without("shear").to_x(1.15 * rng.normal(size=(count, len(leaders))) @ axes.T)
     rest = np.asfortranarray(_given(covariance, leaders))
     found = sheared.for_each(
-        lambda cost, start: optimiser.bfgs(cost, start, rest, 20, 0.0, decrement=0.01), [*starts]
+        lambda cost, start: optimiser.bfgs(cost, start, rest, 60, 0.0, decrement=0.01), [*starts]
     )
     costs = np.nan_to_num([point.value for point in found], nan=1e300, posinf=1e300)
     # Where the leaders' own ridge curves, most are off it, and their gradients lead back to it.

@@ -10,8 +10,16 @@ from pytensor.graph.replace import graph_replace
 
 from bam_pymc.engine import Graph
 from bam_pymc.engine.composite import map_graph
-from bam_pymc.uncertainty.nuts.geometry.shapes import KNOTS, LEADERS, STARTS, TURN, leader_features
-from bam_pymc.uncertainty.nuts.geometry.target import Target
+from bam_pymc.uncertainty.nuts.geometry.shapes import (
+    AHEAD,
+    KNOTS,
+    LEADERS,
+    STARTS,
+    TURN,
+    bands,
+    leader_features,
+)
+from bam_pymc.uncertainty.nuts.geometry.target import Anchor, Target
 
 MAX_SHEAR = 4.0
 """The largest log error of a removal that the shear follows."""
@@ -20,11 +28,14 @@ MAX_SHEAR = 4.0
 def build(target: Target, shapes: dict[str, tuple[int, ...]], sheared: bool) -> Graph:
     z, scalars = pt.tensor("z", shape=(target.size,)), np.array(target.scalars, int)
     given = {name: pt.tensor(name, shape=shape) for name, shape in shapes.items()}
-    mirrored = z - (given["mirror"] * (given["mirror"] * z).sum(axis=1)[:, None]).sum(axis=0)
+    loose, factor = target.loose, given["factor"]
     # In bands of rows, to skip most of the zeros above the diagonal.
-    ends = np.linspace(0, target.size, 2 + min(target.size // 60, 5)).astype(int).tolist()
-    bands = [(given["factor"][a:b, :b] * mirrored[:b]).sum(axis=1) for a, b in pairwise(ends)]
-    y = given["centre"] + pt.concatenate(bands)
+    ends = np.linspace(0, loose, 2 + min(loose // 60, 5)).astype(int).tolist()
+    parts = [(factor[a:b, :b] * z[:b]).sum(axis=1) for a, b in pairwise(ends)]
+    if loose < target.size:
+        own = _banded(factor[loose:, loose:], z[loose:])
+        parts.append((factor[loose:, :loose] * z[:loose]).sum(axis=1) + own)
+    y = given["centre"] + pt.concatenate(parts)[np.argsort(target.order)] + given["unordered"] * z
 
     past = TURN * (y[scalars][:, None] - KNOTS)
     turned = (given["turns"] * pt.softplus(past)).sum(axis=1) / TURN
@@ -41,11 +52,17 @@ def build(target: Target, shapes: dict[str, tuple[int, ...]], sheared: bool) -> 
         gaps = graph_replace(inner.outputs["predicted"], {inner.x: held}) - given["predicted"]
         # Finite everywhere, or the map would hide some of the posterior.
         gaps = pt.switch(pt.isnan(gaps), 0.0, pt.clip(gaps, -MAX_SHEAR, MAX_SHEAR))
-        x = x[tight.pinned].inc((given["shear"] * gaps).sum(axis=1))
+        x = x[target.order[loose:]].inc(_banded(given["shear"], gaps[tight.in_time], AHEAD))
         given |= inner.inputs
     values, volumes = _funnelled(target, given, x)
-    graph = map_graph(z, given, values, sum(volumes, pt.log(slopes).sum()))
+    anchor = Anchor(*(given[f"anchor_{name}"] for name in Anchor._fields)).at(x)
+    graph = map_graph(z, given, values, sum(volumes, pt.log(slopes).sum() + anchor))
     return replace(graph, outputs={**graph.outputs, "unfunnelled": x}) if volumes else graph
+
+
+def _banded(matrix: Any, vector: Any, ahead: int = 0) -> Any:
+    within = bands(matrix.type.shape[0], ahead)
+    return pt.concatenate([(matrix[rows, own] * vector[own]).sum(axis=1) for rows, own in within])
 
 
 def _funnelled(target: Target, given: dict[str, Any], x: Any) -> tuple[Any, list[Any]]:

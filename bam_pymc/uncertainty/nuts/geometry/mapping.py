@@ -16,33 +16,27 @@ from bam_pymc.engine.native import NativeEvaluator
 from bam_pymc.errors import InputError
 from bam_pymc.estimation import optimiser
 from bam_pymc.estimation.optimiser import Function
-from bam_pymc.uncertainty.nuts.geometry.shapes import KNOTS, LEADERS, STARTS
-from bam_pymc.uncertainty.nuts.geometry.target import Target
+from bam_pymc.uncertainty.nuts.geometry.shapes import KNOTS, LEADERS, STARTS, bands
+from bam_pymc.uncertainty.nuts.geometry.target import Anchor, Target
 
 Arrays = Mapping[str, np.ndarray]
-MIRRORED = 24
 
 
-def mirror(target: Target) -> np.ndarray:
-    """Rows M for which z - M'Mz swaps the first scalars' axes with waves over all the others.
-
-    nutpie scales each axis by the spread of its draws and gradients. After a short tuning, that
-    shrinks the few slow axes, which slows them more. It cannot single out such a wave.
-    """
-    others = np.setdiff1d(np.arange(target.size), target.scalars)
-    count = min(len(target.scalars), len(others), MIRRORED)
-    rows, angles = np.zeros((MIRRORED, target.size)), np.arange(len(others)) + 0.5
-    for i in range(count):
-        wave = np.cos(np.pi * i * angles / len(others))
-        rows[i, others], rows[i, target.scalars[i]] = -wave / np.linalg.norm(wave), 1.0
-    return rows
+def triangular(target: Target, covariance: np.ndarray) -> np.ndarray:
+    """The linear step's matrix for a covariance. Its rows are in the target's ``order``."""
+    factor = np.linalg.cholesky(covariance[np.ix_(target.order, target.order)])
+    pinned = factor[target.loose :, target.loose :]
+    for rows, columns in bands(len(pinned)):
+        pinned[rows, : columns.start] = 0
+    return factor
 
 
 def _identity(target: Target) -> dict[str, Arrays]:
     size, scalars = target.size, len(target.scalars)
     pinned = len(target.tight.pinned) if target.tight else 0
+    anchor = target.anchor or Anchor(*np.zeros((3, size)))
     return {
-        "mirror": {"mirror": 0 * mirror(target)},
+        "anchor": {f"anchor_{name}": value for name, value in anchor._asdict().items()},
         "linear": {"centre": np.zeros(size), "factor": np.eye(size)},
         "warp": {
             "level": np.zeros(scalars),
@@ -89,14 +83,22 @@ class Map:
 
     @property
     def factor(self) -> np.ndarray:
-        return self.steps["linear"]["factor"]
+        """What multiplies z in the linear step."""
+        return self.steps["linear"]["factor"][np.argsort(self.target.order)]
+
+    @property
+    def log_volume(self) -> float:
+        """The log determinant of that."""
+        return float(np.log(np.diag(self.steps["linear"]["factor"])).sum())
 
     def to_y(self, z: np.ndarray) -> np.ndarray:
         """Points after the linear step."""
         return self.steps["linear"]["centre"] + z @ self.factor.T
 
     def from_y(self, y: np.ndarray) -> np.ndarray:
-        return solve_triangular(self.factor, (y - self.steps["linear"]["centre"]).T, lower=True).T
+        linear = self.steps["linear"]
+        moved = (y - linear["centre"])[..., self.target.order]
+        return solve_triangular(linear["factor"], moved.T, lower=True).T
 
     def to_x(self, z: np.ndarray) -> np.ndarray:
         return self._output(z, "unfunnelled" if self.target.funnels else "x")
@@ -133,7 +135,11 @@ class Map:
     def _program(self) -> tuple[Program, dict[str, np.ndarray]]:
         target, steps = self.target, _identity(self.target) | dict(self.steps)
         arrays = {name: value for step in steps.values() for name, value in step.items()}
-        key = f"map {graph_hash()} {target.size} {[*target.scalars]} {[*target.funnels]}"
+        if "linear" not in self.steps:  # z is then in the order of x
+            arrays |= {"unordered": np.ones(()), "factor": 0 * arrays["factor"]}
+        arrays.setdefault("unordered", np.zeros(()))
+        shape = target.order.tolist(), target.loose, [*target.scalars], [*target.funnels]
+        key = f"map {graph_hash()} {shape}"
 
         def build(sheared: bool) -> Graph:
             from bam_pymc.uncertainty.nuts.geometry import graph

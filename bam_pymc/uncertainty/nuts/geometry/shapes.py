@@ -26,3 +26,18 @@ def leader_features(x: Any, scales: Any, earlier: list[Any], xp: Any = np) -> tu
     place = place / xp.sqrt(1 + place * place / 64)
     pairs = [place * other for other in (place, *earlier[:PAIRED])]
     return [score, score * score, place, *pairs], place
+
+
+ROWS, BEHIND, AHEAD = 32, 64, 8
+"""A year's F bears little on those of distant years, so their matrices are kept in bands.
+
+A band has so many rows, and reaches so many columns to each side of them.
+"""
+
+
+def bands(count: int, ahead: int = 0) -> list[tuple[slice, slice]]:
+    """The rows and columns of each band of a square matrix."""
+    return [
+        (slice(a, min(a + ROWS, count)), slice(max(a - BEHIND, 0), min(a + ROWS + ahead, count)))
+        for a in range(0, count, ROWS)
+    ]

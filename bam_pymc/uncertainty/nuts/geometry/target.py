@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,12 +17,14 @@ class Tight:
 
     ``graph`` has the output ``predicted``, a vector with normal errors. ``linearised`` gives, at a
     point, that vector, its derivatives in the ``pinned`` coordinates, and the errors' precisions.
+    ``in_time`` sorts both the vector and those coordinates by year.
     """
 
     key: str
     graph: Callable[[], Graph]
     inputs: Mapping[str, np.ndarray]
     pinned: np.ndarray
+    in_time: np.ndarray
     linearised: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
 
 
@@ -43,6 +46,22 @@ class Funnel:
         """The SD at a point."""
         low, high = self.limits
         return low + (high - low) * (1 + xp.tanh(x[self.sd] / 2)) / 2
+
+
+class Anchor(NamedTuple):
+    """A quadratic that is added to the log density while a map is fitted, and never in sampling.
+
+    The mode of hundreds of parameters may be far from where a scalar's draws lie. This moves it
+    there.
+    """
+
+    point: np.ndarray
+    slope: np.ndarray
+    precision: np.ndarray
+
+    def at(self, x: Any) -> Any:
+        gap = x - self.point
+        return (gap * (self.slope - self.precision * gap / 2)).sum()
 
 
 @dataclass(frozen=True)
@@ -69,3 +88,15 @@ class Target:
     bounded: Sequence[int] = field(default_factory=tuple)
     tight: Tight | None = None
     funnels: Sequence[Funnel] = field(default_factory=tuple)
+    anchor: Anchor | None = None
+
+    @cached_property
+    def order(self) -> np.ndarray:
+        """The positions in the order of z: the others first, and then the pinned ones by year."""
+        pinned = self.tight.pinned[self.tight.in_time] if self.tight else np.zeros(0, int)
+        return np.concatenate([np.setdiff1d(np.arange(self.size), pinned), pinned])
+
+    @property
+    def loose(self) -> int:
+        """How many positions are not pinned."""
+        return self.size - (len(self.tight.pinned) if self.tight else 0)

@@ -5,11 +5,13 @@ from scipy import optimize, special
 
 from bam_pymc.estimation import optimiser
 from bam_pymc.estimation.optimiser import Function
-from bam_pymc.uncertainty.nuts.geometry.mapping import Map
+from bam_pymc.uncertainty.nuts.geometry.mapping import Map, triangular
 from bam_pymc.uncertainty.nuts.geometry.shapes import KNOTS, TURN
 
 DEPTH = 7.0
 """A profile ends where the log density has fallen this far."""
+TRUST = 30
+"""The effective number of draws at which their quantiles count for half."""
 _SCORES = np.linspace(-3, 3, 25)
 
 
@@ -74,9 +76,41 @@ def warped(mapping: Map, mode: np.ndarray, covariance: np.ndarray) -> Map:
         quantiles = _quantiles(profile) if len(profile) > 4 else mode[k] + sd[k] * _SCORES
         curves.append(_fitted(quantiles, sd[k]))
         centre[k], scale[k] = np.interp(mode[k], quantiles, _SCORES) / 2, 1 / sd[k]
+    factor = triangular(target, covariance * np.outer(scale, scale))
+    return mapping.having(linear={"centre": centre, "factor": factor}, warp=_step(curves))
+
+
+def _step(curves: list[np.ndarray]) -> dict[str, np.ndarray]:
     table = np.array(curves)
-    factor = np.linalg.cholesky(covariance * np.outer(scale, scale))
-    return mapping.having(
-        linear={"centre": centre, "factor": factor},
-        warp={"level": table[:, 0], "slope": table[:, 1], "turns": np.diff(table[:, 1:])},
-    )
+    return {"level": table[:, 0], "slope": table[:, 1], "turns": np.diff(table[:, 1:])}
+
+
+def rewarped(mapping: Map, z: np.ndarray, sizes: np.ndarray) -> tuple[Map, np.ndarray]:
+    """A map whose warps follow some draws' quantiles, and those draws in its own z.
+
+    A profile misses the changing width of all else. ``sizes`` are the draws' effective numbers by
+    coordinate, and the fewer they are the more of the old warp is kept.
+    """
+    target, y, old = mapping.target, mapping.to_y(z), mapping.steps["warp"]
+    centre, scale = mapping.steps["linear"]["centre"].copy(), np.ones(target.size)
+    curves, grid = [], np.linspace(-60, 60, 4801)
+    for i, k in enumerate(target.scalars):
+        curve = np.r_[old["level"][i], np.cumsum(np.r_[old["slope"][i], old["turns"][i]])]
+        own = y[..., k].ravel()
+        seen = np.quantile(own, special.ndtr(_SCORES))
+        # Beyond the draws that can be relied on, the tails go on as they were heading.
+        reach = min(-special.ndtri(min(2 / sizes[k], 0.1)), 2.5)
+        ends = np.interp([-reach, 1 - reach, reach - 1, reach], _SCORES, seen)
+        seen = np.where(-reach > _SCORES, ends[0] + (_SCORES + reach) * (ends[1] - ends[0]), seen)
+        seen = np.where(reach < _SCORES, ends[3] + (_SCORES - reach) * (ends[3] - ends[2]), seen)
+        share = sizes[k] / (sizes[k] + TRUST)
+        scores = share * seen + (1 - share) * (own.mean() + max(own.std(), 0.5) * _SCORES)
+        quantiles = _basis(scores) @ curve
+        curves.append(_fitted(quantiles, (quantiles[16] - quantiles[8]) / 2))
+        new = np.interp(_basis(own) @ curve, _basis(grid) @ curves[-1], grid)
+        scale[k] = new.std() / max(own.std(), 1e-12)
+        centre[k] = new.mean() + scale[k] * (centre[k] - own.mean())
+        y[..., k] = new.reshape(y.shape[:-1])
+    factor = mapping.steps["linear"]["factor"] * np.maximum(scale, 1e-6)[target.order, None]
+    mapping = mapping.having(linear={"centre": centre, "factor": factor}, warp=_step(curves))
+    return mapping, mapping.from_y(y.reshape(-1, target.size)).reshape(z.shape)
