@@ -37,7 +37,7 @@ def require_sampling(
     draws: int | None = None, tune: int = 100, chains: int = 4, max_depth: int = 10, **_: Any
 ) -> None:
     """Refuse counts that NUTS cannot take. Its other options are passed over."""
-    draws = 3000 if draws is None else draws  # the most that a run of no set length takes
+    draws = 3000 if draws is None else draws  # seldom passed by a run of no set length
     require_count("draws", draws, 4)
     require_count("tune", tune, 20)
     require_count("chains", chains, 1)

@@ -29,11 +29,11 @@ Draws = Annotated[
 ]
 Tune = Annotated[
     int | None,
-    typer.Option(min=20, max=MOST["tune"], help="Tuning draws for each chain. [default: 100]"),
+    typer.Option(min=20, max=MOST["tune"], help="Tuning draws for each chain. [default: 30]"),
 ]
 Chains = Annotated[int | None, typer.Option(min=1, max=MOST["chains"], help="Chains. [default: 4]")]
 Accept = Annotated[
-    float | None, typer.Option(help="NUTS's target acceptance rate. [default: 0.85, or as needed]")
+    float | None, typer.Option(help="NUTS's target acceptance rate. [default: 0.75, or as needed]")
 ]
 Depth = Annotated[
     int | None,
@@ -118,6 +118,10 @@ def sample(
     max_depth: Depth = None,
     conditional: Conditional = False,
     predictive: Predictive = False,
+    keep: Annotated[
+        list[str] | None,
+        typer.Option(help="More for each draw, such as numbers or indices. It may be repeated."),
+    ] = None,
     seed: Seed = 1,
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
@@ -137,6 +141,7 @@ def sample(
         Workers(workers, scheduler),
         uncertain=not conditional,
         predictive=predictive,
+        keep=keep or (),
         seed=seed,
         **options,
     )

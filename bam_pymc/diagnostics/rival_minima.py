@@ -91,7 +91,7 @@ def _warning(own: pd.Series, others: pd.DataFrame) -> Notice:
 def minima_study(model: Model, base: Result, seed: int) -> Study:
     """The search about a base fit. Its own warnings pass to whatever rests on that fit."""
     rivals = rivals_of(model, base, seed)
-    advice = " Standard errors and the posterior may cover only the fit's minimum. Run jitter."
+    advice = " Standard errors and MCB may cover only the fit's minimum. Run jitter."
     others = len(rivals.table) - 1
     problems, cautions = (
         [n.reworded(n + advice) for n in t] for t in (rivals.problems, rivals.cautions)

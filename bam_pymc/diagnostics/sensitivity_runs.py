@@ -1,6 +1,7 @@
 """Sensitivity runs, by MAP or by NUTS."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,8 @@ from bam_pymc.results import estimates
 from bam_pymc.results.result import Result
 from bam_pymc.results.study import Study
 from bam_pymc.runner import Workers, run_tasks
+from bam_pymc.uncertainty.nuts.sampler import Options
+from bam_pymc.uncertainty.nuts.sampling import sample_with
 
 _LEVEL = 0.9
 _QUANTITIES = (*refits.STATUS, "steepness")
@@ -71,13 +74,14 @@ def sensitivity(
     estimate, models = base["estimate"].to_dataset(), [run.model for run in chosen]
     fits = run_tasks(refits.fit_variant, estimate, models, label="Sensitivity", workers=workers)
 
+    rest, maps = dict(sampling), dict[str, Any]()
+    options = Options(**{f.name: rest.pop(f.name) for f in fields(Options) if f.name in rest})
     status, details, series, verdicts, problems, cautions = [], [], [], [], [], []
     for run, fit in zip([Variant(BASE, "", "", model, []), *chosen], [base, *fits], strict=True):
         result, method = fit, "MAP"
         if nuts and fit.converged:
-            from bam_pymc.uncertainty.nuts.sampling import sample
-
-            result, method = sample(run.model, base=fit, workers=workers, **sampling), "NUTS"
+            result = sample_with(run.model, fit, options, workers=workers, maps=maps, **rest)
+            method = "NUTS"
         detail = _estimates(run.name, result)
         details.append(detail)
         values = dict(zip(detail["quantity"], detail["estimate"], strict=True))

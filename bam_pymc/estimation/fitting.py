@@ -12,13 +12,14 @@ from threadpoolctl import threadpool_limits
 from bam_pymc.code_identity import results_hash
 from bam_pymc.errors import InputError
 from bam_pymc.estimation import optimiser
-from bam_pymc.estimation.objective import Objective, Solution, Start
+from bam_pymc.estimation.objective import Objective, Solution, Start, require_model
 from bam_pymc.model import Model
 from bam_pymc.notices import Notice, warning
 from bam_pymc.reference_points.benchmarks import curves, missing_reference, with_benchmarks
 from bam_pymc.results.datasets import labelled, observations
 from bam_pymc.results.identity import require_fit
 from bam_pymc.results.result import Result, new_result
+from bam_pymc.runner.local import usable_cores
 
 _WITH_ERRORS = ("recruitment_deviation", "stream_f", "mean_log_f", "selectivity_curves")
 _STEP = 1e-4
@@ -45,7 +46,7 @@ def fit(model: Model, *, progress: bool = False) -> Result:
     objective = Objective(model, progress)
     with threadpool_limits(1):  # the matrices are too small for threads to repay
         began = time.perf_counter()
-        solution = objective.solve(hessian=True)
+        solution = objective.solve(hessian=True, threads=min(usable_cores(), 4))
         return fit_result(objective, solution, began)
 
 
@@ -74,6 +75,7 @@ def evaluate(model: Model, values: Mapping[str, Any]) -> Result:
 
 def checked_base(model: Model, base: Result | None, progress: bool = False) -> Result:
     """The base fit that a caller gave, if it is this model's; or else a new one."""
+    require_model(model)
     if base is None:
         return fit(model, progress=progress)
     require_fit(base, model)

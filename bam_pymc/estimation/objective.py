@@ -1,6 +1,6 @@
 """A model joined to its compiled objective, ready to be fitted many times."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -14,6 +14,20 @@ from bam_pymc.model import Model
 from bam_pymc.runner import progress_bar
 from bam_pymc.spec.coordinates import Coordinates
 from bam_pymc.spec.variables import each_draw, variable_name
+
+
+def require_model(model: object) -> None:
+    """Refuse anything but a model of this package, and say what to do with one of PyMC's."""
+    if isinstance(model, Model):
+        return
+    cause = f"it must be a model from bam.load, not a {type(model).__name__}"
+    if type(model).__module__.startswith("pymc"):
+        cause = (
+            "this is a PyMC model. Pass the model from bam.load, without calling to_pymc(). To add "
+            "priors or data of your own, use Model.set or Model.extend. Or sample this one with "
+            "pm.sample, and give its trace to bam.compare"
+        )
+    raise InputError("model", "", cause)
 
 
 def objective_program(model: Model, progress: bool = False) -> Program:
@@ -59,10 +73,17 @@ class Solution:
         return {name.removeprefix("term:"): float(value) for name, value in terms.items()}
 
 
+def _restricted(
+    evaluators: list[Evaluator], x: np.ndarray, free: np.ndarray
+) -> list[optimiser.Function]:
+    return [optimiser.restricted(each.value_and_gradient, x, free) for each in evaluators]
+
+
 class Objective:
     """BAM's objective for one model."""
 
     def __init__(self, model: Model, progress: bool = False) -> None:
+        require_model(model)
         self.model, self.coordinates = model, Coordinates(model.spec)
         self.program = objective_program(model, progress)
         self.each_draw = [*self.coordinates.slices, *each_draw(model.spec)]
@@ -83,6 +104,7 @@ class Objective:
         start: Start | Mapping[str, Any] | None = None,
         hessian: bool = False,
         tolerance: float = 1e-6,
+        threads: int = 1,
     ) -> Solution:
         """Minimise, with no recompilation.
 
@@ -94,6 +116,8 @@ class Objective:
             Estimated variables to hold at given values.
         start
             A warm start, or values by name in place of the model file's starts.
+        threads
+            How many share each Hessian's columns. The result does not depend on it.
         """
         coordinates, evaluator = self.coordinates, self.bind(inputs)
         held = self.checked(hold) if hold else {}
@@ -102,28 +126,32 @@ class Objective:
         x = coordinates.off_bounds(x)
         if held:
             x = np.where(free, x, coordinates.encode(held))
-        inverse = None
+        inverse, twins = None, [self.bind(inputs) for _ in range(threads - 1)]
         if not isinstance(start, Start):
-            x = self.scale_first(evaluator, x, free)
+            x = self.scale_first(evaluator, x, free, twins)
         elif free.all():
             inverse = start.inverse
         else:
             cross = start.inverse[np.ix_(free, ~free)]
             given = np.linalg.solve(start.inverse[np.ix_(~free, ~free)], cross.T)
             inverse = np.asfortranarray(start.inverse[np.ix_(free, free)] - cross @ given)
-        function = optimiser.restricted(evaluator.value_and_gradient, x, free)
-        optimum = optimiser.minimise(function, x[free], inverse, tolerance)
+        function, *others = _restricted([evaluator, *twins], x, free)
+        optimum = optimiser.minimise(function, x[free], inverse, tolerance, twins=others)
         x[free] = optimum.x
         if hessian:
-            optimum = optimiser.with_hessian(function, optimum)
+            optimum = optimiser.with_hessian(function, optimum, others)
         return Solution(evaluator, x, free, optimum)
 
-    def scale_first(self, evaluator: Evaluator, x: np.ndarray, free: np.ndarray) -> np.ndarray:
+    def scale_first(
+        self, evaluator: Evaluator, x: np.ndarray, free: np.ndarray, twins: Sequence[Evaluator] = ()
+    ) -> np.ndarray:
         """Bring stock size, catchability and F into line before any shape is allowed to move."""
         first = free & self.coordinates.scales
-        function = optimiser.restricted(evaluator.value_and_gradient, x, first)
+        function, *others = _restricted([evaluator, *twins], x, first)
         if first.any():
-            x[first] = optimiser.minimise(function, x[first], tolerance=1.0, rounds=2).x
+            x[first] = optimiser.minimise(
+                function, x[first], tolerance=1.0, rounds=2, twins=others
+            ).x
         return x
 
     def checked(self, hold: Mapping[str, Any]) -> dict[str, Any]:

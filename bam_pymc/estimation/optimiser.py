@@ -7,7 +7,8 @@ short BFGS here does all three, so the same code serves cold fits and warm refit
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +19,8 @@ Function = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
 GRADIENT_LIMIT = 1e-3
 """A fit whose largest gradient is above this has not converged."""
+THREADED = 150
+"""With fewer coordinates, threads do not repay their cost."""
 MAX_STEP = 2.0
 SINGULAR = 1e-9
 CORNER = 1e-4
@@ -44,20 +47,28 @@ class Optimum:
         return largest if np.isfinite(largest + self.value) else np.inf
 
 
-def hessian(function: Function, at: Optimum, steps: np.ndarray | None = None) -> np.ndarray:
-    """Forward differences of the gradient or, given steps, central ones."""
-    columns = np.empty((at.x.size, at.x.size))
-    for i in range(at.x.size):
-        step = 1e-6 if steps is None else steps[i]
-        moved = at.x.copy()
-        moved[i] += step
-        ahead = function(moved)[1]
-        moved[i] -= 2 * step
-        columns[i] = (
-            (ahead - at.gradient) / step
-            if steps is None
-            else (ahead - function(moved)[1]) / (2 * step)
-        )
+def hessian(
+    function: Function, at: Optimum, central: bool = False, twins: Sequence[Function] = ()
+) -> np.ndarray:
+    """Differences of the gradient. Each twin is a copy of the function, for another thread."""
+    columns, step = np.empty((at.x.size, at.x.size)), 1e-5 if central else 1e-6
+    functions = [function, *twins] if at.x.size >= THREADED else [function]
+
+    def fill(first: int) -> None:
+        own, moved = functions[first], at.x.copy()
+        with np.errstate(all="ignore"):
+            for i in range(first, at.x.size, len(functions)):
+                moved[i] += step
+                ahead = own(moved)[1]
+                moved[i] -= 2 * step
+                behind = own(moved)[1] if central else at.gradient
+                columns[i], moved[i] = (ahead - behind) / (step * (1 + central)), at.x[i]
+
+    with ThreadPoolExecutor(len(functions)) as pool:
+        shares = [pool.submit(fill, first) for first in range(1, len(functions))]
+        fill(0)
+        for share in shares:
+            share.result()
     return np.nan_to_num(columns + columns.T, posinf=0.0, neginf=0.0) / 2
 
 
@@ -187,6 +198,7 @@ def minimise(
     inverse: np.ndarray | None = None,
     tolerance: float = 1e-6,
     rounds: int = 25,
+    twins: Sequence[Function] = (),
 ) -> Optimum:
     """Minimise from a start, and from an inverse Hessian if one near the minimum is known."""
     with np.errstate(all="ignore"):
@@ -199,7 +211,7 @@ def minimise(
             if not enough < best.max_gradient < np.inf:
                 break
             before, smooth = best, off_corner(function, best)
-            inverse = positive_inverse(hessian(function, smooth))
+            inverse = positive_inverse(hessian(function, smooth, twins=twins))
             best = bfgs(function, smooth.x, inverse, 150, tolerance)
             if before.value - best.value < 1e-10 and best.max_gradient > before.max_gradient / 2:
                 return min(before, best, key=lambda point: point.max_gradient)
@@ -214,10 +226,10 @@ def off_corner(function: Function, optimum: Optimum) -> Optimum:
     return Optimum(x, *function(x))
 
 
-def with_hessian(function: Function, optimum: Optimum) -> Optimum:
+def with_hessian(function: Function, optimum: Optimum, twins: Sequence[Function] = ()) -> Optimum:
     """Add an accurate Hessian to a minimum; on a crease, that of one side."""
     with np.errstate(all="ignore"):
-        matrix = hessian(function, off_corner(function, optimum), np.full(optimum.x.size, 1e-5))
+        matrix = hessian(function, off_corner(function, optimum), True, twins)
     return replace(optimum, hessian=matrix)
 
 

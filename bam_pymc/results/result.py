@@ -165,6 +165,7 @@ class Result(Tree):
 
 
 @cache
+@cache
 def _versions() -> str:
     names = ("bam-pymc", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "xarray")
     return json.dumps(
@@ -182,10 +183,10 @@ def _stored(model: Model) -> bytes:
     return json.dumps(stored).encode()
 
 
-def read_as(model: Model) -> str:
+def read_as(model: Model, stored: bytes | None = None) -> str:
     """A hash of all that a result repeats about its model: the file, the tables and the notices."""
     keys = [notice.key for notice in (*model.warnings, *model.notes)]
-    return hashlib.sha256(_stored(model) + json.dumps(keys).encode()).hexdigest()
+    return hashlib.sha256((stored or _stored(model)) + json.dumps(keys).encode()).hexdigest()
 
 
 def new_result(
@@ -197,7 +198,7 @@ def new_result(
     **attrs: Any,
 ) -> Result:
     """A result with its provenance. It has converged if there are no ``problems``."""
-    content = np.frombuffer(_stored(model), np.uint8)
+    content = np.frombuffer(stored := _stored(model), np.uint8)
     inputs = xr.Dataset(
         {"content": ("byte", content, {"long_name": "Model file and tables, as JSON"})}
     )
@@ -222,7 +223,7 @@ def new_result(
         "converged": int(not problems),
         "fingerprint": model.spec.fingerprint,
         "made_with": stamp(model, kind),
-        "read_as": read_as(model),
+        "read_as": read_as(model, stored),
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "versions": _versions(),
         **attrs,

@@ -12,7 +12,7 @@ from bam_pymc.spec.variables import unknowns
 STRETCH = 10.0
 """Makes one unit of a bounded coordinate about a twentieth of its range."""
 SCALES = r"\.log_(r0|f|q(\.\d+)?)$"
-"""The names of the logs of stock size, F and catchability, which move together along straight lines."""
+"""The logs of stock size, F and catchability, which move together along straight lines."""
 SHARPNESS = 3.0
 """How quickly the coordinate in which NUTS samples one of those parts from it, near a bound."""
 NEAR_BOUND = 1e-3

@@ -1,5 +1,6 @@
 """The posterior and the MCB ensemble of an output folder."""
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -52,6 +53,7 @@ def posterior_into(model: Model, folder: Path, workers: Workers, **options: Any)
         )
         summary = headline(posterior, *checks, "draws", "chains", "seed", "seconds")
         summary["uncertain"] = bool(posterior.attrs["uncertain"])
+        summary |= {key: json.loads(posterior.attrs[key]) for key in ("attempts", "modes")}
         write_json(summary, folder / "sample.json")
     return posterior
 

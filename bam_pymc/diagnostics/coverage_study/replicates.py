@@ -20,7 +20,8 @@ from bam_pymc.uncertainty.mcb.ensemble import MIN_CONVERGED
 from bam_pymc.uncertainty.mcb.filters import filter_trials
 from bam_pymc.uncertainty.mcb.trials import COLD_CHECKS, Job, run_trial
 from bam_pymc.uncertainty.nuts import convergence
-from bam_pymc.uncertainty.nuts.short_runs import ATTEMPTS, FAULTS, ShortRuns, stage
+from bam_pymc.uncertainty.nuts.chains import joined
+from bam_pymc.uncertainty.nuts.short_runs import ATTEMPTS, FAULTS, TUNE, ShortRuns
 
 QUANTITIES = (*MANAGEMENT, "recruits_current", "rebuilding_status", "fmsy", "msy", "ssbmsy", "r0")
 COLUMNS = ("estimate", "lower", "upper", "rank", "above_one")
@@ -130,22 +131,22 @@ class _Replicate:
         runs = design.nuts.given(self.observed, rng)
         run, lengths = runs.run(CHAINS, rng), [int(design.ess * share) for share in LENGTHS]
         for left in range(ATTEMPTS - 1, -1, -1):
-            own, values = stage(run, lengths[-1]), np.zeros((len(QUANTITIES), CHAINS, 0))
-            with run.chains(own) as chains:
-                for length in lengths:
-                    draws = chains.draws(length)
-                    new = own.mapping.to_values(draws["z"][:, values.shape[-1] :])
-                    values = np.concatenate([values, _scored(runs.density.derived(new))], axis=-1)
-                    (rhat, ess), share = _mixing(values), draws["diverging"].mean()
-                    good = rhat <= MAX_RHAT and ess >= design.ess
-                    slow = length == lengths[2] and ess < SLOW * CHAINS * length
-                    if (again := left and (slow or share >= MAX_DIVERGENT)) or good:
-                        break
+            (chains, pace), values = run.tuned(TUNE), np.zeros((len(QUANTITIES), CHAINS, 0))
+            parts = []
+            for length in lengths:
+                parts.append(chains.draws(pace, max(length - values.shape[-1], 1)))
+                draws, new = joined(parts), run.mapping.to_values(parts[-1]["z"])
+                values = np.concatenate([values, _scored(runs.density.derived(new))], axis=-1)
+                (rhat, ess), share = _mixing(values), draws["diverging"].mean()
+                good = rhat <= MAX_RHAT and ess >= design.ess
+                slow = length == lengths[2] and ess < SLOW * CHAINS * length
+                if (again := left and (slow or share >= MAX_DIVERGENT)) or good:
+                    break
             if not again:
                 break
             if share >= MAX_DIVERGENT:
                 run.take_more_care()
-            run.learn(own, draws)
+            run.learn(draws)
         facts = f"R-hat is {rhat:.2f}, ESS is {ess:.0f}, and {share:.1%} of draws diverged."
         problem = "" if good and share < MAX_DIVERGENT else facts
         return self._from_draws(values.reshape(len(values), -1), rng), problem

@@ -16,6 +16,7 @@ from bam_pymc.code_identity import results_hash
 from bam_pymc.counts import require_count
 from bam_pymc.estimation.fitting import checked_base
 from bam_pymc.estimation.minima import SAME_MINIMUM
+from bam_pymc.estimation.objective import require_model
 from bam_pymc.model import Model
 from bam_pymc.notices import Notice, warning
 from bam_pymc.reference_points.benchmarks import missing_reference, with_benchmarks
@@ -88,6 +89,7 @@ def mcb(
         result's methods use the kept trials only.
     """
     require_count("trials", trials, 1)
+    require_model(model)
     check_filters(model)
     base = checked_base(model, base, workers.progress)
     refitted, start, held = error_scales.held_at_base(model, base)

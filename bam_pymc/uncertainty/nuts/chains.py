@@ -102,6 +102,7 @@ def _run(
         maxdepth=max(pace.most_steps.bit_length() - 1, 1),
     )
     theirs = {"lp": "logp", "acceptance_rate": "mean_tree_accept"}
+    theirs["reached_max_treedepth"] = "maxdepth_reached"
     names = [name for name in STATISTICS if name != "retries"]
     found = {name: trace["sample_stats"][theirs.get(name, name)].values[0] for name in names}
     found |= {"z": trace["posterior"]["z"].values[0], "retries": np.zeros(count, int)}

@@ -73,7 +73,7 @@ def promising(x: np.ndarray) -> bool:
 
 
 def set_apart(draws: np.ndarray, marked: np.ndarray) -> list[tuple[int, float]]:
-    """Up to three variables that are unusual in some marked draws, with their mean normal scores."""
+    """Up to three variables that are unusual in some marked draws, with mean normal scores."""
     if not marked.any():
         return []
     scores = normal_scores(draws)[:, marked].mean(axis=1)
@@ -159,11 +159,11 @@ def judge(variables: Mapping[str, np.ndarray], statistics: Mapping[str, np.ndarr
             ),
         ),
         (
-            saturated > MAX_SATURATED,
+            saturated > MAX_SATURATED and (rhat[worst] > MAX_RHAT or bulk[fewest] < MIN_ESS),
             warning(
                 "nuts.depth",
-                f"{saturated:.0%} of draws reached the largest tree depth. Raise --max-depth, or "
-                "give priors to poorly informed parameters.",
+                f"The largest tree depth cut {saturated:.0%} of the paths short, which slows the "
+                "chains. Raise --max-depth.",
             ),
         ),
         (

@@ -19,7 +19,7 @@ from bam_pymc.runner import Workers, run_tasks
 from bam_pymc.spec.variables import MANAGEMENT, variable_name
 from bam_pymc.uncertainty.nuts import convergence
 from bam_pymc.uncertainty.nuts.sampling import prior_cautions
-from bam_pymc.uncertainty.nuts.short_runs import ATTEMPTS, FAULTS, ShortRuns, stage
+from bam_pymc.uncertainty.nuts.short_runs import ATTEMPTS, FAULTS, TUNE, ShortRuns
 
 CHAINS, DRAWS = 400, 10
 MAX_DRIFT = 0.1
@@ -118,12 +118,11 @@ def _chain(job: _Job, number: int) -> dict[str, Any]:
         runs = job.runs.given(inputs)
         run = runs.run(1, rng)
         for _ in range(ATTEMPTS):
-            with run.chains(stage(run, job.draws)) as chains:
-                statistics = chains.draws(job.draws)
+            chains, pace = run.tuned(TUNE)
+            statistics = chains.draws(pace, job.draws)
             if not statistics["diverging"].any():
                 break
             run.take_more_care()
-            run.depth += run.fixed
     except FAULTS:
         return {}
     arrays = runs.density.derived(runs.mapping.to_values(statistics.pop("z")))

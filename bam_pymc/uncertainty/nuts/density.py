@@ -41,10 +41,11 @@ class Density:
 
                 return density_graph(self.model.spec, self.uncertain)
 
-        return load_program(f"density {self._key}", build).bind(self.model.spec.inputs)
+        return load_program(f"density {self.key}", build).bind(self.model.spec.inputs)
 
     @property
-    def _key(self) -> str:
+    def key(self) -> str:
+        """The same for models whose densities differ only in their numbers."""
         priors = self.model.spec.joint if self.uncertain else None
         return f"{graph_hash()} {self.model.spec.structure} {priors!r}"
 
@@ -65,7 +66,7 @@ class Density:
         pinned = np.flatnonzero(np.char.endswith(coordinates.names, ".log_f"))
         years = np.concatenate([series.years for series in spec.layout.streams.values()])
         in_time, linear = np.argsort(years, kind="stable"), partial(self._linear, pinned)
-        tight = Tight(self._key, self._removals, spec.inputs, pinned, in_time, linear)
+        tight = Tight(self.key, self._removals, spec.inputs, pinned, in_time, linear)
         return Target(
             self,
             coordinates.size,
@@ -114,6 +115,11 @@ class Density:
         outputs = self.evaluator().outputs(x.reshape(-1, x.shape[-1]), names)
         arrays = with_benchmarks(self.model, outputs)
         return {name: v.reshape(*x.shape[:2], *v.shape[1:]) for name, v in arrays.items()}
+
+    def outputs(self, x: np.ndarray, names: list[str]) -> dict[str, np.ndarray]:
+        """Some of the program's outputs, for points by chain and draw."""
+        found = self.evaluator().outputs(x.reshape(-1, x.shape[-1]), names)
+        return {name: v.reshape(*x.shape[:2], *v.shape[1:]) for name, v in found.items()}
 
     def points(self, values: Mapping[str, np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
         """The points for values of the free variables, whose leading axes have some shape."""

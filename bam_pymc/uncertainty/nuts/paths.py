@@ -15,7 +15,10 @@ TRIES = ((1, 4.0), (3, 4.0), (9, 4.0), (27, 1000.0))
 
 If a leg fails them all, its path has diverged, by the usual limit of 1000.
 """
-STATISTICS = ("diverging", "retries", "energy", "lp", "n_steps", "step_size", "acceptance_rate")
+STATISTICS = (
+    *("diverging", "retries", "energy", "lp", "n_steps", "step_size", "acceptance_rate"),
+    "reached_max_treedepth",
+)
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,8 @@ class Chain:
                 pace.travel * rng.uniform(0.5, 1.5) if long else QUARTER * rng.uniform(0.8, 1.2)
             )
             own = step * rng.uniform(0.85, 1.15)
-            steps = min(max(round(length / own), 1), pace.most_steps)
+            wanted = max(round(length / own), 1)
+            steps, cut = min(wanted, pace.most_steps), wanted > pace.most_steps
             state[size : 2 * size] = rng.standard_normal(size)
             energy = _energy(state, size)
             legs = min(max(round(steps * own / QUARTER), 1), steps)
@@ -74,7 +78,7 @@ class Chain:
                     state = there
             diverged, retried = len(TRIES) in retries, legs - retries.count(0)
             z[i] = state[:size]
-            rows.append((diverged, retried, energy, state[-1], work, step, chance))
+            rows.append((diverged, retried, energy, state[-1], work, step, chance, cut))
             if tuning:
                 step *= math.exp((chance * (1 - retried / legs) - pace.accept) / math.sqrt(4 + i))
         self.z = state[:size].copy()

@@ -28,12 +28,13 @@ ACCEPT = (0.75, 0.9, 0.97)
 TRAVEL, LONGEST = 2 * QUARTER, 24 * QUARTER
 """The least and greatest mean length of a long path, in the map's units."""
 AIM, SLOW = 0.3, 0.07
-"""Effective draws for each draw: what paths are lengthened to give, and what calls for a new map."""
+"""Effective draws for each draw: what paths are lengthened to give, and what is too few."""
 FAR = 1.0
 """The map is fitted again if the mean of some scalar's draws is this many SDs from its centre."""
 REFITS, RESTARTS = 1, 3
+LEAST_STRETCH = 50
 BUDGET = 2_000_000
-"""A run of no set length takes no further stretch once it has used this many gradients."""
+"""A run of no set length stops once it has used this many gradients."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class Options:
 
 @dataclass
 class Sample:
-    """Draws by chain, draw and coordinate, ArviZ's sample statistics, and the run that made them."""
+    """Draws by chain, draw and coordinate, ArviZ's sample statistics, and their run."""
 
     x: np.ndarray
     statistics: dict[str, np.ndarray]
@@ -88,7 +89,7 @@ def sample_density(
 ) -> Sample:
     """Sample from near the mode. A run of no set length ends once it converges and ``suffices``.
 
-    ``others`` are near other modes. ``borrowed`` is a map of a like target, which saves fitting one.
+    ``others`` are near other modes. ``borrowed`` is a like target's map, whose bend is reused.
     """
     with threadpool_limits(1):
         run = piloted(target, [start, *others], options, seed, workers, borrowed)
@@ -132,6 +133,7 @@ class Run:
     modes: Sequence[Mode] = ()
     attempts: list[Attempt] = field(default_factory=list)
     refits: int = 0
+    exhausted: bool = False
 
     def __post_init__(self) -> None:
         step = 1.2 * max(self.mapping.target.size, 4) ** -0.25
@@ -230,7 +232,6 @@ class Run:
             scores = draws["z"].mean(axis=(0, 1)) @ self.mapping.factor.T
             scores /= np.linalg.norm(self.mapping.factor, axis=1)
             far = np.abs(scores[[*self.mapping.target.scalars]]).max()
-            attempt.facts["far"] = round(float(far), 2)
             may_refit = left == 2 and self.refits < REFITS and count == PILOT_DRAWS
             if may_refit and far > FAR and self._refitted(draws):
                 attempt.outcome = "the map was fitted again"
@@ -244,7 +245,8 @@ class Run:
         chains, pace = self.tuned(self.options.tune)
         parts: list[Draws] = []
         for done, count in zip((0, *lengths), lengths, strict=False):
-            part = self._draws(chains, pace, f"NUTS, to {count} draws a chain", count - done)
+            more = self._affordable(count - done)
+            part = self._draws(chains, pace, f"NUTS, to {done + more} draws a chain", more)
             parts.append(part | {"x": self.mapping.to_values(part["z"])})
             draws = joined(parts)
             x = draws.pop("x")
@@ -254,13 +256,22 @@ class Run:
             statistics = {name: values for name, values in draws.items() if name != "z"}
             statistics["tree_depth"] = np.ceil(np.log2(draws["n_steps"])).astype(int)
             found = Sample(x, statistics, self)
-            if self.gradients > BUDGET or count == lengths[-1] > LENGTHS[-2]:
-                break
-            if count != lengths[-1] and convergence.promising(x) and suffices(found):
-                break
+            if not self.options.draws:
+                if convergence.promising(x) and suffices(found):
+                    break
+                self.exhausted = more < count - done or count == lengths[-1]
+                if self.exhausted:
+                    break
             if self._starts_again(draws, x, attempt):
                 return None
         return found
+
+    def _affordable(self, count: int) -> int:
+        """So many more draws for each chain, or as many as the budget allows."""
+        last = self.attempts[-1].facts
+        each = self.options.chains * last["gradients"] / last["draws"]
+        left = max(int((BUDGET - self.gradients) / each), LEAST_STRETCH)
+        return count if self.options.draws else min(count, left)
 
     def take_more_care(self) -> bool:
         """Raise the acceptance rate, and say whether there was a higher one."""
@@ -270,11 +281,12 @@ class Run:
 
     def _starts_again(self, draws: Draws, x: np.ndarray, attempt: Attempt) -> bool:
         options, tried = self.options, sum(a.stage == "main" for a in self.attempts)
-        slow = attempt.facts["min_ess"] < SLOW / tried * draws["lp"].size
+        size = attempt.facts["min_ess"]
+        slow = size < min(SLOW / tried * draws["lp"].size, convergence.MIN_ESS / 2)
         diverges = draws["diverging"].mean() >= convergence.MAX_DIVERGENT
         if diverges and options.target_accept is None and self.take_more_care():
             attempt.outcome = "started again with shorter steps"
-        elif options.draws is None and slow and tried <= RESTARTS:
+        elif options.draws is None and slow and tried <= RESTARTS and self.gradients < BUDGET / 2:
             attempt.outcome = "started again with the map fitted to these draws"
         else:
             return False

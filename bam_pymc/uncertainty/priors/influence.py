@@ -20,6 +20,7 @@ from bam_pymc.uncertainty.extension_terms import added_priors
 
 THRESHOLD = 0.05
 """ArviZ's level from which a power-scaling sensitivity deserves attention."""
+SHIFTS = 8
 _EDGE = 0.05
 """The share of a range that counts as beside its bound."""
 _NO_ROOM = 0.002
@@ -35,7 +36,8 @@ def prior_sensitivity(posterior: Result, *, level: float = 0.9) -> Study:
     its rank correlations with F and SSB status, and ``piled_at`` names a bound that it crowds.
 
     ``power_scaling`` gives ArviZ's sensitivity of each management quantity to raising one prior or
-    one data source to a power near 1 (Kallioinen and others, 2024). From 0.05 it matters. A
+    one data source to a power near 1 (Kallioinen and others, 2024). From 0.05 it matters, if it is
+    also above ``noise``, the most that unrelated draws would score by Monte Carlo error alone. A
     uniform prior is the same at every power, so it is left out: change its bounds to test it.
 
     Parameters
@@ -48,12 +50,13 @@ def prior_sensitivity(posterior: Result, *, level: float = 0.9) -> Study:
     if posterior.kind != "posterior":
         raise InputError("prior_sensitivity", "", "it takes a posterior, from sample")
     scaling = _power_scaling(posterior)
-    scores = scaling.drop(columns=["component", "group"])
-    ranked = scaling[["component", "group"]].assign(
+    scores = scaling.drop(columns=["component", "group", "noise"])
+    ranked = scaling[["component", "group", "noise"]].assign(
         sensitivity=scores.max(axis=1),
         most_for=scores.fillna(0).idxmax(axis=1) if scores.size else "",
     )
-    ranked = ranked[ranked["sensitivity"] >= THRESHOLD].sort_values("sensitivity", ascending=False)
+    clear = (ranked["sensitivity"] >= THRESHOLD) & ~(ranked["sensitivity"] <= ranked["noise"])
+    ranked = ranked[clear].sort_values("sensitivity", ascending=False)
     beside = beside_priors(posterior, level)
     tables = {
         "prior_posterior": beside,
@@ -87,7 +90,7 @@ def _headline(
     named = ", ".join(name for name in sensitive if name not in deviations) or "none"
     lines = [
         f"Of the {len(tested)} priors that power-scaling can test, a management quantity is "
-        f"sensitive ({THRESHOLD} or more) to: {named}."
+        f"sensitive ({THRESHOLD} or more, and above its noise) to: {named}."
     ]
     if spreads := [name for name in sensitive if name in deviations]:
         lines.append(f"It is sensitive to the assumed spread of: {', '.join(spreads)}.")
@@ -212,18 +215,30 @@ def _power_scaling(posterior: Result) -> pd.DataFrame:
 
     draws = posterior["posterior"].to_dataset()[list(MANAGEMENT)]
     usable = draws[[name for name in MANAGEMENT if np.isfinite(draws[name]).all()]]
-    rows = []
+
+    def scores(term: xr.DataArray) -> dict[str, float]:
+        tree = xr.DataTree.from_dict({"posterior": usable, "log_prior": term.to_dataset()})
+        with warnings.catch_warnings(action="ignore"):
+            try:
+                return {str(k): float(v) for k, v in psense(tree, group="prior").items()}
+            except ValueError:  # too few draws to smooth the weights
+                return dict.fromkeys(MANAGEMENT, np.nan)
+
+    rows, terms = [], []
     for group in ("prior", "likelihood"):
         for name, term in posterior[f"log_{group}"].data_vars.items():
             summed = term.sum([dim for dim in term.dims if dim not in ("chain", "draw")])
-            if np.ptp(summed.values) < 1e-9:
-                continue
-            tree = xr.DataTree.from_dict({"posterior": usable, f"log_{group}": summed.to_dataset()})
-            row = {"component": name, "group": group}
-            with warnings.catch_warnings(action="ignore"):
-                try:
-                    row |= {str(k): float(v) for k, v in psense(tree, group=group).items()}
-                except ValueError:  # too few draws to smooth the weights
-                    row |= dict.fromkeys(MANAGEMENT, np.nan)
-            rows.append(row)
-    return pd.DataFrame(rows, columns=["component", "group", *MANAGEMENT])
+            if np.ptp(summed.values) >= 1e-9:
+                rows.append({"component": name, "group": group} | scores(summed))
+                terms.append(summed)
+    table = pd.DataFrame(rows, columns=["component", "group", *MANAGEMENT])
+    # A term that is moved along its chain keeps its autocorrelation, and loses any link to the
+    # quantities. What it then scores is in proportion to its SD.
+    spreads, unit = np.array([float(term.std()) for term in terms]), []
+    for k in range(SHIFTS if terms else 0):
+        term = terms[k * len(terms) // SHIFTS]
+        moved = term.roll(draw=term.sizes["draw"] * (k + 1) // (SHIFTS + 1)) / term.std()
+        unit.append(max(scores(moved).values(), default=np.nan))
+    return table.assign(
+        noise=(np.mean(unit) + 2.5 * np.std(unit, ddof=1)) * spreads if unit else []
+    )

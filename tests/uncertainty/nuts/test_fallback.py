@@ -1,9 +1,8 @@
-"""Without nutpie's private classes, or without LLVM, the posterior is the same."""
+"""Without LLVM, nutpie's NUTS gives the same posterior as the package's own sampler."""
 
 import arviz as az
 import numpy as np
 import pytest
-from nutpie import _lib
 
 import bam_pymc as bam
 from bam_pymc.engine import loading, machine_code
@@ -15,13 +14,6 @@ def assert_same(found, expected):
         for level in (0.1, 0.5, 0.9):
             error = np.hypot(*(az.mcse(values, method="quantile", prob=level) for values in pair))
             assert abs(np.quantile(pair[0], level) - np.quantile(pair[1], level)) < 4 * error
-
-
-def test_if_the_private_classes_change(model, base, posterior, here, monkeypatch):
-    monkeypatch.delattr(_lib, "LogpFunc")
-    with pytest.warns(UserWarning, match="public interface, because this nutpie"):
-        found = bam.sample(model, base=base, draws=300, chains=2, workers=here)
-    assert_same(found, posterior)
 
 
 @pytest.mark.filterwarnings("ignore:Using the slower")

@@ -90,14 +90,14 @@ HARD = {  # a log density, and functions of a draw with their known distribution
 
 @pytest.mark.parametrize(
     ("shape", "size"),
-    [("curved", 2), *product(("skewed", "heavy", "funnel"), (3, sampler.FEW + 2))],
+    [("curved", 2), *product(("skewed", "heavy", "funnel"), (3, 14))],
 )
 def test_hard_targets_have_their_known_quantiles(shape, size, here):
     log_density, known = HARD[shape]
     x = pt.dvector("x", shape=(size,))
     program = load_program(None, lambda: Graph(x, {}, {"logp": log_density(x)}, "logp"))
     target = Target(lambda: program.bind({}).value_and_gradient, size, range(size))
-    found = sampler.sample_density(target, np.ones(size), sampler.Options(draws=4000), 1, here)
+    found = sampler.sample_density(target, np.ones(size), sampler.Options(draws=6000), 1, here)
     for function, law in known.items():
         values = function(np.moveaxis(found.x, -1, 0))
         assert az.ess(values) > 1000
@@ -242,9 +242,9 @@ def test_the_verdict_covers_each_diagnostic(fault, fires):
     statistics = {
         "energy": energy.cumsum(axis=1) if fault == "BFMI" else energy,
         "diverging": rng.random(shape) < 0.02 * (fault == "diverged"),
-        "reached_max_treedepth": np.full(shape, fault == "tree depth"),
+        "reached_max_treedepth": np.full(shape, fault in ("tree depth", None)),  # harmless alone
     }
-    x = np.repeat(x[:, :50], 20, axis=1) if fault == "ESS" else x
+    x = np.repeat(x[:, :50], 20, axis=1) if fault in ("ESS", "tree depth") else x
     problems = judge({"x": x}, statistics).problems
     assert fault in fires.among(problems) if fault else not problems
 

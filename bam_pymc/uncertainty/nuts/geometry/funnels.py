@@ -19,7 +19,7 @@ LEAST_LOGIT = -3.0
 
 
 def placed(target: Target, start: np.ndarray) -> tuple[Target, np.ndarray]:
-    """A target whose funnels are measured at the mode of their SDs' Laplace marginal, and that point.
+    """A target whose funnels are measured at the mode of their SDs' Laplace marginal, and that.
 
     The precisions change with the SD, so the two are found in turn.
     """
