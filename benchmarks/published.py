@@ -2,7 +2,7 @@
 
     python -m benchmarks.published FOLDER [--trials 3000] [--only mcb] [--stock NAME]
 
-FOLDER holds the reports' tables as mcb.csv and STOCK_sensitivity.csv.
+FOLDER holds the reports' tables as mcb.csv, STOCK_sensitivity.csv and STOCK_projections.csv.
 """
 
 import argparse
@@ -36,11 +36,27 @@ def mcb(ensemble: bam.Result, stock: str, folder: Path) -> pd.DataFrame:
     )
 
 
+def projections(result: bam.Result, stock: str, folder: Path) -> pd.DataFrame:
+    """For each published table, the largest relative gap in SSB, and the last chance of rebuilding."""
+    theirs = pd.read_csv(folder / f"{stock}_projections.csv")
+    theirs["scenario"] = "table_" + theirs["table"].astype(str)
+    study = bam.project(result)
+    both = theirs.merge(
+        study[study.facts["table"]], on=["scenario", "year"], suffixes=("_theirs", "")
+    )
+    kind = "base" if result.kind == "fit" else "median"
+    both["ssb_gap"] = (both["ssb"] / both[f"ssb_{kind}"] - 1).abs()
+    last = (
+        both.groupby("scenario").last().filter(["f", f"f_{kind}", "p_rebuilt", "p_rebuilt_theirs"])
+    )
+    return last.assign(ssb_gap=both.groupby("scenario")["ssb_gap"].max())
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--trials", type=int, default=3000)
-    parser.add_argument("--only", choices=["sensitivity", "mcb"])
+    parser.add_argument("--only", choices=["sensitivity", "projections", "mcb"])
     parser.add_argument("--stock", choices=STOCKS)
     options = parser.parse_args()
     warnings.simplefilter("ignore", bam.ConvergenceWarning)
@@ -49,9 +65,12 @@ def main() -> None:
         print(f"\n{stock}")
         if options.only in (None, "sensitivity"):
             print(sensitivity(model, stock, options.folder).round(3).to_string())
+        if options.only in (None, "projections"):
+            print(projections(bam.fit(model), stock, options.folder).round(3).to_string())
         if options.only in (None, "mcb"):
             ensemble = bam.mcb(model, trials=options.trials, seed=1)
             print(ensemble, mcb(ensemble, stock, options.folder).round(3).to_string(), sep="\n")
+            print(projections(ensemble, stock, options.folder).round(3).to_string())
 
 
 if __name__ == "__main__":

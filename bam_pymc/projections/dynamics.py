@@ -1,17 +1,20 @@
 """The population, year by year."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import chain, count, islice
+from typing import Any
 
 import numpy as np
 
 from bam_pymc.equations.population import survivors
 from bam_pymc.equations.recruitment import SpawnerRecruit
-from bam_pymc.projections.fishery import MAX_STEPS, TOLERANCE, Fishery, Fishing, weighted
+from bam_pymc.projections.catch import MAX_STEPS, TOLERANCE, weighted
+from bam_pymc.projections.fishery import Fishery, Fishing
 from bam_pymc.projections.replicates import Replicates
 from bam_pymc.reference_points.benchmarks import Arrays
-from bam_pymc.spec.sections.projections import Recruits, Rule, Scenario
+from bam_pymc.spec import weights
+from bam_pymc.spec.sections.projections import Recruiting, Rule, Scenario
 from bam_pymc.units import PER_FISH, PER_TONNE
 
 
@@ -38,66 +41,103 @@ class Projector:
         )
         self._correction = replicates["bias_correction"]
         self._sex_shares = replicates["sex_shares"][..., None]
-        self._openings: dict[str, tuple[list[Arrays], Year]] = {}
+        self._openings: dict[str, list[Year]] = {}
 
-    def _assessed(self) -> Year:
+    def assessed(self) -> Year:
         """The last year of the assessment. Its own numbers are not needed."""
         replicates, draws = self.replicates, self.replicates.draws
         f, ssb = (replicates.spread(draws[name][:, -1]) for name in ("f", "ssb"))
-        fishing = Fishing(self.fishery, f, replicates["last_z"], list)
+        fishing = Fishing(self.fishery, f, replicates["last_z"], list, list)
         older = replicates["next_numbers"][..., 1:]
         return Year(self.plan.first_year - 1, None, fishing, np.empty(0), ssb, older)
 
-    def _recruitment(self, scenario: Scenario) -> Recruits:
-        return scenario.recruitment or self.plan.options.recruitment
-
     def opening_key(self, scenario: Scenario) -> str:
         """Alike for scenarios that differ only once management starts."""
-        return repr((self.plan.interim(scenario), self._recruitment(scenario)))
+        plan = self.plan
+        return repr((plan.interim(scenario), plan.recruitment(scenario), plan.extra_m(scenario)))
 
-    def opening(self, scenario: Scenario) -> tuple[list[Arrays], Year]:
-        """The outputs of a scenario's interim years, and the last year before management."""
+    def opening(self, scenario: Scenario) -> list[Year]:
+        """The last year of the assessment, and then a scenario's interim years."""
         key = self.opening_key(scenario)
         if key not in self._openings:
-            outputs, last = [], self._assessed()
+            years = [self.assessed()]
             for period in self.plan.interim(scenario):
-                for year in islice(self._run(last, period, scenario), period.years):
-                    outputs.append(self.outputs(year))
-                last = year
-            self._openings[key] = outputs, last
+                years += islice(self._run(years[-1], period, scenario), period.years)
+            self._openings[key] = years
         return self._openings[key]
 
     def managed(self, scenario: Scenario) -> Iterator[Year]:
         """The years under a scenario's own rule, without end."""
-        return self._run(self.opening(scenario)[1], scenario, scenario)
+        return self._run(self.opening(scenario)[-1], scenario, scenario)
+
+    def years(self, scenario: Scenario) -> Iterator[Year]:
+        """The interim years, and then those."""
+        return chain(self.opening(scenario)[1:], self.managed(scenario))
 
     def _run(self, last: Year, rule: Rule, scenario: Scenario) -> Iterator[Year]:
-        mean, years = None, self._recruitment(scenario)
-        if isinstance(years, tuple):
-            first, final = (year - self.replicates.settings.years[0] for year in years)
-            recruits = self.replicates.draws["recruits"][:, first : final + 1]
-            mean = self.replicates.spread(recruits.mean(axis=1))
-        while True:
-            last = self._next(last, rule, mean)
-            yield last
+        for place in count():
+            yield (last := self.following(last, rule, scenario, place))
 
-    def _next(self, last: Year, rule: Rule, mean: np.ndarray | None) -> Year:
-        if rule.f is not None and last.rule and (rule is last.rule or rule.same_rule(last.rule)):
-            fishing, settled = last.fishing, True  # a moratorium keeps its first year's rates
-        elif rule.f is not None and not rule.moratorium:
-            fishing, settled = self.fishery.at_f(rule), True
-        else:
-            fishing, settled = last.fishing, False
-        numbers = self._january(last, fishing, mean)
+    def following(self, last: Year, rule: Rule, scenario: Scenario, place: int = 0) -> Year:
+        """The next year under a rule. ``place`` counts the rule's years, from 0."""
+        fishery = self._fishery_in(last.year + 1, scenario)
+        if rule.f is None or rule.shares:
+
+            def fish(numbers: np.ndarray, guess: np.ndarray) -> Fishing:
+                if rule.f is not None:
+                    return fishery.at_f(rule, numbers)
+                return fishery.for_landings(rule, numbers, guess, place)
+
+            return self.fished(last, rule, scenario, fish)
+        same = last.rule is not None and (rule is last.rule or rule.same_rule(last.rule))
+        if same and last.fishing.fishery is fishery:
+            return self.fished(last, rule, scenario, last.fishing)
+        if same:  # a moratorium keeps its first year's rates
+            z = last.fishing.z - last.fishing.fishery.m + fishery.m
+            return self.fished(last, rule, scenario, replace(last.fishing, fishery=fishery, z=z))
+        if rule.moratorium:
+            return self.fished(last, rule, scenario, lambda n, _: fishery.under_moratorium(rule, n))
+        return self.fished(last, rule, scenario, fishery.at_f(rule, np.zeros(last.fishing.z.shape)))
+
+    def landing(
+        self,
+        last: Year,
+        rule: Rule,
+        scenario: Scenario,
+        amount: Callable[[Fishery, np.ndarray], Any],
+    ) -> Year:
+        """The next year, in which a rule's fleets land what ``amount`` makes of January's numbers."""
+        fishery = self._fishery_in(last.year + 1, scenario)
+
+        def fish(numbers: np.ndarray, guess: np.ndarray) -> Fishing:
+            return fishery.landing(rule, amount(fishery, numbers), numbers, guess)
+
+        return self.fished(last, rule, scenario, fish)
+
+    def _fishery_in(self, year: int, scenario: Scenario) -> Fishery:
+        extra = self.plan.extra_m(scenario).get(year)
+        return self.fishery.with_m(self.fishery.m + extra) if extra else self.fishery
+
+    def fished(
+        self,
+        last: Year,
+        rule: Rule,
+        scenario: Scenario,
+        fish: Fishing | Callable[[np.ndarray, np.ndarray], Fishing],
+    ) -> Year:
+        """The next year. Its fishing is given, or follows from January's numbers and a guess at F."""
+        periods = self.plan.recruitment(scenario)
+        period = next(p for p in periods if p.until is None or last.year < p.until)
+        fishing = fish if isinstance(fish, Fishing) else last.fishing
+        numbers = self._january(last, fishing, period)
         # Age-0 recruits depend on the year's F, which may in turn depend on them.
-        for _ in range(0 if settled else MAX_STEPS):
-            if rule.moratorium:
-                fishing = self.fishery.under_moratorium(rule, numbers)
-            else:
-                fishing = self.fishery.for_landings(rule, numbers, fishing.f)
+        for _ in range(MAX_STEPS):
+            if isinstance(fish, Fishing):
+                break
+            fishing = fish(numbers, fishing.f)
             if self.replicates.settings.recruit_lag:
                 break
-            before, numbers = numbers, self._january(last, fishing, mean)
+            before, numbers = numbers, self._january(last, fishing, period)
             if np.allclose(numbers[..., 0], before[..., 0], rtol=100 * TOLERANCE, atol=0):
                 break
         ssb = weighted(numbers, self._spawning(last, fishing))
@@ -113,28 +153,41 @@ class Projector:
             return self.fishery.spawning(fishing.z_before_release)
         return last.fishing.spawning
 
-    def _january(self, last: Year, fishing: Fishing, mean: np.ndarray | None) -> np.ndarray:
-        if mean is None:
+    def _january(self, last: Year, fishing: Fishing, period: Recruiting) -> np.ndarray:
+        if period.years:
+            mean = self.replicates.mean_recruits(period)
+        else:
             ssb = last.ssb
             if self.replicates.settings.recruit_lag == 0:
                 ssb = weighted(last.older, self._spawning(last, fishing)[..., 1:])
             mean = self._correction * self._curve.median(np.maximum(ssb, 1e-200))
-        recruits = mean * self.replicates.multiplier(last.year + 1 - self.plan.first_year)
+        chance = self.replicates.multiplier(last.year + 1 - self.plan.first_year)
+        recruits = period.multiplier * mean * chance
         numbers = np.empty_like(fishing.z)
         numbers[..., :1], numbers[..., 1:] = recruits[:, None, None] * self._sex_shares, last.older
         return numbers
+
+    def by_stream(self, year: Year) -> Arrays:
+        """F and removals by replicate and stream. Any second kind of weight has its name."""
+        units = self.replicates.settings.benchmarks.yield_units
+        f, fish, tonnes = year.fishing.by_stream(year.numbers)
+        found = {"f": f, "kfish": fish * PER_FISH["kfish"], "klb": tonnes * PER_TONNE["klb"]}
+        found[units] = tonnes * PER_TONNE[units]
+        for basis, factors in [*weights.bases(self.plan.spec).items()][1:]:
+            found[f"{basis}_{units}"] = found[units] * factors
+        return found
 
     def outputs(self, year: Year) -> Arrays:
         """What is reported of a year, by replicate, under the names of the table's columns."""
         fishing, units = year.fishing, self.replicates.settings.benchmarks.yield_units
         names = "landings_kfish", f"landings_{units}", "discards_kfish", f"discards_{units}"
         factors = 2 * (PER_FISH["kfish"], PER_TONNE[units])
-        removals = zip(names, factors, fishing.removals, strict=True)
+        removals = zip(names, factors, fishing.taken(year.numbers), strict=True)
         return {
             "f": fishing.f if fishing.summed_f is None else fishing.summed_f,
             "ssb": year.ssb,
             "recruits": year.numbers[..., 0].sum(axis=1),
-            **{name: factor * weighted(year.numbers, each) for name, factor, each in removals},
+            **{name: factor * each for name, factor, each in removals},
             "model_f": fishing.f,
             "short": np.asarray(fishing.short),
         }

@@ -1,28 +1,30 @@
 """A year's fishing under a rule: a given F, a moratorium, fixed landings or a P* catch limit."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
+from typing import Any, Self
 
 import numpy as np
 
-from bam_pymc.equations.population import mean_numbers, spawning_value, total
-from bam_pymc.projections.fleets import changed_f, changed_selectivity
+from bam_pymc.equations.population import mean_numbers, spawning_value
+from bam_pymc.projections.catch import (
+    MAX_STEPS,
+    TINY,
+    TOLERANCE,
+    f_for_catch,
+    over_streams,
+    weighted,
+)
+from bam_pymc.projections.fleets import changed_f, changed_fishery, changed_selectivity
 from bam_pymc.projections.replicates import Replicates
+from bam_pymc.projections.sectors import Sectors
 from bam_pymc.reference_points.benchmarks import Arrays
 from bam_pymc.reference_points.stock import Stock
 from bam_pymc.spec.plan import Plan
-from bam_pymc.spec.sections.projections import Rule
+from bam_pymc.spec.sections.projections import Rule, Scenario
 from bam_pymc.units import PER_FISH, PER_TONNE
-
-TOLERANCE = 1e-9
-MAX_STEPS = 200
-_TINY = 1e-300
-
-
-def weighted(numbers: np.ndarray, per_fish: np.ndarray) -> np.ndarray:
-    """``total(numbers * per_fish)``, without the array in between."""
-    return np.einsum("rsa,rsa->r", numbers, per_fish)
 
 
 @dataclass(eq=False)
@@ -35,6 +37,8 @@ class Fishing:
         F as the model defines it. ``summed_f``, if there is one, is reported in its place.
     rates
         Gives F at age for landed fish, landed tonnes, dead discards and discarded tonnes.
+    streams
+        Gives each stream's F, its selectivity, and its tonnes per fish.
     z_before_release
         Under a moratorium, Z had the fish been landed.
     """
@@ -43,6 +47,7 @@ class Fishing:
     f: np.ndarray
     z: np.ndarray
     rates: Callable[[], list[np.ndarray]]
+    streams: Callable[[], list[np.ndarray]]
     short: np.ndarray | bool = False
     summed_f: np.ndarray | None = None
     z_before_release: np.ndarray | None = None
@@ -61,11 +66,22 @@ class Fishing:
         exposed = mean_numbers(1.0, self.z)
         return [rate * exposed for rate in self.rates()]
 
+    def taken(self, numbers: np.ndarray) -> list[np.ndarray]:
+        """The four kinds of removal from some January numbers."""
+        return [weighted(numbers, each) for each in self.removals]
+
+    def by_stream(self, numbers: np.ndarray) -> list[np.ndarray]:
+        """Each stream's F, and the fish and tonnes that it kills."""
+        (f, selectivity, weight), exposed = self.streams(), mean_numbers(numbers, self.z)
+        fish = np.einsum("rksa,rsa->rk", selectivity, exposed)
+        return [f, f * fish, f * np.einsum("rksa,rksa,rsa->rk", selectivity, weight, exposed)]
+
 
 @dataclass
 class Pattern:
     """The fleets' selectivities under a rule, and their F over the unchanged fleets'."""
 
+    streams: Callable[[], list[np.ndarray]]
     landed: np.ndarray
     landed_weight: np.ndarray
     discarded: np.ndarray
@@ -80,7 +96,19 @@ class Fishery:
     def __init__(self, replicates: Replicates) -> None:
         self.replicates, self.settings = replicates, replicates.settings
         self.m, self.output = replicates["m"][:, None], replicates["spawning_output"]
+        self.plan = replicates.plan
         self._patterns: dict[str, Pattern] = {}
+        self._sectors: dict[str, Sectors] = {}
+
+    def with_m(self, m: np.ndarray) -> Self:
+        """The same fleets, in a year with another M."""
+        other = copy(self)
+        other.m = m
+        return other
+
+    @property
+    def _landed(self) -> np.ndarray:
+        return np.array([name.startswith("landings.") for name in self.settings.streams])
 
     def spawning(self, z: np.ndarray) -> np.ndarray:
         return spawning_value(z, self.output, self.settings.spawning.time)
@@ -89,7 +117,7 @@ class Fishery:
         """The model's F, from each stream's."""
         if self.settings.benchmarks.f == "sum":
             return stream_f.sum(axis=1)
-        return _over_streams(stream_f, selectivity).max(axis=(1, 2))
+        return over_streams(stream_f, selectivity).max(axis=(1, 2))
 
     def _recent(self, rule: Rule) -> tuple[np.ndarray, np.ndarray]:
         """By draw, each stream's recent F under a rule, and the F of all together without it."""
@@ -98,7 +126,7 @@ class Fishery:
         whole = self._scale(recent, draws["last_selectivity"])
         if self.replicates.options.fleet_f == "shares":
             whole = recent.sum(axis=1)
-        return changed_f(self.settings, rule, draws), np.maximum(whole, _TINY)
+        return changed_f(self.plan, rule, draws), np.maximum(whole, TINY)
 
     def pattern(self, rule: Rule) -> Pattern:
         key = repr((rule.closed, rule.changes))
@@ -113,41 +141,122 @@ class Fishery:
             landed, discarded = np.nan_to_num(stock.landed), np.nan_to_num(stock.discarded)
             weights = landed * stock.landed_weight, discarded * stock.discarded_weight
             parts = landed, weights[0], discarded, weights[1], landed + discarded, share
-            self._patterns[key] = Pattern(*map(self.replicates.spread, parts))
+            curves, spread = draws["last_selectivity"], self.replicates.spread
+
+            @cache
+            def streams() -> list[np.ndarray]:
+                """At an F of 1. Each takes the mean weight of its kind, so they add to the total."""
+                kinds = np.stack([stock.landed_weight, stock.discarded_weight], axis=1)
+                f = recent / np.maximum(self._scale(recent, curves), TINY)[:, None]
+                return [spread(f), spread(curves), spread(kinds[:, 1 - self._landed])]
+
+            self._patterns[key] = Pattern(streams, *map(spread, parts))
         return self._patterns[key]
 
     def _at(self, pattern: Pattern, f: np.ndarray, short: np.ndarray | bool = False) -> Fishing:
         level = f[:, None, None]
         kinds = pattern.landed, pattern.landed_weight, pattern.discarded, pattern.discarded_weight
         z = self.m + level * pattern.selectivity
-        return Fishing(self, f, z, lambda: [level * kind for kind in kinds], short)
 
-    def at_f(self, rule: Rule) -> Fishing:
-        """Fishing at a rule's F, less the part of any closed fleets."""
+        def streams() -> list[np.ndarray]:
+            each, *rest = pattern.streams()
+            return [f[:, None] * each, *rest]
+
+        return Fishing(self, f, z, lambda: [level * kind for kind in kinds], streams, short)
+
+    def _parts(self, rule: Rule) -> Sectors:
+        groups = self.plan.groups(rule)
+        if (key := repr((rule.closed, rule.changes, groups))) not in self._sectors:
+            draws, names = (
+                changed_fishery(self.plan, rule, self.replicates.draws),
+                self.settings.streams,
+            )
+            own = (draws[name] for name in ("recent_f", "last_selectivity", "last_weight"))
+            recent, curves, weights = map(self.replicates.spread, own)
+            marks = np.array([[name in group for name in names] for group in groups.values()])
+            summed = self.settings.benchmarks.f == "sum"
+            self._sectors[key] = Sectors(recent, curves, weights, marks, self._landed, summed)
+        return self._sectors[key]
+
+    def _of_parts(self, parts: Sectors, levels: np.ndarray, short: np.ndarray) -> Fishing:
+        f, curves = parts.stream_f(levels), parts.selectivity
+        kinds = f * parts.landed, f * ~parts.landed
+
+        def rates() -> list[np.ndarray]:
+            return [
+                over_streams(k, each) for k in kinds for each in (curves, curves * parts.weight)
+            ]
+
+        z = self.m + over_streams(f, curves)
+        return Fishing(
+            self, self._scale(f, curves), z, rates, lambda: [f, curves, parts.weight], short
+        )
+
+    def _in_fish(self, rule: Rule) -> bool:
+        return rule.units in PER_FISH
+
+    def at_total(self, rule: Rule, f: np.ndarray, numbers: np.ndarray) -> Fishing:
+        """Fishing by a rule's fleets, at an F for all of them together."""
+        if not rule.by_stream:
+            return self._at(self.pattern(rule), f)
+        parts, shares = self._parts(rule), np.array([*rule.shares.values()] or [1.0])
+        levels, over = parts.for_f(f, shares, numbers, self.m, self._in_fish(rule))
+        return self._of_parts(parts, levels, over & (f > 0))
+
+    def at_f(self, rule: Rule, numbers: np.ndarray) -> Fishing:
+        """Fishing at a rule's F, less the part of any closed fleets.
+
+        Benchmarks that follow the changed fleets already allow for that.
+        """
         assert rule.f is not None
-        pattern = self.pattern(rule)
-        return self._at(pattern, rule.multiplier * self.replicates.rate(rule.f) * pattern.share)
+        own = rule.f != "current" and self.replicates.follows(rule)
+        share = 1.0 if own else self.pattern(rule).share
+        return self.at_total(rule, rule.multiplier * self.replicates.rate(rule.f) * share, numbers)
 
-    def for_landings(self, rule: Rule, numbers: np.ndarray, guess: np.ndarray) -> Fishing:
-        """Fishing at the F that lands a rule's amount, or at ``max_f`` if that falls short."""
-        replicates, pattern = self.replicates, self.pattern(rule)
+    def limits(self, rule: Rule, numbers: np.ndarray) -> np.ndarray:
+        """What each replicate would land at its own reference F, in fish or tonnes.
+
+        Landings rise with F, so a catch overfishes just those replicates whose limit is below it.
+        """
+        fishing = self.at_total(rule, self.replicates["f_ref"], numbers)
+        return fishing.taken(numbers)[0 if self._in_fish(rule) else 1]
+
+    def for_landings(
+        self, rule: Rule, numbers: np.ndarray, guess: np.ndarray, place: int
+    ) -> Fishing:
+        """Fishing that lands a rule's amount. ``place`` counts the rule's years, from 0."""
+        replicates = self.replicates
         if rule.p_star_sets == "f":
-            return self._at(pattern, np.full(guess.shape, replicates.f_at_p_star(rule)))
-        units = rule.units or self.settings.benchmarks.yield_units
-        available = numbers * (pattern.landed if units in PER_FISH else pattern.landed_weight)
+            return self.at_total(rule, np.full(guess.shape, replicates.f_at_p_star(rule)), numbers)
         if rule.p_star:
-            # Landings rise with F, so a catch overfishes just those replicates whose landings at
-            # their own reference F are below it. The catch limit is a quantile of those landings.
-            f = replicates["f_ref"]
-            limits = f * total(mean_numbers(available, self._at(pattern, f).z))
-            wanted = np.quantile(limits, rule.p_star, method="lower")
-        else:
-            amount = replicates.current_landings if rule.landings == "current" else rule.landings
-            wanted = rule.multiplier * np.asarray(amount) / (PER_TONNE | PER_FISH)[units]
-        wanted = np.broadcast_to(wanted, guess.shape)
-        cap = replicates.options.max_f
+            limit = np.quantile(self.limits(rule, numbers), rule.p_star, method="lower")
+            return self.landing(rule, limit, numbers, guess)
+
+        def own(given: Any) -> Any:
+            if isinstance(given, dict):
+                return np.array([own(each) for each in given.values()])
+            return given[min(place, len(given) - 1)] if isinstance(given, list) else given
+
+        amount = replicates.current_landings if rule.landings == "current" else own(rule.landings)
+        units = (PER_TONNE | PER_FISH)[rule.units or self.settings.benchmarks.yield_units]
+        return self.landing(rule, rule.multiplier * np.asarray(amount) / units, numbers, guess)
+
+    def landing(self, rule: Rule, wanted: Any, numbers: np.ndarray, guess: np.ndarray) -> Fishing:
+        """Fishing that lands some fish or tonnes, or at ``max_f`` if that falls short."""
+        cap, in_fish = self.replicates.options.max_f, self._in_fish(rule)
+        if rule.by_stream:
+            parts, shares = self._parts(rule), None
+            if isinstance(rule.landings, dict):
+                wanted = np.broadcast_to(wanted, (guess.size, len(rule.landings)))
+            else:
+                shares = np.array([*rule.shares.values()] or [1.0])
+            return self._of_parts(
+                parts, *parts.for_landings(wanted, shares, numbers, self.m, in_fish, cap)
+            )
+        pattern, wanted = self.pattern(rule), np.broadcast_to(wanted, guess.shape)
+        available = numbers * (pattern.landed if in_fish else pattern.landed_weight)
         return self._at(
-            pattern, *_solve(available, self.m, pattern.selectivity, wanted, guess, cap)
+            pattern, *f_for_catch(available, self.m, pattern.selectivity, wanted, guess, cap)
         )
 
     def under_moratorium(self, rule: Rule, numbers: np.ndarray) -> Fishing:
@@ -159,7 +268,7 @@ class Fishery:
         selectivity = replicates.spread(changed_selectivity(self.settings, rule, replicates.draws))
 
         def z_at(stream_f: np.ndarray) -> np.ndarray:
-            return self.m + _over_streams(stream_f, selectivity)
+            return self.m + over_streams(stream_f, selectivity)
 
         def exposed(stream_f: np.ndarray) -> np.ndarray:
             return np.einsum("rksa,rsa->rk", selectivity, mean_numbers(numbers, z_at(stream_f)))
@@ -167,16 +276,17 @@ class Fishery:
         stream_f = potential * replicates.spread(self._dying(rule))
         deaths = stream_f * exposed(potential)
         for _ in range(MAX_STEPS):  # the rates fall steadily to the solution
-            before, stream_f = stream_f, deaths / np.maximum(exposed(stream_f), _TINY)
+            before, stream_f = stream_f, deaths / np.maximum(exposed(stream_f), TINY)
             if np.abs(stream_f - before).max() < TOLERANCE:
                 break
-        dead = _over_streams(stream_f, selectivity)
-        tonnes = _over_streams(stream_f, selectivity * replicates["last_weight"])
+        dead = over_streams(stream_f, selectivity)
+        tonnes = over_streams(stream_f, selectivity * replicates["last_weight"])
         return Fishing(
             self,
             self._scale(stream_f, selectivity),
             self.m + dead,
             lambda: [0 * dead, 0 * dead, dead, tonnes],
+            lambda: [stream_f, selectivity, replicates["last_weight"]],
             summed_f=stream_f.sum(axis=1) if replicates.options.fleet_f == "shares" else None,
             z_before_release=z_at(potential),
         )
@@ -196,42 +306,17 @@ class Fishery:
         return dying
 
 
-def _over_streams(stream_f: np.ndarray, at_age: np.ndarray) -> np.ndarray:
-    return np.einsum("rk,rksa->rsa", stream_f, at_age)
-
-
-def _solve(
-    available: np.ndarray,
-    m: np.ndarray,
-    selectivity: np.ndarray,
-    wanted: np.ndarray,
-    guess: np.ndarray,
-    cap: float,
-) -> tuple[np.ndarray, np.ndarray]:
-    """F for Baranov's catch, and where it falls short at the cap.
-
-    The catch is concave in F, so Newton's steps reach the root from any start.
-    """
-    found, short = np.where(wanted > 0, np.minimum(guess, cap), 0.0), np.zeros(wanted.size, bool)
-    rows = np.arange(wanted.size)
-    for _ in range(MAX_STEPS):
-        f = found[rows]
-        z = m + f[:, None, None] * selectivity
-        exposed = mean_numbers(1.0, z)
-        per_f = weighted(available, exposed)
-        slope = per_f + f * weighted(available, selectivity * ((1 - exposed) / z - exposed))
-        gap = wanted - f * per_f
-        met = np.abs(gap) <= TOLERANCE**0.5 * wanted  # the step below then squares the error
-        short[rows] = (f == cap) & (gap > TOLERANCE * wanted)
-        with np.errstate(over="ignore"):
-            found[rows] = np.clip(f + gap / np.maximum(slope, _TINY), 0, cap)
-        going = ~(met | short[rows])
-        if not going.any():
-            break
-        if going.mean() < 0.5:
-            rows, wanted = rows[going], wanted[going]
-            available, m, selectivity = available[going], m[going], selectivity[going]
-    return found, short
+def check_held(fishery: Fishery, key: str, scenario: Scenario) -> None:
+    """Refuse a given F that the held streams alone exceed in most replicates."""
+    for rule in (scenario, *fishery.plan.interim(scenario)):
+        if rule.hold and rule.f not in (None, "rebuild") and not rule.zeros:
+            fishing = fishery.at_f(rule, fishery.replicates["next_numbers"])
+            if np.mean(fishing.short) > 0.5:
+                cause = (
+                    f"the streams that are held have an F of {np.median(fishing.f):.3g} by "
+                    "themselves, which exceeds the rule's. Lower them with scale, or raise f."
+                )
+                raise fishery.plan.fault(f"{key}.hold", cause)
 
 
 def check_fishery(plan: Plan, draws: Arrays) -> None:
@@ -245,11 +330,15 @@ def check_fishery(plan: Plan, draws: Arrays) -> None:
         if not active.any():
             cause = f"nothing was fished in the last years, so F has no selectivity. {cure}."
             raise plan.fault(key, cause)
-        fishing = (changed_f(settings, rule, draws) > 0).any(axis=0)
+        fishing = (changed_f(plan, rule, draws) > 0).any(axis=0)
         landing = [fleet for row, fleet in enumerate(settings.landings) if fishing[row]]
         if not landing and rule.finds_f:
             cure = "Take a fleet out of closed" if rule.closed else cure
             raise plan.fault(key, f"no open fleet landed fish in the last years. {cure}.")
+        for name, streams in plan.groups(rule).items() if rule.by_stream else ():
+            if not any(f"landings.{fleet}" in streams for fleet in landing):
+                cause = f"'{name or 'the rest'}' landed nothing in the last years"
+                raise plan.fault(key, f"{cause}, so its F has no selectivity. {cure}.")
         if rule.closed and rule.finds_f and plan.options.fleet_f == "shares":
             cause = 'closed needs a given f, or projections.fleet_f = "pattern"'
             raise plan.fault(f"{key}.closed", cause)

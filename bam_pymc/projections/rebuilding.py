@@ -1,8 +1,8 @@
 """The legal rebuilding time frame, and Frebuild."""
 
-from itertools import chain, islice
+from itertools import islice
 from math import ceil
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
@@ -22,6 +22,8 @@ class TimeFrame(NamedTuple):
     start: int
     earliest: int
     generation: int
+    at_75: int | None = None
+    """That first year at 75% of the reference F."""
 
     @property
     def is_short(self) -> bool:
@@ -30,6 +32,17 @@ class TimeFrame(NamedTuple):
     @property
     def deadline(self) -> int:
         return self.start + SHORT_PLAN - 1 if self.is_short else self.earliest + self.generation
+
+    def by_method(self) -> dict[str, int | None]:
+        """Tmin in years, and the last year of Tmax by each method of National Standard 1."""
+        least = self.earliest - self.start + 1
+        ends = {
+            "tmax_generation": self.deadline,
+            "tmax_75_percent_f": self.at_75,
+            "tmax_twice_tmin": self.start + 2 * least - 1,
+        }
+        ends = dict.fromkeys(ends, self.deadline) if self.is_short else ends
+        return {"start": self.start, "rebuilt_at_f_0": self.earliest, "tmin_years": least} | ends
 
 
 class Frebuild(NamedTuple):
@@ -57,15 +70,22 @@ class Rebuilding:
     def time_frame(self, scenario: Scenario) -> TimeFrame | None:
         """With F = 0 after a scenario's interim years; None if the stock never rebuilds."""
         start = self.plan.options.rebuilding_start or self.plan.first_year
-        interim = (outputs["ssb"] for outputs in self.projector.opening(scenario)[0])
-        closure = Scenario(f=0.0, interim=scenario.interim, recruitment=scenario.recruitment)
-        unfished = (year.ssb for year in self.projector.managed(closure))
+
+        def first_year(f: float | str, **more: Any) -> int | None:
+            own = {key: getattr(scenario, key) for key in ("interim", "recruitment", "extra_m")}
+            for year in islice(self.projector.years(Scenario(f=f, **own, **more)), SEARCH_YEARS):
+                if year.year >= start and np.mean(year.ssb >= self._target) >= 0.5:
+                    return year.year
+            return None
+
+        if (earliest := first_year(0.0)) is None:
+            return None
         generation = round(np.median(self.projector.replicates.benchmark("generation_time")))
-        series = islice(chain(interim, unfished), SEARCH_YEARS)
-        for year, ssb in enumerate(series, self.plan.first_year):
-            if year >= start and np.mean(ssb >= self._target) >= 0.5:
-                return TimeFrame(start, year, generation)
-        return None
+        if (frame := TimeFrame(start, earliest, generation)).is_short:
+            return frame
+        fleets = {"closed": scenario.closed, **scenario.changes}
+        fleets = fleets if scenario.benchmarks == "changed" else {}
+        return frame._replace(at_75=first_year("reference", multiplier=0.75, **fleets))
 
     def f_rebuild(self, scenario: Scenario, probability: float, year: int) -> Frebuild:
         """The largest F at which a share of the replicates are at or above the target in a year."""

@@ -6,12 +6,14 @@ import numpy as np
 
 from bam_pymc.equations.recruitment import stationary_variance
 from bam_pymc.errors import InputError
-from bam_pymc.reference_points.benchmarks import Arrays, f_at_spr
+from bam_pymc.model import Model
+from bam_pymc.projections.fleets import changed_fishery
+from bam_pymc.reference_points.benchmarks import Arrays, f_at_spr, with_benchmarks
 from bam_pymc.reference_points.stock import Stock
 from bam_pymc.results.estimates import samples
 from bam_pymc.results.result import Result
 from bam_pymc.spec.plan import Plan
-from bam_pymc.spec.sections.projections import MAX_F, Rule
+from bam_pymc.spec.sections.projections import MAX_F, Recruiting, Rule
 from bam_pymc.spec.variables import BENCHMARKS, QUANTITIES
 from bam_pymc.units import PER_TONNE
 
@@ -30,7 +32,13 @@ def draws_of(result: Result) -> Arrays:
     return {name: samples(result, name) for name in names}
 
 
-def _named_rates(plan: Plan, draws: Arrays) -> Arrays:
+def _following(plan: Plan, rule: Rule, draws: Arrays) -> Arrays:
+    """Draws with the benchmarks of the fishery that a rule makes."""
+    found = with_benchmarks(Model(plan.spec), changed_fishery(plan, rule, draws))
+    return draws | {name: found[name] for name in BENCHMARKS}
+
+
+def _named_rates(plan: Plan, draws: Arrays, changed: Rule | None) -> Arrays:
     """Each F that a rule names, by draw."""
     rates: Arrays = {}
     for key, rule in plan.rules():
@@ -41,7 +49,8 @@ def _named_rates(plan: Plan, draws: Arrays) -> Arrays:
             rates[name] = draws[_BENCHMARK[name]]
         else:
             with np.errstate(all="ignore"):
-                stock = Stock.from_draws(plan.spec.settings, draws)
+                fished = changed_fishery(plan, changed, draws) if changed else draws
+                stock = Stock.from_draws(plan.spec.settings, fished)
                 rates[name] = f_at_spr(stock, float(name[1:-1]) / 100)
         if (missing := np.isnan(rates[name])).mean() > 0.5:
             where = f" in {missing.sum()} of {missing.size} draws" if missing.size > 1 else ""
@@ -61,6 +70,8 @@ class Replicates:
         The base run, as one draw. It is needed if the plan takes its target or its rates.
     count
         The number of replicates, or None for one with mean recruitment and the middle effort.
+    changed
+        A rule for whose fleets the benchmarks are worked out again.
 
     Attributes
     ----------
@@ -73,13 +84,25 @@ class Replicates:
     """
 
     def __init__(
-        self, plan: Plan, draws: Arrays, base: Arrays | None, count: int | None, seed: int
+        self,
+        plan: Plan,
+        draws: Arrays,
+        base: Arrays | None,
+        count: int | None,
+        seed: int,
+        changed: Rule | None = None,
     ) -> None:
+        if changed:
+            draws, base = (
+                _following(plan, changed, draws),
+                base and _following(plan, changed, base),
+            )
+        self._changed = changed
         self.plan, self.options, self.settings = plan, plan.options, plan.spec.settings
         self.draws, self.stochastic, self._seed = draws, count is not None, seed
         self._rates_from = base if base and self.options.rates == "base" else draws
         self._target_from = base if base and self.options.target == "base" else draws
-        self._rates = _named_rates(plan, self._rates_from)
+        self._rates = _named_rates(plan, self._rates_from, changed)
         has_target = self._target_from["ssb_ref"] > 0
         usable = np.ones(len(draws["r0"]), bool)
         if has_target.mean() >= 0.5:
@@ -98,6 +121,21 @@ class Replicates:
         self.excesses = self._excesses()
         self._multipliers: list[np.ndarray] = []
         self._deviation, self._variance = self._last_deviation(), self._known_variance()
+
+    def follows(self, rule: Rule) -> bool:
+        """Whether the benchmarks are those of a rule's own fleets."""
+        own = self._changed
+        return own is not None and (own.closed, own.changes) == (rule.closed, rule.changes)
+
+    def mean_recruits(self, period: Recruiting) -> np.ndarray:
+        """By replicate, over a period's past years."""
+        assert period.years
+        first, last = (year - self.settings.years[0] for year in period.years)
+        recruits = self.draws["recruits"][:, first : last + 1]
+        geometric = period.mean == "geometric"
+        return self.spread(
+            np.exp(np.log(recruits).mean(axis=1)) if geometric else recruits.mean(axis=1)
+        )
 
     def f_at_p_star(self, rule: Rule) -> float:
         """The F that exceeds the reference F in a share ``p_star`` of replicates."""
@@ -134,6 +172,8 @@ class Replicates:
 
     def rate(self, f: float | str) -> np.ndarray:
         """A rule's F, by replicate."""
+        if f == "reference":
+            return self.spread(self._rates_from["f_ref"])
         return self.spread(self._rates[f] if isinstance(f, str) else np.array([f]))
 
     @cached_property

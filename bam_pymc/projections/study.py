@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
 from numbers import Integral
 from typing import Any
 
@@ -14,18 +13,19 @@ from bam_pymc.model import Model
 from bam_pymc.notices import Notice, inherited, warning
 from bam_pymc.projections import wording
 from bam_pymc.projections.dynamics import Projector
-from bam_pymc.projections.fishery import check_fishery
-from bam_pymc.projections.rebuilding import SEARCH_YEARS, Rebuilding, TimeFrame, at_f
+from bam_pymc.projections.fishery import check_fishery, check_held
+from bam_pymc.projections.rebuilding import Rebuilding, TimeFrame, at_f
 from bam_pymc.projections.replicates import Replicates, draws_of
-from bam_pymc.projections.unused import unused_in_rules, unused_options
-from bam_pymc.projections.yearly import yearly_table
+from bam_pymc.projections.unused import beyond_the_end, unused_in_rules, unused_options
+from bam_pymc.projections.yearly import yearly_tables
 from bam_pymc.results.identity import require_fit, same_model
 from bam_pymc.results.result import Result
 from bam_pymc.results.stamps import stamp
 from bam_pymc.results.study import Study
+from bam_pymc.spec import weights
 from bam_pymc.spec.caveats import joined, of_scenarios
 from bam_pymc.spec.plan import Plan, Scenarios, make_plan
-from bam_pymc.spec.sections.projections import Scenario
+from bam_pymc.spec.sections.projections import Recruiting, Scenario
 from bam_pymc.spec.variables import reference_name, units
 
 
@@ -67,18 +67,11 @@ def project(
     Returns
     -------
     Study
-        Its tables are ``projections``, by scenario and year, and ``projection_summary``. From MCB
+        Its tables are ``projections``, by scenario and year, ``projections_by_stream``,
+        ``projection_summary`` and, for a stock below its target, ``rebuilding_times``. From MCB
         or a posterior, their names end in ``_mcb`` or ``_posterior``.
     """
-    if not isinstance(result, Result) or "kind" not in result.attrs:
-        raise InputError("project", "result", "give a fit, an MCB ensemble or a posterior")
-    if unlike := result.attrs.get("unlike"):
-        raise InputError("project", "result", f"{unlike}. Project each run on its own")
-    if not isinstance(seed, Integral) or seed < 0:
-        raise InputError("project", "seed", f"give a whole number of zero or more, not {seed!r}")
-    if model is not None and not same_model(result, model):
-        cause = f"the {wording.SOURCES[result.kind]} is of other settings or data; run it again"
-        raise InputError("project", "model", cause)
+    require_projectable(result, model, seed)
     given = {"years": years, "replicates": replicates}
     changes = {**(settings or {}), **{k: v for k, v in given.items() if v is not None}}
     plan = make_plan((model or result.model).spec, scenarios, changes)
@@ -92,6 +85,31 @@ def project(
         )
         study.cautions.insert(0, warning("projections.other_settings", text))
     return study
+
+
+def require_projectable(
+    result: Result, model: Model | None, seed: int, caller: str = "project"
+) -> None:
+    if not isinstance(result, Result) or "kind" not in result.attrs:
+        raise InputError(caller, "result", "give a fit, an MCB ensemble or a posterior")
+    if unlike := result.attrs.get("unlike"):
+        raise InputError(caller, "result", f"{unlike}. Project each run on its own")
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(caller, "seed", f"give a whole number of zero or more, not {seed!r}")
+    if model is not None and not same_model(result, model):
+        cause = f"the {wording.SOURCES[result.kind]} is of other settings or data; run it again"
+        raise InputError(caller, "model", cause)
+    if result.kind == "mcb" and not result.attrs["kept"]:
+        raise InputError(caller, "result", "the MCB ensemble kept no trials")
+
+
+def unconverged(*results: Result | None) -> list[Notice]:
+    """A problem for each result that a projection rests on and that has not converged."""
+    return [
+        inherited(f"The {wording.SOURCES[result.kind]} has not converged. {result.warnings[0]}")
+        for result in results
+        if result is not None and not result.converged
+    ]
 
 
 def drawn_as(result: Result, model: Model) -> bool:
@@ -124,6 +142,10 @@ def needs_draws(plan: Plan) -> list[str]:
     ]
 
 
+def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(tables, names=["scenario"]).reset_index(level=0).reset_index(drop=True)
+
+
 class _Run:
     """The scenarios of one plan on one result."""
 
@@ -133,13 +155,30 @@ class _Run:
         self.framed = False
         self.plan = plan = self._for_fit(plan) if result.kind == "fit" else plan
         self.draws = draws_of(result)
-        if not len(self.draws["r0"]):
-            raise InputError("project", "result", "the MCB ensemble kept no trials")
         check_fishery(plan, self.draws)
-        count = None if result.kind == "fit" else plan.options.replicates
-        base_draw = None if base is None else draws_of(base)
-        self.replicates = Replicates(plan, self.draws, base_draw, count, seed)
-        self.projector = Projector(self.replicates)
+        self._projectors: dict[str, Projector] = {}
+        self._searches: dict[Projector, Rebuilding] = {}
+        self.replicates = self.projector().replicates
+
+    def projector(self, scenario: Scenario | None = None, random: bool = False) -> Projector:
+        """The replicates with a scenario's benchmarks. ``random`` adds recruitment to a fit."""
+        changed = scenario if scenario and scenario.benchmarks == "changed" else None
+        random = random or self.result.kind != "fit"
+        if (
+            key := repr((changed and (changed.closed, changed.changes), random))
+        ) not in self._projectors:
+            base = None if self.base is None else draws_of(self.base)
+            count = self.plan.options.replicates if random else None
+            replicates = Replicates(self.plan, self.draws, base, count, self.seed, changed)
+            self._projectors[key] = Projector(replicates)
+        return self._projectors[key]
+
+    def rebuilding(self, scenario: Scenario, random: bool = False) -> Rebuilding:
+        """For a fit, a probability can only come from random recruitment about the base run."""
+        if random and self.result.kind == "fit" and wording.FIT_PROBABILITY not in self.cautions:
+            self.cautions.append(wording.FIT_PROBABILITY)
+        projector = self.projector(scenario, random)
+        return self._searches.setdefault(projector, Rebuilding(projector))
 
     def _for_fit(self, plan: Plan) -> Plan:
         skipped = needs_draws(plan)
@@ -149,36 +188,23 @@ class _Run:
         self.cautions += [wording.not_run(name, wording.P_STAR_NEEDS_DRAWS) for name in skipped]
         return replace(plan, options=plan.options.model_copy(update={"scenarios": kept}))
 
-    @cached_property
-    def rebuilding(self) -> Rebuilding:
-        return Rebuilding(self.projector)
-
-    @cached_property
-    def random_rebuilding(self) -> Rebuilding:
-        """For a fit, a probability can only come from random recruitment about the base run."""
-        if self.replicates.stochastic:
-            return self.rebuilding
-        self.cautions.append(wording.FIT_PROBABILITY)
-        count = self.plan.options.replicates
-        return Rebuilding(Projector(Replicates(self.plan, self.draws, None, count, self.seed)))
-
     def _rebuild(self, name: str, scenario: Scenario) -> tuple[Scenario, dict[str, Any]]:
         """The constant-F scenario that a rebuilding scenario comes to, and its findings."""
         key = f"scenarios.{name}"
-        if self.replicates.target is None:
+        if self.projector(scenario).replicates.target is None:
             cause = "there is no SSB to rebuild to. Choose a proxy with benchmarks.reference."
             raise self.plan.fault(key, cause)
         year = scenario.year
         if year is None:
-            frame = self.rebuilding.time_frame(scenario)
+            frame = self.rebuilding(scenario).time_frame(scenario)
             self.framed |= frame is not None
             if frame is None or frame.deadline < self.plan.management_year(scenario):
-                own = (scenario.recruitment or self.plan.options.recruitment) != "curve"
+                own = self.plan.recruitment(scenario) != [Recruiting()]
                 self.cautions.append(wording.no_time_frame(name, frame, own))
                 nothing = dict.fromkeys(("f_rebuild", "year", "probability"))
                 return at_f(scenario, 0.0), {"rule": wording.out_of_reach(scenario), **nothing}
             year = frame.deadline
-        search = self.random_rebuilding if scenario.probability else self.rebuilding
+        search = self.rebuilding(scenario, bool(scenario.probability))
         found = search.f_rebuild(scenario, scenario.probability or 0.5, year)
         random = search.projector.replicates.stochastic
         if found.limit:
@@ -191,61 +217,80 @@ class _Run:
         }
         return at_f(scenario, found.f), findings
 
-    def _time_frame(self) -> tuple[TimeFrame | None, list[str]]:
-        """The legal time frame, for a stock that is below its target."""
-        target = self.replicates.target
-        if target is None or (self.replicates["ssb_current"] >= target).mean() >= 0.5:
-            return None, []
+    def _time_frames(self) -> dict[str, TimeFrame | None]:
+        """For each set of assumptions under which the stock is below its target, its time frame."""
         # The file's interim years count only if a scenario follows them, and so has checked them.
-        scenarios = list(self.plan.options.scenarios.values())
-        scenario = next((s for s in scenarios if s.interim is None), scenarios[0])
-        frame = self.rebuilding.time_frame(scenario.model_copy(update={"recruitment": None}))
-        if frame is None:
-            return None, [f"At F = 0 the stock does not rebuild within {SEARCH_YEARS} years."]
-        return frame, [wording.time_frame(frame, self.replicates.stochastic)]
+        scenarios = sorted(
+            self.plan.options.scenarios.values(), key=lambda s: s.interim is not None
+        )
+        frames: dict[str, TimeFrame | None] = {}
+        for scenario in scenarios:
+            replicates, assumed = (
+                self.projector(scenario).replicates,
+                wording.assumptions(self.plan, scenario),
+            )
+            if assumed in frames or replicates.target is None:
+                continue
+            if (replicates["ssb_current"] >= replicates.target).mean() < 0.5:
+                frames[assumed] = self.rebuilding(scenario).time_frame(scenario)
+        return frames
 
     def study(self) -> Study:
         plan, kind, settings = self.plan, self.result.kind, self.plan.spec.settings
-        tables, summary, rebuilding, shares = {}, [], {}, {}
+        by_year, by_stream, summary, rebuilding, shares = {}, {}, [], {}, {}
         for name, scenario in plan.options.scenarios.items():
+            projector, assumed = self.projector(scenario), wording.assumptions(plan, scenario)
+            check_held(projector.fishery, f"scenarios.{name}", scenario)
             if scenario.f == "rebuild":
                 scenario, rebuilding[name] = self._rebuild(name, scenario)
                 rule = rebuilding[name].pop("rule")
             else:
                 rule = wording.rule(scenario, settings)
             if scenario.p_star_sets == "f" and self.base is not None:
-                f = self.replicates.f_at_p_star(scenario)
+                f = projector.replicates.f_at_p_star(scenario)
                 shares[name] = share = f / float(self.base["estimate"]["f_ref"])
                 rule += f": F = {f:.3g}, {share:.1%} of the base run's {reference_name(settings)}"
-            tables[name] = table = yearly_table(self.projector, scenario)
-            summary.append({"scenario": name, "rule": rule, **self._summary(scenario, table)})
+            table, by_stream[name] = yearly_tables(projector, scenario)
+            by_year[name] = table.assign(recruitment=assumed)
             if table["shortfalls"].any():
-                self.cautions.append(wording.shortfalls(name, table, self.replicates))
-        frame, frame_lines = self._time_frame()
-        yearly = pd.concat(tables, names=["scenario"]).reset_index(level=0).reset_index(drop=True)
-        names = table_name("projections", kind), table_name("projection_summary", kind)
+                held = any(each.hold for each in (scenario, *plan.interim(scenario)))
+                self.cautions.append(wording.shortfalls(name, table, self.replicates, held))
+                rule += ", NOT MET in some years" * bool(
+                    table["shortfalls"].max() > self.replicates.rows.size / 2
+                )
+            row = {"scenario": name, "rule": rule, "recruitment": assumed}
+            summary.append(row | self._summary(scenario, table))
+        frames, random = self._time_frames(), self.replicates.stochastic
+        frame_lines = [wording.time_frame(frame, random, text) for text, frame in frames.items()]
+        frame = next(iter(frames.values()), None)
+        tables = {"projections": _stacked(by_year), "projection_summary": pd.DataFrame(summary)}
+        if times := [{"recruitment": t, **f.by_method()} for t, f in frames.items() if f]:
+            tables["rebuilding_times"] = pd.DataFrame(times).convert_dtypes(convert_string=False)
+        shown = [table_name(name, kind) for name in [*tables][1:]]
+        tables["projections_by_stream"] = _stacked(by_stream).assign(
+            weight=weights.basis(plan.spec)
+        )
         own = "scenarios" not in plan.given or "source" in plan.given
-        unused = unused_options(self.replicates, self.framed or frame is not None)
+        unused = unused_options(self.replicates, self.framed or any(frames.values()))
         return Study.of(
             Model(plan.spec),
             "projections",
             f"Projections from the {wording.SOURCES[kind]}",
-            dict(zip(names, (yearly, pd.DataFrame(summary)), strict=True)),
-            shown=[names[1]],
+            {table_name(name, kind): table for name, table in tables.items()},
+            shown=shown,
             lines=[*wording.method(self.replicates, kind), *frame_lines, *unused],
             facts=self._facts(frame)
-            | {"table": names[0], "rebuilding": rebuilding, "p_star_share": shares},
-            problems=[
-                inherited(
-                    f"The {wording.SOURCES[source.kind]} has not converged. {source.warnings[0]}"
-                )
-                for source in (self.result, self.base)
-                if source is not None and not source.converged
-            ],
+            | {
+                "table": table_name("projections", kind),
+                "rebuilding": rebuilding,
+                "p_star_share": shares,
+            },
+            problems=unconverged(self.result, self.base),
             cautions=[
                 *self.cautions,
                 *wording.cautions(self.replicates),
                 *unused_in_rules(self.replicates),
+                *beyond_the_end(plan),
             ],
             caveat=joined([self.result.attrs["caveat"], of_scenarios(plan.options) if own else ""]),
             fingerprint=self.result.attrs["fingerprint"],
@@ -280,5 +325,6 @@ class _Run:
             "reference": reference_name(settings),
             "ssb_units": units("{ssb}", settings),
             "yield_units": settings.benchmarks.yield_units,
+            "weight": weights.basis(self.plan.spec),
             "time_frame": frame and frame._asdict() | {"deadline": frame.deadline},
         }

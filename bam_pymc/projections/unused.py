@@ -8,8 +8,8 @@ from bam_pymc.notices import Notice, note, warning
 from bam_pymc.projections.fleets import changed_f, changed_selectivity
 from bam_pymc.projections.replicates import Replicates
 from bam_pymc.reference_points.benchmarks import Arrays
+from bam_pymc.spec.plan import Plan
 from bam_pymc.spec.sections.projections import Projections, Rule
-from bam_pymc.spec.sections.settings import Settings
 from bam_pymc.units import PER_FISH
 
 _FLEET_KEYS = ("closed", "scale", "selectivity", "release_mortality")
@@ -27,32 +27,43 @@ def unused_in_rules(replicates: Replicates) -> list[Notice]:
             f"{place}.{key}",
         )
         for place, rule in replicates.plan.rules()
-        for key, why in _unused(replicates.settings, rule, draws)
+        for key, why in _unused(replicates.plan, rule, draws)
     ]
     return list(dict.fromkeys(found))
 
 
-def _unused(settings: Settings, rule: Rule, draws: Arrays) -> Iterator[tuple[str, str]]:
-    if zeros := rule.zeros:
-        for key in ("multiplier", "units", "moratorium", "effort", *_FLEET_KEYS):
+def _unused(plan: Plan, rule: Rule, draws: Arrays) -> Iterator[tuple[str, str]]:
+    settings, held = plan.spec.settings, plan.streams(*rule.hold)
+    fishing = changed_f(plan, rule, draws).any(axis=0)
+    for name in rule.hold:
+        if not any(fishing[[*settings.streams].index(s)] for s in plan.streams(name)):
+            yield f"hold.{name}", "it is closed, or no longer fishes"
+    if len(rule.shares) == 1 and not rule.zeros:
+        yield "shares", "there is only one"
+    if (zeros := rule.zeros) and held:
+        own = ("multiplier", "units", "shares")
+        idle = [
+            key for key in own if key not in zeros and getattr(rule, key) != getattr(Rule(f=0), key)
+        ]
+        yield from ((key, f"with {zeros[0]} = 0, only the held streams fish") for key in idle)
+    elif zeros:
+        for key in ("multiplier", "units", "moratorium", "effort", "shares", *_FLEET_KEYS):
             if key not in zeros and getattr(rule, key) != getattr(Rule(f=0), key):
                 yield key, f"with {zeros[0]} = 0, nothing is fished"
         return
     if rule.p_star and rule.units not in (None, settings.benchmarks.yield_units, *PER_FISH):
         yield "units", "a limit in weight is given in benchmarks.yield_units"
     if rule.moratorium:
-        fishing = changed_f(settings, rule, draws).any(axis=0)
         for row, fleet in enumerate(settings.landings):
             if fleet in rule.release_mortality and not fishing[row]:
                 yield f"release_mortality.{fleet}", "the fleet is closed, or no longer fishes"
-    ours = _mortality(settings, rule, draws)
+    ours = _mortality(plan, rule, draws)
 
     def why_not(key: str, rest: object) -> str:
-        other = _mortality(settings, rule.model_copy(update={key: rest}), draws)
+        other = _mortality(plan, rule.model_copy(update={key: rest}), draws)
         if np.allclose(ours, other, rtol=1e-9, atol=0):
             return "what it names is closed, no longer fishes, or already fishes in that way"
-        totals = [each.sum(axis=(1, 2, 3), keepdims=True) for each in (ours, other)]
-        if rule.finds_f and np.allclose(ours * totals[1], other * totals[0], rtol=1e-9, atol=0):
+        if np.allclose(*(_as_found(plan, rule, each) for each in (ours, other)), 1e-9, 0):
             return "it changes every open fleet alike, and the rule itself finds their total F"
         return ""
 
@@ -71,10 +82,46 @@ def _unused(settings: Settings, rule: Rule, draws: Arrays) -> Iterator[tuple[str
                 yield f"{key}.{name}", why
 
 
-def _mortality(settings: Settings, rule: Rule, draws: Arrays) -> np.ndarray:
+def _as_found(plan: Plan, rule: Rule, mortality: np.ndarray) -> np.ndarray:
+    """F at age, less what the rule's own search sets: the level of each group of streams."""
+    if not (rule.finds_f or rule.zeros or getattr(rule, "benchmarks", "") == "changed"):
+        return mortality
+    found, streams = mortality.copy(), [*plan.spec.settings.streams]
+    for group in plan.groups(rule.model_copy(update={"closed": []})).values():
+        own = found[:, (rows := np.isin(streams, group))]
+        level = np.maximum(own.sum(axis=(1, 2, 3), keepdims=True), 1e-300)
+        found[:, rows] = own / level * (not rule.zeros)
+    return found
+
+
+def _mortality(plan: Plan, rule: Rule, draws: Arrays) -> np.ndarray:
     """F by draw, stream, sex and age, at the effort of the last years."""
-    f = changed_f(settings, rule, draws)
-    return f[..., None, None] * changed_selectivity(settings, rule, draws)
+    f = changed_f(plan, rule, draws)
+    return f[..., None, None] * changed_selectivity(plan.spec.settings, rule, draws)
+
+
+def _names(rule: Rule) -> list[str]:
+    fleets = rule.landings if isinstance(rule.landings, dict) else {}
+    return [*rule.closed, *rule.hold, *rule.scale, *rule.shares, *fleets]
+
+
+def beyond_the_end(plan: Plan) -> list[Notice]:
+    """A warning for each year of a scenario that the projection does not reach."""
+    options, found = plan.options, []
+    for name, scenario in options.scenarios.items():
+        end = max(plan.first_year + options.years - 1, scenario.year or 0)
+        years = {
+            "landings": [plan.management_year(scenario) + scenario.listed_years - 1],
+            "recruitment": [
+                period.until + 1 for period in plan.recruitment(scenario) if period.until
+            ],
+            "extra_m": [*plan.extra_m(scenario)],
+        }
+        for key in (key for key in years if max(years[key], default=0) > end):
+            place = f"scenarios.{name}.{key}" if getattr(scenario, key) is not None else key
+            text = f"projections.{place} has no effect after {end}, the last year projected."
+            found.append(warning("projections.KEY.no_effect", text, place))
+    return found
 
 
 def unused_options(replicates: Replicates, framed: bool) -> list[Notice]:
@@ -95,6 +142,12 @@ def unused_options(replicates: Replicates, framed: bool) -> list[Notice]:
         ("target", replicates.target is not None, "there is no reference SSB"),
         ("rates", named, "no rule has a named F or current landings"),
         ("recruitment", any(s.recruitment is None for s in scenarios), "each scenario has its own"),
+        ("extra_m", any(s.extra_m is None for s in scenarios), "each scenario has its own"),
+        (
+            "sectors",
+            any(name in options.sectors for rule in rules for name in _names(rule)),
+            "no rule names a sector",
+        ),
         ("interim", any(s.interim is None for s in scenarios), "each scenario has its own"),
         (
             "max_f",

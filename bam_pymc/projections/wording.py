@@ -1,13 +1,17 @@
 """The sentences that go with a projection's tables."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from bam_pymc.notices import Notice, warning
 from bam_pymc.projections.rebuilding import SEARCH_YEARS, SHORT_PLAN, Frebuild, TimeFrame
 from bam_pymc.projections.replicates import Replicates
+from bam_pymc.spec import weights
 from bam_pymc.spec.checks.process_error import reference_sentences
-from bam_pymc.spec.sections.projections import MAX_F, Rule, Scenario
+from bam_pymc.spec.plan import Plan
+from bam_pymc.spec.sections.projections import MAX_F, Interim, Recruiting, Rule, Scenario
 from bam_pymc.spec.sections.settings import Settings
 from bam_pymc.spec.variables import reference_name, units
 
@@ -34,7 +38,8 @@ def rule(given: Rule, settings: Settings) -> str:
     elif given.landings == "current":
         text = f"{share}current landings"
     elif given.landings is not None:
-        text = f"{share}{given.landings:g} {given.units or settings.benchmarks.yield_units} landed"
+        unit = given.units or settings.benchmarks.yield_units
+        text = f"{share}{_amounts(given.landings)} {unit} landed"
     elif isinstance(given.f, str):
         names = {"current": "Fcurrent", "msy": "Fmsy", "reference": reference_name(settings)}
         text = share + names.get(given.f, given.f)
@@ -46,11 +51,42 @@ def rule(given: Rule, settings: Settings) -> str:
     return text + _changes(given)
 
 
+def _amounts(given: Any) -> str:
+    if isinstance(given, dict):
+        return " and ".join(f"{name} {_amounts(each)}" for name, each in given.items())
+    if isinstance(given, list):
+        shown = [f"{each:g}" for each in given]
+        return " then ".join(shown if len(shown) < 4 else [shown[0], "...", shown[-1]])
+    return f"{given:g}"
+
+
+def recruitment(periods: list[Recruiting]) -> str:
+    """An assumption about mean recruitment, in a few words."""
+    parts = []
+    for period in periods:
+        text = "the curve"
+        if period.years:
+            text = "the {} mean of {}-{}".format(period.mean, *period.years)
+        text = text if period.multiplier == 1 else f"{period.multiplier:g} times {text}"
+        parts.append(text + (f" through {period.until}" if period.until else ""))
+    return ", then ".join(parts)
+
+
+def assumptions(plan: Plan, scenario: Scenario) -> str:
+    """A scenario's recruitment, with any extra M and changed benchmarks."""
+    text = recruitment(plan.recruitment(scenario))
+    for year, extra in plan.extra_m(scenario).items():
+        text += f"; M + {extra:g} in {year}"
+    return text + "; changed benchmarks" * (scenario.benchmarks == "changed")
+
+
 def _changes(given: Rule) -> str:
-    """How a rule's fleets and recruits differ from the usual ones."""
+    """How a rule's fleets differ from the usual ones."""
     text = ""
-    if isinstance(given, Scenario) and isinstance(given.recruitment, tuple):
-        text += ", recruitment of {}-{}".format(*given.recruitment)
+    if given.shares:
+        text += ", shared " + " and ".join(f"{100 * v:g}% {n}" for n, v in given.shares.items())
+    if given.hold:
+        text += f", holding the F of {', '.join(given.hold)}"
     for fleet, factor in given.scale.items():
         text += f", {fleet} times {factor:g}"
     if given.selectivity:
@@ -100,7 +136,7 @@ def _no_f_rebuild(name: str, why: str) -> Notice:
     return warning("projections.SCENARIO.out_of_reach", text, name)
 
 
-def shortfalls(name: str, table: pd.DataFrame, replicates: Replicates) -> Notice:
+def shortfalls(name: str, table: pd.DataFrame, replicates: Replicates, held: bool) -> Notice:
     counts = table["shortfalls"]
     where = f", in up to {counts.max():,} of {replicates.rows.size:,} replicates"
     text = (
@@ -109,17 +145,21 @@ def shortfalls(name: str, table: pd.DataFrame, replicates: Replicates) -> Notice
         f"{where if replicates.stochastic else ''}. F is then held to projections.max_f = "
         f"{replicates.options.max_f:g}, and less is landed."
     )
+    text += " Or the held streams alone exceed the rule, and the others land nothing." * held
     return warning("projections.SCENARIO.shortfall", text, name)
 
 
-def time_frame(frame: TimeFrame, random: bool) -> str:
+def time_frame(frame: TimeFrame | None, random: bool, assumed: str) -> str:
+    lead = f"With recruitment from {assumed}, at F = 0 the stock"
+    if frame is None:
+        return f"{lead} does not rebuild within {SEARCH_YEARS} years."
     reached = "has an even chance of being rebuilt" if random else "is rebuilt"
     why = f"one generation, {frame.generation} years, later"
     if frame.is_short:
         why = f"year {SHORT_PLAN} of a plan that starts in {frame.start}"
     return (
-        f"At F = 0 the stock {reached} in {frame.earliest}. If a rebuilding plan is needed, the "
-        f"longest legal time frame ends in {frame.deadline}: {why}."
+        f"{lead} {reached} in {frame.earliest}. If a rebuilding plan is needed, its "
+        f"legal time frame ends in {frame.deadline}: {why}."
     )
 
 
@@ -141,8 +181,7 @@ def method(replicates: Replicates, source: str) -> list[str]:
             f"{np.unique(replicates.rows).size:,} {'trials' if source == 'mcb' else 'draws'}, with "
             f"random recruitment. Named rates such as Fcurrent are {whose[options.rates]}."
         ]
-    if isinstance(options.recruitment, tuple):
-        lines.append("Mean recruitment is that of {}-{}.".format(*options.recruitment))
+    lines.append(weights.sentence(plan.spec))
     lines += reference_sentences(settings, plan.spec.references.processes)
     if replicates.target is not None:
         value = single_target(replicates)
@@ -156,11 +195,16 @@ def method(replicates: Replicates, source: str) -> list[str]:
             )
         )
     if any(scenario.interim is None for scenario in options.scenarios.values()):
-        year = plan.first_year
-        for period in options.interim:
-            years = f"{year}-{year + period.years - 1}" if period.years > 1 else year
-            lines.append(f"Before management, {years}: {rule(period, settings)}.")
-            year += period.years
+        lines += interim(plan, options.interim)
+    return lines
+
+
+def interim(plan: Plan, periods: list[Interim]) -> list[str]:
+    year, lines = plan.first_year, []
+    for period in periods:
+        years = f"{year}-{year + period.years - 1}" if period.years > 1 else year
+        lines.append(f"Before management, {years}: {rule(period, plan.spec.settings)}.")
+        year += period.years
     return lines
 
 

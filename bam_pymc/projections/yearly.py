@@ -1,6 +1,6 @@
 """A scenario's table: a row for each year, summarised over the replicates."""
 
-from itertools import chain, islice
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -8,29 +8,39 @@ import pandas as pd
 from bam_pymc.projections.dynamics import Projector
 from bam_pymc.spec.sections.projections import Scenario
 
-_ROUNDING = 1e-7
+ROUNDING = 1e-7
 """Fishing at exactly the reference F is not overfishing."""
 
 
-def yearly_table(projector: Projector, scenario: Scenario) -> pd.DataFrame:
-    """Values or medians by year; for random replicates, also intervals and probabilities."""
+def yearly_tables(projector: Projector, scenario: Scenario) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Values or medians by year, with any intervals and probabilities; and those by stream."""
     replicates, options = projector.replicates, projector.plan.options
     units, target = replicates.settings.benchmarks.yield_units, replicates.target
     f_ref, msst = replicates["f_ref"], replicates.benchmark("msst")
-    years = chain(
-        projector.opening(scenario)[0], map(projector.outputs, projector.managed(scenario))
+    streams, landed, by_stream = (
+        [*replicates.settings.streams],
+        len(replicates.settings.landings),
+        [],
     )
     levels = np.array([0.5, (1 - options.level) / 2, (1 + options.level) / 2])
     rows, cumulative = [], np.zeros(f_ref.size)
-    for year, outputs in enumerate(islice(years, options.years), projector.plan.first_year):
-        values = dict(outputs)
+    for year in islice(projector.years(scenario), options.years):
+        values, own = projector.outputs(year), projector.by_stream(year)
+        released = year.rule is not None and year.rule.moratorium
+        names = [s.replace("landings.", "released.", 1) for s in streams] if released else streams
+        medians = {name: np.median(each, axis=0) for name, each in own.items()}
+        by_stream.append(pd.DataFrame({"year": year.year, "stream": names, **medians}))
+        for name in (name for name in own if "_" in name):  # the other kind of weight
+            first = 0 if released else landed
+            values[f"landings_{name}"] = own[name][:, :first].sum(axis=1)
+            values[f"discards_{name}"] = own[name][:, first:].sum(axis=1)
         f, short = values.pop("model_f"), values.pop("short")
         cumulative = cumulative + values[f"landings_{units}"]
         values[f"cumulative_landings_{units}"] = cumulative
         if target is not None:
             values["ssb_over_target"] = values["ssb"] / target
         found = {name: _quantiles(value, levels) for name, value in values.items()}
-        row = {"year": year} | {name: value[0] for name, value in found.items()}
+        row = {"year": year.year} | {name: value[0] for name, value in found.items()}
         row["shortfalls"] = int(short.sum())
         if replicates.stochastic:
             if target is not None:
@@ -38,11 +48,11 @@ def yearly_table(projector: Projector, scenario: Scenario) -> pd.DataFrame:
                 if not np.isnan(msst).any():
                     row["p_overfished"] = np.mean(values["ssb"] < msst)
             if (known := ~np.isnan(f_ref)).mean() >= 0.5:
-                row["p_overfishing"] = np.mean(f[known] > f_ref[known] * (1 + _ROUNDING))
+                row["p_overfishing"] = np.mean(f[known] > f_ref[known] * (1 + ROUNDING))
             for name, (_, lower, upper) in found.items():
                 row |= {f"{name}_lower": lower, f"{name}_upper": upper}
         rows.append(row)
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows), pd.concat(by_stream)
 
 
 def _quantiles(values: np.ndarray, levels: np.ndarray) -> np.ndarray:

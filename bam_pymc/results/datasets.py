@@ -8,6 +8,7 @@ import xarray as xr
 
 from bam_pymc.model import Model
 from bam_pymc.observations import sources
+from bam_pymc.spec import weights
 from bam_pymc.spec.variables import (
     BENCHMARKS,
     QUANTITIES,
@@ -20,6 +21,8 @@ from bam_pymc.spec.variables import (
     variable_name,
     year_dim,
 )
+
+_REMOVED_WEIGHTS = ("landings_weight", "removals_weight", "last_weight")
 
 
 def dataset(
@@ -38,7 +41,7 @@ def labelled(
 
     ``leading`` gives the labels of any axes that come first, such as chain and draw.
     """
-    first, settings = tuple(leading or ()), model.settings
+    first, settings, kinds = tuple(leading or ()), model.settings, weights.bases(model.spec)
     variables = {
         unknown.name: (
             first + ((unknown.dim,) if unknown.dim else ()),
@@ -57,6 +60,8 @@ def labelled(
     for name, quantity in (BENCHMARKS | QUANTITIES | STATUS_SERIES).items():
         if name in arrays:
             label = quantity.label.replace("{F}", reference_name(settings))
+            if len(kinds) > 1 and (quantity.units == "{yield}" or name in _REMOVED_WEIGHTS):
+                label += f", {next(iter(kinds))} weight"
             attrs = {"long_name": label, "units": units(quantity.units, settings)}
             variables[name] = (first + quantity.dims, arrays[name], attrs)
     return dataset(model, variables, leading)
@@ -106,8 +111,8 @@ def observations(model: Model, outputs: Mapping[str, np.ndarray]) -> xr.Dataset:
 def weights_by_year(estimate: Any, curve: str) -> xr.DataArray:
     """A growth curve's weight in tonnes by year, sex and age, from a fit's estimates."""
     name = "yearly_weight" if "yearly_weight" in estimate else "weight_at_age"
-    weights = estimate[name].sel(growth_curve=curve, drop=True)
-    return weights.broadcast_like(estimate["numbers"]).transpose("year", "sex", "age")
+    tonnes = estimate[name].sel(growth_curve=curve, drop=True)
+    return tonnes.broadcast_like(estimate["numbers"]).transpose("year", "sex", "age")
 
 
 def selectivity_by_year(model: Model, estimate: Any, user: str) -> np.ndarray:

@@ -1,25 +1,22 @@
 """What to project: the scenarios, checked against the model that they are for."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.spec import document
-from bam_pymc.spec.sections.projections import MAX_YEARS, Interim, Projections, Rule, Scenario
-from bam_pymc.spec.sections.settings import Settings
+from bam_pymc.spec.sections.projections import (
+    MAX_YEARS,
+    Interim,
+    Projections,
+    Recruiting,
+    Rule,
+    Scenario,
+)
 from bam_pymc.spec.specification import Specification
 
 Scenarios = Mapping[str, Mapping[str, Any]] | Sequence[str] | str | None
-
-
-def streams_named(settings: Settings, name: str) -> list[str]:
-    """A stream such as ``landings.trawl``, or a fleet's landings and discards."""
-    return [stream for stream in settings.streams if name in (stream, stream.partition(".")[2])]
-
-
-def closed_streams(settings: Settings, rule: Rule) -> set[str]:
-    return {stream for name in rule.closed for stream in streams_named(settings, name)}
 
 
 @dataclass(frozen=True)
@@ -41,6 +38,32 @@ class Plan:
 
     def interim(self, scenario: Scenario) -> list[Interim]:
         return self.options.interim if scenario.interim is None else scenario.interim
+
+    def recruitment(self, scenario: Scenario) -> list[Recruiting]:
+        return scenario.recruitment or self.options.recruitment
+
+    def extra_m(self, scenario: Scenario) -> dict[int, float]:
+        return self.options.extra_m if scenario.extra_m is None else scenario.extra_m
+
+    def streams(self, *names: str) -> list[str]:
+        """Those of some streams, fleets or sectors. "discards" stands for all of that kind."""
+        members = {m for name in names for m in self.options.sectors.get(name, [name])}
+        return [
+            stream
+            for stream in self.spec.settings.streams
+            if members & {stream, *stream.split(".", 1)}
+        ]
+
+    def groups(self, rule: Rule) -> dict[str, list[str]]:
+        """The streams whose F moves together, by the name that the rule gives them."""
+        fixed = self.streams(*rule.hold, *rule.closed)
+        names = rule.landings if isinstance(rule.landings, dict) else rule.shares
+        named = {name: self.streams(name) for name in names} or {"": [*self.spec.settings.streams]}
+        for streams in named.values():  # a fleet's discards follow its landings
+            streams += [
+                s for s in self.streams(*(s.split(".", 1)[1] for s in streams)) if s not in streams
+            ]
+        return {name: [s for s in own if s not in fixed] for name, own in named.items()}
 
     def management_year(self, scenario: Scenario) -> int:
         """The first year of a scenario's own rule."""
@@ -76,8 +99,10 @@ def make_plan(
         example = '[projections.scenarios.status_quo] with f = "current"'
         raise plan.fault("scenarios", f"there are none. Add one, such as {example}, or give --f.")
     _check_years(plan)
+    _check_sectors(plan)
     for key, rule in plan.rules():
         _check_fleets(plan, key, rule)
+        _check_groups(plan, key, rule)
     return plan
 
 
@@ -101,9 +126,10 @@ def _chosen(declared: dict[str, Any], names: Any) -> dict[str, Any]:
 
 def _check_years(plan: Plan) -> None:
     options, (first, last) = plan.options, plan.spec.settings.years
-    spans = {"recruitment": options.recruitment}
+    spans, extra = {"recruitment": options.recruitment}, {"extra_m": options.extra_m}
     for name, scenario in options.scenarios.items():
-        spans[f"scenarios.{name}.recruitment"] = scenario.recruitment or "curve"
+        spans[f"scenarios.{name}.recruitment"] = scenario.recruitment or []
+        extra[f"scenarios.{name}.extra_m"] = scenario.extra_m or {}
         start = plan.management_year(scenario)
         if start > last + options.years:
             cause = f"scenario '{name}' starts in {start}, so project at least {start - last} years"
@@ -111,22 +137,65 @@ def _check_years(plan: Plan) -> None:
         if scenario.year is not None and not start <= scenario.year <= last + MAX_YEARS:
             cause = f"give a year from {start}, when management starts, to {last + MAX_YEARS}"
             raise plan.fault(f"scenarios.{name}.year", cause)
-    for key, years in spans.items():
-        if isinstance(years, tuple) and not first <= years[0] <= years[1] <= last:
+    for key, periods in spans.items():
+        if any(p.years and not first <= p.years[0] <= p.years[1] <= last for p in periods):
             raise plan.fault(key, f"the years must lie within the model's, {first}-{last}")
+        if any(p.until and p.until <= last for p in periods):
+            raise plan.fault(key, f"until must be a projected year, from {last + 1}")
+    for key, years in extra.items():
+        if any(year <= last for year in years):
+            raise plan.fault(key, f"give projected years, from {last + 1}")
     start = options.rebuilding_start or plan.first_year
     if not first <= start <= last + options.years:
         raise plan.fault("rebuilding_start", f"give a year from {first} to {last + options.years}")
 
 
+def _require_fleet(plan: Plan, key: str, name: str) -> None:
+    if not plan.streams(name):
+        settings = plan.spec.settings
+        known = [*settings.landings, *settings.discards, *settings.streams, *plan.options.sectors]
+        raise plan.fault(key, f"there is no fleet '{name}'. {suggest(name, dict.fromkeys(known))}")
+
+
+def _check_sectors(plan: Plan) -> None:
+    bare = replace(plan, options=plan.options.model_copy(update={"sectors": {}}))
+    for sector, fleets in plan.options.sectors.items():
+        if bare.streams(sector):
+            raise plan.fault(f"sectors.{sector}", "a fleet has this name; choose another")
+        for name in fleets:
+            _require_fleet(bare, f"sectors.{sector}", name)
+
+
+def _check_groups(plan: Plan, key: str, rule: Rule) -> None:
+    """Each fleet that lands fish must have one part in the rule."""
+    if not rule.by_stream:
+        return
+    if plan.options.fleet_f == "shares":
+        raise plan.fault(key, 'hold, shares and landings by fleet need fleet_f = "pattern"')
+    place, seen = f"{key}.{'shares' if rule.shares else 'landings'}", dict[str, str]()
+    for name, streams in plan.groups(rule).items():
+        if not any(stream.startswith("landings.") for stream in streams):
+            if not name:
+                raise plan.fault(f"{key}.hold", "every fleet that lands fish is held or closed")
+            raise plan.fault(place, f"'{name}' has no landings that are neither held nor closed")
+        for stream in streams:
+            if seen.setdefault(stream, name) != name:
+                raise plan.fault(place, f"{stream} is in both '{seen[stream]}' and '{name}'")
+    last, layout = plan.spec.settings.years[1], plan.spec.layout.streams
+    placed = [*seen, *plan.streams(*rule.hold, *rule.closed)]
+    for fleet in plan.spec.settings.landings:
+        if (stream := f"landings.{fleet}") not in placed and layout[stream].last_year == last:
+            cause = f"it leaves out the fleet '{fleet}'. Name it here, or list it in hold or closed"
+            raise plan.fault(place, cause)
+
+
 def _check_fleets(plan: Plan, key: str, rule: Rule) -> None:
     settings = plan.spec.settings
-    for part in ("closed", "scale"):
-        for name in getattr(rule, part):
-            if not streams_named(settings, name):
-                known = dict.fromkeys([*settings.landings, *settings.discards, *settings.streams])
-                cause = f"there is no fleet '{name}'. {suggest(name, known)}"
-                raise plan.fault(f"{key}.{part}", cause)
+    for part in ("closed", "scale", "hold", "shares", "landings"):
+        for name in (
+            given if isinstance(given := getattr(rule, part), dict) or part != "landings" else ()
+        ):
+            _require_fleet(plan, f"{key}.{part}", name)
     kind = "landings" if rule.moratorium else "discards"
     for name in rule.release_mortality:
         if name not in (fleets := getattr(settings, kind)):

@@ -121,6 +121,8 @@ def _obstacle_to_gap(by_kind: dict[str, Result]) -> str:
     joints = {repr(result.model.spec.joint) for result in (mcb, cut, posterior)}
     if held := mcb.model.spec.held_by_nuts:
         return f"MCB varies {', '.join(held)}, which the posterior holds fixed"
+    if any(notice.kind == "nuts.other_minimum" for notice in posterior.warnings):
+        return "the posterior lies about another minimum than MCB's trials start from"
     conditional = not posterior.attrs["uncertain"] and mcb.spec.references.uncertain
     return "the three differ in their uncertain inputs" if conditional or len(joints) > 1 else ""
 
