@@ -1,6 +1,7 @@
 """Fits a map to a density: first from its mode, and then from pilot draws."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -32,7 +33,7 @@ def from_draws(mapping: Map, z: np.ndarray, rng: np.random.Generator) -> Map | N
     target, x = mapping.target, mapping.to_x(z)
     led = np.isin(range(target.size), np.setdiff1d(target.scalars, target.effects))
     middle = np.median(x, axis=0)
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
         target = funnels.measured(target, Map(target, {}).to_values(middle), led)
         cost = _cost(target)
         rest = optimiser.restricted(cost, middle, ~led)
@@ -43,6 +44,7 @@ def from_draws(mapping: Map, z: np.ndarray, rng: np.random.Generator) -> Map | N
         found = replace(found, target=replace(target, anchor=None))
         trial = rng.standard_normal((100, target.size))
         return found if _closeness(found, trial) > _closeness(mapping, trial) else None
+    return None
 
 
 def about(
@@ -116,11 +118,16 @@ def _bent_maps(
     unsheared = _before_shear(sheared, mode, covariance)
     for count in RIDGE_POINTS if leaders else ():
         points = bends.ridge_points(mapping, leaders, unsheared, rng, count)
-        if len(points) > 40:
+        if len(points) <= 40:
+            continue
+        try:
             sheared = bends.with_features(sheared, leaders, mode, points)
             unsheared = _before_shear(sheared, mode, covariance)
             mapping, unbent = bends.bent(sheared, leaders, mode, unsheared, points)
-            yield (mapping := warped(mapping, mode, unbent))
+            mapping = warped(mapping, mode, unbent)
+        except np.linalg.LinAlgError:  # The bend is so sharp that its inverse was lost to rounding.
+            return
+        yield mapping
 
 
 def _inverse(curvature: np.ndarray) -> np.ndarray:
