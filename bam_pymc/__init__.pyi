@@ -17,6 +17,9 @@ from .errors import InputError as InputError
 from .estimation.fitting import evaluate as evaluate
 from .estimation.fitting import fit as fit
 from .estimation.simulation import simulate as simulate
+from .management.catch_advice import advice as advice
+from .management.decisions import decision_table as decision_table
+from .management.interim import interim_advice as interim_advice
 from .model import Model as Model
 from .notices import Notice as Notice
 from .projections import project as project

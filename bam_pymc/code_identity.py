@@ -8,7 +8,14 @@ from pathlib import Path
 PACKAGE = Path(__file__).parent
 # Each hash covers all but the folders that are named, so a new or moved file is always covered.
 PRESENTATION = frozenset({"cli", "figures", "reporting"})
-ABOVE_GRAPHS = PRESENTATION | {"workflow", "sources", "admb", "diagnostics", "projections"}
+ABOVE_GRAPHS = PRESENTATION | {
+    "workflow",
+    "sources",
+    "admb",
+    "management",
+    "diagnostics",
+    "projections",
+}
 """An import contract holds that these build no graph, and that what does cannot import them."""
 
 

@@ -37,7 +37,7 @@ def mcb(ensemble: bam.Result, stock: str, folder: Path) -> pd.DataFrame:
 
 
 def projections(result: bam.Result, stock: str, folder: Path) -> pd.DataFrame:
-    """For each published table, the largest relative gap in SSB, and the last chance of rebuilding."""
+    """By published table, the largest relative gap in SSB, and the last chance of rebuilding."""
     theirs = pd.read_csv(folder / f"{stock}_projections.csv")
     theirs["scenario"] = "table_" + theirs["table"].astype(str)
     study = bam.project(result)

@@ -19,6 +19,7 @@ from bam_pymc.cli import (
     diagnostics,
     exporting,
     intervals,
+    management,
     projections,
     reporting,
     starting,
@@ -36,7 +37,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 _GROUPS = (starting, base_run, uncertainty, reporting, projections, diagnostics, companions, admb)
-for module in (*_GROUPS, exporting, intervals):
+for module in (*_GROUPS, management, exporting, intervals):
     app.add_typer(module.app)
 
 

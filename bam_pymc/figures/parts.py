@@ -55,6 +55,11 @@ def require(result: Result, kind: str = "fit") -> None:
         raise InputError("result", "", f"this figure needs the result of bam_pymc.{maker}")
 
 
+def require_study(study: object, kind: str) -> None:
+    if getattr(study, "kind", "") != kind:
+        raise InputError(f"plot_{kind}", "", f"this figure needs a study of the kind '{kind}'")
+
+
 def plain_name(variable: str) -> str:
     """A variable's name as the model file spells it."""
     return variable.replace("\N{DIVISION SLASH}", "/")

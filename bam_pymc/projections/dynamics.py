@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain, count, islice
-from typing import Any
 
 import numpy as np
 
@@ -35,6 +34,15 @@ class Projector:
 
     def __init__(self, replicates: Replicates) -> None:
         self.replicates, self.plan = replicates, replicates.plan
+        self._prepare()
+
+    def keep(self, picked: np.ndarray, through: int) -> None:
+        """Go on with some of the replicates, which may repeat, and new recruits after a year."""
+        self.replicates.keep(picked, through + 1 - self.plan.first_year)
+        self._prepare()
+
+    def _prepare(self) -> None:
+        replicates = self.replicates
         self.fishery, settings = Fishery(replicates), replicates.settings
         self._curve = SpawnerRecruit(
             settings.recruitment.form, *(replicates[name] for name in ("r0", "steepness", "phi0"))
@@ -99,21 +107,6 @@ class Projector:
             return self.fished(last, rule, scenario, lambda n, _: fishery.under_moratorium(rule, n))
         return self.fished(last, rule, scenario, fishery.at_f(rule, np.zeros(last.fishing.z.shape)))
 
-    def landing(
-        self,
-        last: Year,
-        rule: Rule,
-        scenario: Scenario,
-        amount: Callable[[Fishery, np.ndarray], Any],
-    ) -> Year:
-        """The next year, in which a rule's fleets land what ``amount`` makes of January's numbers."""
-        fishery = self._fishery_in(last.year + 1, scenario)
-
-        def fish(numbers: np.ndarray, guess: np.ndarray) -> Fishing:
-            return fishery.landing(rule, amount(fishery, numbers), numbers, guess)
-
-        return self.fished(last, rule, scenario, fish)
-
     def _fishery_in(self, year: int, scenario: Scenario) -> Fishery:
         extra = self.plan.extra_m(scenario).get(year)
         return self.fishery.with_m(self.fishery.m + extra) if extra else self.fishery
@@ -125,7 +118,7 @@ class Projector:
         scenario: Scenario,
         fish: Fishing | Callable[[np.ndarray, np.ndarray], Fishing],
     ) -> Year:
-        """The next year. Its fishing is given, or follows from January's numbers and a guess at F."""
+        """The next year. Its fishing is given, or follows from its numbers and a guess at F."""
         periods = self.plan.recruitment(scenario)
         period = next(p for p in periods if p.until is None or last.year < p.until)
         fishing = fish if isinstance(fish, Fishing) else last.fishing
@@ -188,6 +181,4 @@ class Projector:
             "ssb": year.ssb,
             "recruits": year.numbers[..., 0].sum(axis=1),
             **{name: factor * each for name, factor, each in removals},
-            "model_f": fishing.f,
-            "short": np.asarray(fishing.short),
         }

@@ -145,7 +145,7 @@ class Fishery:
 
             @cache
             def streams() -> list[np.ndarray]:
-                """At an F of 1. Each takes the mean weight of its kind, so they add to the total."""
+                """At an F of 1. Each takes its kind's mean weight, so they add to the total."""
                 kinds = np.stack([stock.landed_weight, stock.discarded_weight], axis=1)
                 f = recent / np.maximum(self._scale(recent, curves), TINY)[:, None]
                 return [spread(f), spread(curves), spread(kinds[:, 1 - self._landed])]

@@ -55,7 +55,7 @@ class Frebuild(NamedTuple):
 
 def at_f(scenario: Scenario, f: float) -> Scenario:
     """A rebuilding scenario at a constant F, and otherwise as it is."""
-    return scenario.model_copy(update={"f": f, "year": None, "probability": None})
+    return scenario.with_level(f=f)
 
 
 class Rebuilding:

@@ -118,9 +118,17 @@ class Replicates:
         shuffled = self._generator(_ROWS).permutation(np.flatnonzero(usable))
         self.rows = np.sort(np.resize(shuffled, count or 1))
         self.target = self.benchmark("ssb_ref") if has_target.mean() >= 0.5 else None
+        self._efforts = self._generator(_EFFORT).random(count) if count else np.array([0.5])
         self.excesses = self._excesses()
-        self._multipliers: list[np.ndarray] = []
-        self._deviation, self._variance = self._last_deviation(), self._known_variance()
+        self._states = [(self._last_deviation(), self._known_variance())]
+        """The recruitment deviation and its variance: in the last year, and in those after it."""
+
+    def keep(self, picked: np.ndarray, years: int) -> None:
+        """Take some of the replicates in place of all, each with its first years' recruits."""
+        self.rows, self._efforts = self.rows[picked], self._efforts[picked]
+        self.target = None if self.target is None else self.target[picked]
+        self._states = [(d[picked], v[picked]) for d, v in self._states[: years + 1]]
+        vars(self).pop("current_landings", None)
 
     def follows(self, rule: Rule) -> bool:
         """Whether the benchmarks are those of a rule's own fleets."""
@@ -185,9 +193,7 @@ class Replicates:
 
     def effort(self, low: float, high: float) -> np.ndarray:
         """Uniform between two limits, and the same for a replicate in every year."""
-        size = self.rows.size
-        place = self._generator(_EFFORT).random(size) if self.stochastic else np.full(size, 0.5)
-        return low + (high - low) * place
+        return low + (high - low) * self._efforts
 
     def _last_deviation(self) -> np.ndarray:
         """The last estimated recruitment deviation, faded to the model's last year."""
@@ -209,10 +215,10 @@ class Replicates:
         """Recruits over their mean in a projected year: lognormal, and AR(1) if the model is."""
         if not self.stochastic:
             return 1.0
-        while len(self._multipliers) <= index:
+        while len(self._states) <= index + 1:
             rho, sigma = self["autocorrelation"], self["sigma_r"]
-            shock = self._generator(_RECRUITS, len(self._multipliers)).standard_normal(rho.size)
-            self._deviation = rho * self._deviation + sigma * shock
-            self._variance = rho**2 * self._variance + sigma**2
-            self._multipliers.append(np.exp(self._deviation - self._variance / 2))
-        return self._multipliers[index]
+            shock = self._generator(_RECRUITS, len(self._states) - 1).standard_normal(rho.size)
+            deviation, variance = self._states[-1]
+            self._states.append((rho * deviation + sigma * shock, rho**2 * variance + sigma**2))
+        deviation, variance = self._states[index + 1]
+        return np.exp(deviation - variance / 2)

@@ -77,14 +77,17 @@ def project(
     plan = make_plan((model or result.model).spec, scenarios, changes)
     if result.kind != "fit":
         require_count("replicates x years", plan.options.replicates * plan.options.years, 1)
-    study = _Run(plan, result, _base(plan, result, base), int(seed)).study()
-    if model is not None and not drawn_as(result, model):
-        text = (
-            f"The {wording.SOURCES[result.kind]} was made with other [uncertain], [joint] or [mcb] "
-            "settings than the model's, and these projections do not follow the model's."
-        )
-        study.cautions.insert(0, warning("projections.other_settings", text))
+    study = Run(plan, result, base_for(plan, result, base), int(seed)).study()
+    study.cautions[:0] = [] if model is None else other_settings(result, model)
     return study
+
+
+def other_settings(result: Result, model: Model) -> list[Notice]:
+    text = (
+        f"The {wording.SOURCES[result.kind]} was made with other [uncertain], [joint] or [mcb] "
+        "settings than the model's, and these projections do not follow the model's."
+    )
+    return [] if drawn_as(result, model) else [warning("projections.other_settings", text)]
 
 
 def require_projectable(
@@ -122,7 +125,7 @@ def table_name(stem: str, source: str) -> str:
     return stem if source == "fit" else f"{stem}_{source}"
 
 
-def _base(plan: Plan, result: Result, base: Result | None) -> Result | None:
+def base_for(plan: Plan, result: Result, base: Result | None) -> Result | None:
     if result.kind == "fit" or not plan.uses_base:
         return None
     if base is None:
@@ -146,14 +149,16 @@ def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(tables, names=["scenario"]).reset_index(level=0).reset_index(drop=True)
 
 
-class _Run:
-    """The scenarios of one plan on one result."""
+class Run:
+    """The scenarios of one plan on one result. With ``any_rule``, a fit keeps its P* scenarios."""
 
-    def __init__(self, plan: Plan, result: Result, base: Result | None, seed: int) -> None:
+    def __init__(
+        self, plan: Plan, result: Result, base: Result | None, seed: int, any_rule: bool = False
+    ) -> None:
         self.result, self.base, self.seed = result, base, seed
         self.cautions: list[Notice] = []
         self.framed = False
-        self.plan = plan = self._for_fit(plan) if result.kind == "fit" else plan
+        self.plan = plan = self._for_fit(plan) if result.kind == "fit" and not any_rule else plan
         self.draws = draws_of(result)
         check_fishery(plan, self.draws)
         self._projectors: dict[str, Projector] = {}
@@ -188,7 +193,7 @@ class _Run:
         self.cautions += [wording.not_run(name, wording.P_STAR_NEEDS_DRAWS) for name in skipped]
         return replace(plan, options=plan.options.model_copy(update={"scenarios": kept}))
 
-    def _rebuild(self, name: str, scenario: Scenario) -> tuple[Scenario, dict[str, Any]]:
+    def rebuild(self, name: str, scenario: Scenario) -> tuple[Scenario, dict[str, Any]]:
         """The constant-F scenario that a rebuilding scenario comes to, and its findings."""
         key = f"scenarios.{name}"
         if self.projector(scenario).replicates.target is None:
@@ -242,7 +247,7 @@ class _Run:
             projector, assumed = self.projector(scenario), wording.assumptions(plan, scenario)
             check_held(projector.fishery, f"scenarios.{name}", scenario)
             if scenario.f == "rebuild":
-                scenario, rebuilding[name] = self._rebuild(name, scenario)
+                scenario, rebuilding[name] = self.rebuild(name, scenario)
                 rule = rebuilding[name].pop("rule")
             else:
                 rule = wording.rule(scenario, settings)

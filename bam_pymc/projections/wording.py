@@ -48,7 +48,7 @@ def rule(given: Rule, settings: Settings) -> str:
     if given.moratorium:
         effort = "-".join(dict.fromkeys(f"{end:g}" for end in given.effort))
         text = f"moratorium at {text}" + ("" if effort == "1" else f", effort times {effort}")
-    return text + _changes(given)
+    return text + changes(given)
 
 
 def _amounts(given: Any) -> str:
@@ -80,7 +80,7 @@ def assumptions(plan: Plan, scenario: Scenario) -> str:
     return text + "; changed benchmarks" * (scenario.benchmarks == "changed")
 
 
-def _changes(given: Rule) -> str:
+def changes(given: Rule) -> str:
     """How a rule's fleets differ from the usual ones."""
     text = ""
     if given.shares:
@@ -100,11 +100,11 @@ def rebuilding_rule(scenario: Scenario, found: Frebuild, year: int, random: bool
     goal = f"{100 * (scenario.probability or 0.5):g}% in {year}" if random else f"in {year}"
     if found.limit == "zero":
         return out_of_reach(scenario, f" {goal}")
-    return f"Frebuild, {goal}" + (", held to max_f" if found.limit else "") + _changes(scenario)
+    return f"Frebuild, {goal}" + (", held to max_f" if found.limit else "") + changes(scenario)
 
 
 def out_of_reach(scenario: Scenario, goal: str = "") -> str:
-    return f"F = 0{_changes(scenario)}, as rebuilding{goal} is OUT OF REACH"
+    return f"F = 0{changes(scenario)}, as rebuilding{goal} is OUT OF REACH"
 
 
 def at_limit(name: str, found: Frebuild, year: int, random: bool) -> Notice:

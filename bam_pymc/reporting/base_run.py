@@ -7,6 +7,7 @@ from bam_pymc.reporting.contents import Contents
 from bam_pymc.reporting.status import side_by_side
 from bam_pymc.results import estimates
 from bam_pymc.results.result import Result
+from bam_pymc.spec import weights
 from bam_pymc.spec.checks.process_error import reference_sentences
 from bam_pymc.spec.variables import BENCHMARKS, MANAGEMENT
 
@@ -22,6 +23,7 @@ def status(contents: Contents) -> list[Topic]:
     caption = "The MAP's intervals take the uncertain inputs as exact, so they are too narrow."
     if not ("fit" in contents.results and results[0].model.spec.references.uncertain):
         caption = ""
+    caption = f"{weights.sentence(results[0].model.spec)} {caption}".strip()
     key = side_by_side("Management quantities", caption, results, MANAGEMENT)
     return [Topic("", [plot("status", *results), key, plot("phase", *results)])]
 

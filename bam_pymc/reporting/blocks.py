@@ -16,7 +16,9 @@ from bam_pymc import figures
 from bam_pymc.figures.parts import plain_name
 
 MOST_ROWS = 150
-_ACRONYMS = "ADMB ASPM BAM CV ELPD F LOO MAP MASE MCB MCSE MSST MSY OSA SD SDNR SE SPR SSB Z"
+_ACRONYMS = (
+    "ABC ADMB ASPM BAM CV ELPD F LOO MAP MASE MCB MCSE MSST MSY OFL OSA SD SDNR SE SPR SSB Z"
+)
 _CAPITALS = {word.lower(): word for word in _ACRONYMS.split()}
 CAPTIONS = tomllib.loads(files(__package__).joinpath("captions.toml").read_text("utf-8"))
 

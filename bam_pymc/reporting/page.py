@@ -21,6 +21,7 @@ from bam_pymc.results.description import KINDS
 from bam_pymc.spec.variables import reference_name
 
 _SECTIONS: dict[str, tuple[str, Callable[[Contents], list[Topic]]]] = {
+    "advice": ("Catch advice", partial(analyses.studies, "advice")),
     "status": ("Stock status", base_run.status),
     "fits": ("Fits to the data", base_run.fits),
     "population": ("Population", base_run.population),

@@ -92,7 +92,8 @@ def _study(path: Path, names: set[str]) -> Entry:
     files = {path.name, *(f"{table}.csv" for table in content["tables"])}
     for pattern in (*declared.beside, *filter(None, (p.file for p in declared.pictures))):
         files |= {*fnmatch.filter(names, pattern.format(stem=glob.escape(stem)))}
-    rests_on = {name.format(source=facts.get("source")) for name in declared.rests_on} - {"fit.nc"}
+    sources = facts.get("sources", [facts.get("source")])
+    rests_on = {name.format(source=s) for name in declared.rests_on for s in sources} - {"fit.nc"}
     made_with = facts.get("made_with", "")
     return Entry(path.name, kind, files, content["fingerprint"], made_with, rests_on)
 

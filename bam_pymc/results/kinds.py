@@ -34,7 +34,7 @@ class Kind:
     directed_by
         The sections of the model file, beyond the base run's, whose change puts it out of date.
     rests_on
-        The results that it is made from. {source} is the study's fact of that name.
+        The results that it is made from. {source} is each of the study's sources.
     beside
         Its files, other than its own, its tables and its figures.
     notes
@@ -62,7 +62,20 @@ RESULTS = {
     "cut": Kind(directed_by=("uncertain",), beside=("cut.json",)),
     "combined": Kind(directed_by=_DRAWS, beside=("combined.json",)),
 }
+_PROJECTED: dict[str, Any] = {"directed_by": ("projections",), "rests_on": ("{source}.nc",)}
 STUDIES = {
+    **drawn(
+        "advice",
+        "advice",
+        notes={
+            "advice_summary": "Landings in thousands of pounds (klb), by the source of the draws.",
+            "advice_details": "The ABC in thousands of fish (kfish) and in any other weight, the "
+            "dead discards and the median F that go with it, and its risks.",
+        },
+        **_PROJECTED,
+    ),
+    "interim": Kind("advice", **_PROJECTED),
+    **drawn("decision", "advice", **_PROJECTED),
     "comparison": Kind(
         "uncertainty",
         (
@@ -123,8 +136,7 @@ STUDIES = {
     ),
     "projections": Kind(
         "projections",
-        directed_by=("projections",),
-        rests_on=("{source}.nc",),
+        **_PROJECTED,
         notes=dict.fromkeys(
             (f"projection_summary{end}" for end in ("", "_posterior", "_mcb")),
             "First is the year in which management starts, and last is the last year projected.",

@@ -15,7 +15,7 @@ from bam_pymc.errors import InputError
 from bam_pymc.notices import Notice, warning
 from bam_pymc.storage import together, write_file
 from bam_pymc.tables.cells import as_text, spell
-from bam_pymc.tables.delimited import read_text
+from bam_pymc.tables.delimited import read_file, read_text
 from bam_pymc.tables.grid import Grid
 from bam_pymc.tables.headers import Heading
 from bam_pymc.tables.kinds import kind_of, table_key
@@ -61,6 +61,13 @@ class Tables:
     def from_text(cls, texts: Mapping[str, str]) -> "Tables":
         """Validate tables given as CSV text. This is the inverse of `to_text`."""
         return _validate({n: partial(read_text, f"{n}.csv", text) for n, text in texts.items()})
+
+    @classmethod
+    def from_file(cls, name: str, path: Path) -> "Tables":
+        """One table, from a text file of any name, or from a folder or workbook that holds it."""
+        if path.is_dir() or path.suffix.lower() == ".xlsx":
+            return read_tables(path, [name])
+        return _validate({name: partial(read_file, path)})
 
     def write(self, folder: Path) -> None:
         """Write each table as canonical CSV to NAME.csv in a folder, which is made if need be."""

@@ -15,7 +15,12 @@ from bam_pymc.results.identity import same_model
 from bam_pymc.results.result import Result, load_result
 from bam_pymc.results.stamps import of_this_code
 from bam_pymc.results.study import Study
+from bam_pymc.runner import Workers
 from bam_pymc.spec.plan import make_plan
+from bam_pymc.storage import tell
+from bam_pymc.uncertainty.mcb.ensemble import TRIALS
+from bam_pymc.workflow.base_run import base_fit
+from bam_pymc.workflow.draws import mcb_into, sample_into
 from bam_pymc.workflow.publishing import publishing
 
 
@@ -94,9 +99,29 @@ def save(study: Study, folder: str | Path) -> None:
     study.save(folder, table_name("projections", study.facts["source"]))
 
 
+def current_results(model: Model, folder: Path, kinds: list[str], workers: Workers) -> list[Result]:
+    """A folder's results of some kinds. Any that is missing or out of date is made, by default."""
+    found = []
+    for kind in kinds:
+        result = None
+        with suppress(*([] if kind == "combined" else [InputError])):
+            result = None if kind == "fit" else saved_draws(model, folder, kind)
+        if kind == "fit":
+            result = base_fit(model, folder, progress=workers.progress)
+        elif result is None or not (is_current(result) or kind == "combined"):
+            tell(f"{folder} has no up-to-date {SOURCES[kind]} of this model, so one is made now.")
+            make = partial(mcb_into, trials=TRIALS, seed=1) if kind == "mcb" else sample_into
+            result = make(model, folder, workers)
+        found.append(result)
+    return found
+
+
 def saved_draws(model: Model, folder: Path, source: str) -> Result:
     """A folder's MCB ensemble or posterior, which must be of this model."""
-    path, command = folder / f"{source}.nc", "mcb" if source == "mcb" else "sample"
+    path, command = (
+        folder / f"{source}.nc",
+        {"mcb": "mcb", "combined": "combine"}.get(source, "sample"),
+    )
     cure = f"Run `bam-pymc {command}` with the same model and --out."
     if not path.is_file():
         raise InputError(path, "", f"there is no {SOURCES[source]} to project from. {cure}")

@@ -20,6 +20,8 @@ from bam_pymc.spec.sections.base import (
 MAX_F = 20.0
 MAX_YEARS = 1000
 MAX_REPLICATES = 200_000
+FLEET_KEYS = ("closed", "hold", "shares", "scale", "selectivity", "release_mortality")
+"""Those of a rule that say how the fleets fish, and not how much."""
 _NAMED_RATES = ("current", "msy", "reference", "rebuild")
 
 
@@ -196,6 +198,25 @@ class Rule(Section):
     def finds_f(self) -> bool:
         """Whether F is found by the projection, and not given."""
         return self.f in (None, "rebuild")
+
+    @property
+    def fleets(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in FLEET_KEYS}
+
+    def with_level(self, **level: Any) -> Self:
+        """The same fleets and assumptions, with another ``f``, ``landings`` or ``p_star``."""
+        keys = (
+            "f",
+            "landings",
+            "p_star",
+            "p_star_sets",
+            "multiplier",
+            "units",
+            "probability",
+            "year",
+        )
+        fields = type(self).model_fields
+        return self.model_copy(update={k: fields[k].default for k in keys if k in fields} | level)
 
     def same_rule(self, other: "Rule") -> bool:
         """Whether two interim periods or scenarios fish alike."""

@@ -75,7 +75,7 @@ def reweight_posterior(posterior: Result, priors: Mapping[str, Any], *, seed: in
         f"{name}.prior": _log_density(prior, prior.support, samples(posterior, variable_name(name)))
         for name, prior in added.items()
     }
-    weights, k = _smoothed(np.sum([*moves.values(), *factors.values()], axis=0))
+    weights, k = smoothed(np.sum([*moves.values(), *factors.values()], axis=0))
     # The chains' own autocorrelation, in their worst variable, costs as much as it did before.
     efficiency = min(posterior.attrs["min_ess"] / weights.size, 1.0)
     ess = efficiency / (weights**2).sum()
@@ -229,7 +229,7 @@ def _log_priors(spec: Specification, posterior: Result) -> dict[str, np.ndarray]
     return {variable_name(name): term for name, term in terms.items()}
 
 
-def _smoothed(logs: np.ndarray) -> tuple[np.ndarray, float]:
+def smoothed(logs: np.ndarray) -> tuple[np.ndarray, float]:
     """Weights that sum to one, and Pareto k. Bounds alone give no tail, and a k of zero."""
     from arviz_stats.base import array_stats
 
@@ -248,14 +248,18 @@ def _smoothed(logs: np.ndarray) -> tuple[np.ndarray, float]:
     return weights / weights.sum(), math.inf if np.isnan(k) else float(k)
 
 
+def systematic(weights: np.ndarray, seed: int) -> np.ndarray:
+    """Resampled rows. Repeats stay side by side, where Monte Carlo errors allow for them."""
+    points = (np.arange(weights.size) + np.random.default_rng(seed).random()) / weights.size
+    totals = weights.cumsum()
+    return np.searchsorted(totals / totals[-1], points, side="right")
+
+
 def _resampled(
     posterior: Result, weights: np.ndarray, moves: Mapping[str, np.ndarray], seed: int
 ) -> dict[str, xr.Dataset]:
-    """Systematic resampling. Repeats stay side by side, where Monte Carlo errors allow for them."""
     shape = tuple(posterior["posterior"].sizes[dim] for dim in ("chain", "draw"))
-    points = (np.arange(weights.size) + np.random.default_rng(seed).random()) / weights.size
-    totals = weights.cumsum()
-    rows = np.searchsorted(totals / totals[-1], points, side="right").reshape(shape)
+    rows = systematic(weights, seed).reshape(shape)
     groups = {"observed_data": posterior["observed_data"].to_dataset()}
     for name in posterior.children.keys() & {*_BY_DRAW}:
         group = posterior[name].to_dataset()
