@@ -5,17 +5,32 @@ from typing import Annotated
 
 import typer
 
-from bam_pymc.cli.common import Backend, Changes, Data, ModelName, Out, finish, open_model, start
+from bam_pymc.cli.common import (
+    Backend,
+    Changes,
+    Data,
+    Marginal,
+    ModelName,
+    Out,
+    finish,
+    open_model,
+    start,
+)
 
 app = typer.Typer()
 
 
 @app.command()
 def fit(
-    model: ModelName, out: Out, data: Data = None, changes: Changes = None, backend: Backend = None
+    model: ModelName,
+    out: Out,
+    data: Data = None,
+    changes: Changes = None,
+    backend: Backend = None,
+    marginal: Marginal = False,
 ) -> None:
     """Fit the base run: the minimum of BAM's objective, with standard errors and benchmarks."""
-    loaded = start(model, data, changes, backend, out)
+    loaded = start(model, data, changes, backend, out, marginal=marginal)
     from bam_pymc.workflow.base_run import base_fit  # quicker to import after the start
 
     result = base_fit(loaded, out, reuse=False)

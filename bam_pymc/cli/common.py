@@ -42,6 +42,9 @@ Backend = Annotated[
     str | None,
     typer.Option("--backend", metavar="NAME", help="auto (the default), llvm, jax or numba."),
 ]
+Marginal = Annotated[
+    bool, typer.Option("--marginal", help="Integrate the deviations out, and estimate their SDs.")
+]
 Seed = Annotated[int, typer.Option("--seed", min=0, max=2**31, help="Seed for the random numbers.")]
 WorkerCount = Annotated[
     int | None,
@@ -75,6 +78,7 @@ def start(
     out: Path,
     *,
     in_steps: bool = False,
+    marginal: bool = False,
 ) -> "Model":
     """Load the model, show its notes and hold the output folder.
 
@@ -83,7 +87,9 @@ def start(
     spare_imports()
     from bam_pymc.workflow.publishing import publishing
 
-    model = open_model(name, data, changes, backend)
+    model = open_model(
+        name, data, [*(changes or []), *["likelihood.marginal=true"] * marginal], backend
+    )
     for note in model.notes:
         typer.echo(f"Note: {note}", err=True)
     for doubt in model.spec.doubts:

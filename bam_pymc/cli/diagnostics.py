@@ -10,6 +10,7 @@ from bam_pymc.cli.common import (
     Backend,
     Changes,
     Data,
+    Marginal,
     ModelName,
     Out,
     Scheduler,
@@ -111,6 +112,7 @@ def profile(
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
     backend: Backend = None,
+    marginal: Marginal = False,
 ) -> None:
     """Profile the objective, by component, over one parameter."""
     grid = None if values is None else [number("--values", text) for text in values.split(",")]
@@ -119,7 +121,7 @@ def profile(
     if limits:
         grid = [limits[0] + (limits[1] - limits[0]) * i / (points - 1) for i in range(points - 1)]
         grid.append(limits[1])
-    loaded = start(model, data, changes, backend, out)
+    loaded = start(model, data, changes, backend, out, marginal=marginal)
     base, pool = base_of(loaded, out), bam.Workers(workers, scheduler)
     publish(
         bam.profile(loaded, parameter, grid, points=points, prior=prior, base=base, workers=pool),
@@ -139,9 +141,13 @@ def retro(
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
     backend: Backend = None,
+    marginal: Marginal = False,
 ) -> None:
     """Refit without the last years: Mohn's rho and the hindcast skill of each index."""
-    loaded, where = start(model, data, changes, backend, out), bam.Workers(workers, scheduler)
+    loaded, where = (
+        start(model, data, changes, backend, out, marginal=marginal),
+        bam.Workers(workers, scheduler),
+    )
     publish(bam.retrospective(loaded, peels, base=base_of(loaded, out), workers=where), out)
 
 
@@ -172,9 +178,10 @@ def sensitivity(
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
     backend: Backend = None,
+    marginal: Marginal = False,
 ) -> None:
     """Fit a set of named changes to the model, and compare their status with the base run's."""
-    loaded = start(model, data, changes, backend, out)
+    loaded = start(model, data, changes, backend, out, marginal=marginal)
     given = {"draws": draws, "tune": tune, "chains": chains, "seed": seed}
     options: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     options |= {"base": base_of(loaded, out), "workers": bam.Workers(workers, scheduler)}

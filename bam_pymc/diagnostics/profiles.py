@@ -174,8 +174,9 @@ def _resolve(model: Model, parameter: str) -> tuple[str, str, str]:
     if name in declared and (target := declared[name].same_as):
         raise model.spec.fault(name, f"this parameter is shared; profile '{target}' instead")
     spreads = model.spec.references.nuts_only
-    if name in spreads or (name in used and name.startswith("process.")):
-        cause = "the objective always falls as process error grows; estimate this with sample"
+    joint = not model.settings.likelihood.marginal
+    if name in spreads or (joint and name in used and name.startswith("process.")):
+        cause = "the objective always falls as process error grows; use --marginal, or sample"
         raise model.spec.fault(name, cause)
     adjusted = model.spec.references.adjusted
     held = [key for key, parameter in adjusted.items() if parameter.fixed and key not in spreads]

@@ -46,13 +46,25 @@ def about_rows(draw: Callable[[np.ndarray], np.ndarray], rows: np.ndarray) -> np
     return draw(rows / rows.sum(axis=-1, keepdims=True)) * filled
 
 
-def deviations(
-    rng: np.random.Generator, lognormal: bool, sigma: Any, rho: Any, weight: Any, extra: np.ndarray
-) -> np.ndarray:
-    """Recruitment deviations from their prior: a normal vector, given that it sums to zero."""
+def deviation_precision(scale: Any, rho: Any, extra: np.ndarray) -> np.ndarray:
+    """Of recruitment deviations whose steps have a precision of ``scale``."""
     steps = np.eye(len(extra)) - rho * np.eye(len(extra), k=-1)
+    return scale * steps.T @ steps + 2 * np.diag(extra)
+
+
+def deviations(
+    rng: np.random.Generator,
+    lognormal: bool,
+    sigma: Any,
+    rho: Any,
+    weight: Any,
+    extra: np.ndarray,
+    summed: bool = True,
+) -> np.ndarray:
+    """Recruitment deviations from their prior: a normal vector, which may be ``summed`` to zero."""
     scale = weight / sigma**2 if lognormal else 2 * weight
-    covariance = np.linalg.inv(scale * steps.T @ steps + 2 * np.diag(extra))
-    mean = covariance @ steps.sum(axis=0) * (-weight / 2 if lognormal else 0.0)
+    covariance = np.linalg.inv(deviation_precision(scale, rho, extra))
+    pull = np.append(np.full(len(extra) - 1, 1 - rho), 1.0)
+    mean = covariance @ pull * (-weight / 2 if lognormal else 0.0)
     free = rng.multivariate_normal(mean, covariance, method="cholesky")
-    return free - covariance.sum(axis=1) * free.sum() / covariance.sum()
+    return free - summed * covariance.sum(axis=1) * free.sum() / covariance.sum()

@@ -20,19 +20,24 @@ from bam_pymc.results.datasets import labelled, observations
 from bam_pymc.results.identity import require_fit
 from bam_pymc.results.result import Result, new_result
 from bam_pymc.runner.local import usable_cores
+from bam_pymc.spec.coordinates import Coordinates
 
 _WITH_ERRORS = ("recruitment_deviation", "stream_f", "mean_log_f", "selectivity_curves")
+MARGINAL = {"likelihood.marginal": True}
 _STEP = 1e-4
 """The delta method's differencing step, in standard errors."""
 
 
-def fit(model: Model, *, progress: bool = False) -> Result:
+def fit(model: Model, *, marginal: bool = False, progress: bool = False) -> Result:
     """Minimise BAM's objective from the model file's start values.
 
     Parameters
     ----------
     model
         The model, from :func:`load`.
+    marginal
+        Whether to integrate the deviations out, and so estimate their SDs properly. It fits the
+        model with ``likelihood.marginal`` set, which other analyses take too.
     progress
         Whether to show progress.
 
@@ -43,7 +48,8 @@ def fit(model: Model, *, progress: bool = False) -> Result:
         time series, arrays at age and benchmarks), ``fitted`` (observed and predicted data),
         ``equilibrium`` (per-recruit and equilibrium curves) and ``optimum``.
     """
-    objective = Objective(model, progress)
+    require_model(model)
+    objective = Objective(model.set(MARGINAL) if marginal else model, progress)
     with threadpool_limits(1):  # the matrices are too small for threads to repay
         began = time.perf_counter()
         solution = objective.solve(hessian=True, threads=min(usable_cores(), 4))
@@ -203,4 +209,14 @@ def fit_result(
         backend=objective.program.backend,
         flags=json.dumps(flags),
         equations=results_hash(),
+        **(_marginal_facts(coordinates, solution, components) if solution.marginal else {}),
     )
+
+
+def _marginal_facts(
+    coordinates: Coordinates, solution: Solution, components: dict[str, float]
+) -> dict[str, Any]:
+    """The likelihood leaves out the priors, and the constants that BAM's objective does."""
+    likelihood = components.get("priors", 0.0) - solution.optimum.value
+    count = int((solution.free & ~coordinates.random).sum())
+    return {"log_marginal_likelihood": likelihood, "aic": 2 * count - 2 * likelihood}

@@ -27,6 +27,8 @@ def other_minima(objective: Objective, fitted: Start, seed: int) -> tuple[list[S
     Starts near the fit find its neighbours, and those near the model file's values find distant
     basins. A search that fails is listed only if it went lower than all that converged.
     """
+    if objective.model.settings.likelihood.marginal:  # each start would cost a hundred joint fits
+        return [], 0, 0
     coordinates, evaluator = objective.coordinates, objective.bind()
     free, rng = np.ones(coordinates.size, bool), np.random.default_rng(seed)
     scalars = coordinates.select(u.name for u in coordinates.unknowns if not u.dim)

@@ -9,11 +9,14 @@ import numpy as np
 from bam_pymc.code_identity import graph_hash
 from bam_pymc.engine import Evaluator, Graph, Program, load_program
 from bam_pymc.errors import InputError, suggest
-from bam_pymc.estimation import optimiser
+from bam_pymc.estimation import laplace, optimiser
 from bam_pymc.model import Model
 from bam_pymc.runner import progress_bar
 from bam_pymc.spec.coordinates import Coordinates
 from bam_pymc.spec.variables import each_draw, variable_name
+
+TILT = "tilt"
+"""Among a refit's inputs, the coefficients of a linear term to take from the objective."""
 
 
 def require_model(model: object) -> None:
@@ -63,6 +66,7 @@ class Solution:
     x: np.ndarray
     free: np.ndarray
     optimum: optimiser.Optimum
+    marginal: bool = False
 
     def outputs(self, names: Iterable[str] | None = None) -> dict[str, np.ndarray]:
         return self.evaluator.outputs(self.x, None if names is None else list(names))
@@ -70,7 +74,25 @@ class Solution:
     @property
     def components(self) -> dict[str, float]:
         terms = {k: v for k, v in self.outputs().items() if k.startswith("term:")}
-        return {name.removeprefix("term:"): float(value) for name, value in terms.items()}
+        found = {name.removeprefix("term:"): float(value) for name, value in terms.items()}
+        return found | (
+            {"laplace": self.optimum.value - sum(found.values())} if self.marginal else {}
+        )
+
+
+class _Tilted(Evaluator):
+    """An objective less a linear term in the variables' own values."""
+
+    def __init__(self, plain: Evaluator, coordinates: Coordinates, tilt: np.ndarray) -> None:
+        super().__init__(plain.program)
+        self.plain, self.linear = plain, coordinates.linear(tilt)
+
+    def value_and_gradient(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        (value, gradient), (term, slope) = self.plain.value_and_gradient(x), self.linear(x)
+        return value - term, gradient - slope
+
+    def _fill_outputs(self, points: np.ndarray, results: dict[str, np.ndarray]) -> None:
+        results.update(self.plain.outputs(points, results))
 
 
 def _restricted(
@@ -92,9 +114,11 @@ class Objective:
     def bind(self, inputs: Mapping[str, Any] | None = None) -> Evaluator:
         """The function with some of the model's inputs (observations, fixed values) replaced."""
         replaced = {name: np.asarray(value, float) for name, value in (inputs or {}).items()}
+        tilt = replaced.pop(TILT, None)
         if unknown := replaced.keys() - self.model.spec.inputs.keys():
             raise KeyError(f"not inputs of the model: {sorted(unknown)}")
-        return self.program.bind(self.model.spec.inputs | replaced)
+        plain = self.program.bind(self.model.spec.inputs | replaced)
+        return plain if tilt is None else _Tilted(plain, self.coordinates, tilt)
 
     def solve(
         self,
@@ -126,6 +150,8 @@ class Objective:
         x = coordinates.off_bounds(x)
         if held:
             x = np.where(free, x, coordinates.encode(held))
+        if self.model.settings.likelihood.marginal and (coordinates.random & free).any():
+            return self._marginal(evaluator, x, free, isinstance(start, Start), hessian, tolerance)
         inverse, twins = None, [self.bind(inputs) for _ in range(threads - 1)]
         if not isinstance(start, Start):
             x = self.scale_first(evaluator, x, free, twins)
@@ -141,6 +167,28 @@ class Objective:
         if hessian:
             optimum = optimiser.with_hessian(function, optimum, others)
         return Solution(evaluator, x, free, optimum)
+
+    def _marginal(
+        self,
+        evaluator: Evaluator,
+        x: np.ndarray,
+        free: np.ndarray,
+        warm: bool,
+        hessian: bool,
+        tolerance: float,
+    ) -> Solution:
+        coordinates, joint = self.coordinates, evaluator.value_and_gradient
+        spreads = coordinates.select(map(variable_name, self.model.settings.spreads_of_deviations))
+        if (first := free & ~spreads).any() and not warm:
+            x = self.scale_first(evaluator, x, first)
+            x[first] = optimiser.minimise(
+                optimiser.restricted(joint, x, first), x[first], None, 1e-2
+            ).x
+        scalars = coordinates.select(u.name for u in coordinates.unknowns if not u.dim)
+        masks = coordinates.random[free], spreads[free], scalars[free] if hessian else None
+        optimum = laplace.minimise(optimiser.restricted(joint, x, free), x[free], *masks, tolerance)
+        x[free] = optimum.x
+        return Solution(evaluator, x, free, optimum, marginal=True)
 
     def scale_first(
         self, evaluator: Evaluator, x: np.ndarray, free: np.ndarray, twins: Sequence[Evaluator] = ()

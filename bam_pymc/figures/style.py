@@ -29,6 +29,7 @@ COLOURS = {
     "mcb": "#D55E00",
     "cut": "#009E73",
     "combined": "#882255",
+    "calibrated": "#E69F00",
 }
 """Each kind of result always has its own colour."""
 LABELS = {
@@ -37,6 +38,7 @@ LABELS = {
     "mcb": "MCB",
     "cut": "Cut posterior",
     "combined": "Combined",
+    "calibrated": "Calibrated MCB",
 }
 SERIES = ("#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#666666", "#882255", "#999933", "#332288")
 """For fleets, runs and scenarios."""

@@ -109,7 +109,9 @@ def _first_year(
     older = pt.zeros(len(context.ages) - 1)
     if settings.deviations:
         name, weight = "initial.deviations", context.value(settings.deviation_weight)
-        older, context.terms[name] = squares(name, weight, len(context.ages) - 1, "older_age")
+        older, context.terms[name] = squares(
+            name, weight, len(context.ages) - 1, "older_age", context.settings.likelihood.marginal
+        )
     return recruits * life.per_recruit(z) * pt.exp(pt.concatenate([deviation[None], older]))
 
 

@@ -61,7 +61,11 @@ def _catchability(
     if walk := index.random_walk:
         label = variable_name(f"{name}.random_walk")
         steps, context.terms[f"{name}.random_walk"] = squares(
-            label, 0.5 / context.value(walk.variance), int(years[-1] - years[0]), f"{label}.year"
+            label,
+            0.5 / context.value(walk.variance),
+            int(years[-1] - years[0]),
+            f"{label}.year",
+            context.settings.likelihood.marginal,
         )
         q = q * pt.exp(pt.concatenate([pt.zeros(1), pt.cumsum(steps)]))[years - years[0]]
     if (deviation := deviations(context, f"{name}.log_q")) is not None:

@@ -116,8 +116,9 @@ def prior_term(prior: Distribution, value: Any) -> Any:
     return 0.0 * value if law.flat else -pm.logp(law.pymc(pm), value) - law.omitted
 
 
-def squares(name: str, weight: Any, size: int, dim: str) -> tuple[Any, Any]:
+def squares(name: str, weight: Any, size: int, dim: str, normalised: bool) -> tuple[Any, Any]:
     """Deviations whose term is ``weight`` times their sum of squares: a normal prior about zero."""
     sd = (2 * pm.math.maximum(weight, LEAST_WEIGHT)) ** -0.5
     deviations = pm.Normal(name, 0.0, sd, shape=(size,), dims=dim)
-    return deviations, weight * (deviations**2).sum()
+    term = weight * (deviations**2).sum()
+    return deviations, term + size * pt.log(sd * np.sqrt(2 * np.pi)) if normalised else term

@@ -32,6 +32,8 @@ def _declare(context: Context, name: str) -> Tensor:
         variable_name(f"{key}.innovations"), 0.0, 1.0, shape=(len(years),), dims=year_dim(key)
     )
     context.terms[key] = (innovations**2).sum() / 2
+    if context.settings.likelihood.marginal:
+        context.terms[key] += len(years) * math.log(2 * math.pi) / 2
     steps = context.over_years(context.value(process.sd) * innovations, years)
     if process.form == "random_walk":
         return pt.cumsum(steps)

@@ -35,7 +35,13 @@ def multipliers(context: Context, correction: Tensor) -> tuple[Tensor, Tensor]:
         deviations = deviations[context.rows(layout.deviation_years)].set(_constrained(context))
     if settings.early_stanza:
         name, weight = "recruitment.early_deviations", context.value(settings.early_stanza.weight)
-        early, context.terms[name] = squares(name, weight, len(layout.early_years), "early_year")
+        early, context.terms[name] = squares(
+            name,
+            weight,
+            len(layout.early_years),
+            "early_year",
+            context.settings.likelihood.marginal,
+        )
         deviations = deviations[context.rows(layout.early_years)].set(early)
     estimated = np.isin(context.years, [*layout.early_years, *layout.deviation_years])
     following = correction if settings.correct_next_year else pt.ones(())
@@ -75,8 +81,8 @@ class _Term:
         steps = pt.concatenate([r[..., :1], r[..., 1:] - self.rho * r[..., :-1]], axis=-1)
         return self.constant + self.precision * ((steps + self.offset) ** 2).sum(axis=-1) / 2
 
-    def log_normaliser(self, penalised: bool) -> Tensor:
-        """The log of the integral of exp(-term - extra penalties) over deviations that sum to zero.
+    def log_normaliser(self, penalised: bool, summed: bool) -> Tensor:
+        """The log of the integral of exp(-term - extra penalties), ``summed`` to zero or not.
 
         It is Gaussian with a tridiagonal precision, which one sweep of elimination factorises.
         """
@@ -99,6 +105,8 @@ class _Term:
         )
         swept = pt.concatenate([rows[:1], pt.specify_shape(below, (n - 1, 3))])
         pivots, ones, pull = (swept[:, column] for column in range(3))
+        if not summed:  # and then there is no offset
+            return -self.constant - (pt.log(pivots).sum() + n * pt.log(precision / (2 * np.pi))) / 2
         spread = (ones**2 / pivots).sum()
         gain = (pull**2 / pivots).sum() - (pull * ones / pivots).sum() ** 2 / spread
         volume = pt.log(pivots).sum() + pt.log(spread) + (n - 1) * pt.log(precision / (2 * np.pi))
@@ -108,12 +116,12 @@ class _Term:
 
 
 def _constrained(context: Context) -> Tensor:
-    """The deviations that sum to zero. Their density is ``exp(-terms)``, as BAM has it.
+    """The main deviations. Their density is ``exp(-terms)``, as BAM has it.
 
     That is not normalised, and so it pulls on whatever sets its spread. The pull belongs to the
     base run for a parameter that is estimated. An uncertain input must have its declared
     distribution as its prior, so then the density is normalised, and the pull on any estimated
-    parameter is put back as the base run has it. The "normalised" penalty has no pull at all.
+    parameter is put back as the base run has it. A "normalised" or marginal fit has no pull.
     """
     settings, years = context.settings.recruitment, context.layout.deviation_years
     size = len(years)
@@ -132,24 +140,28 @@ def _constrained(context: Context) -> Tensor:
         )
 
     given, shift = spread(context.value), pt.zeros(())
-    term = _Term(settings.penalty, size, given)
-    normalised = settings.penalty == "normalised"
+    term = _Term(settings.density, size, given)
+    normalised = settings.penalty == "normalised" or context.settings.likelihood.marginal
     if normalised or any(map(context.is_sampled, parameters)):
-        shift = -term.log_normaliser(bool(penalties))
+        shift = -term.log_normaliser(bool(penalties), settings.sum_to_zero)
         if not normalised and any(map(context.is_estimated, parameters)):
-            base = _Term(settings.penalty, size, spread(context.base_value))
-            shift += base.log_normaliser(bool(penalties))
+            base = _Term(settings.density, size, spread(context.base_value))
+            shift += base.log_normaliser(bool(penalties), settings.sum_to_zero)
 
     def logp(r: Tensor, shift: Tensor, *values: Tensor) -> Tensor:
-        term = _Term(settings.penalty, size, _Spread(*values))
+        term = _Term(settings.density, size, _Spread(*values))
         return shift - term(r) - (term.extra * r**2).sum(axis=-1)
 
     def random(_: Any, *values: Any, rng: np.random.Generator, size: Any = None) -> np.ndarray:
         sigma, rho, weight, extra = values
         weight = max(weight, LEAST_WEIGHT)
-        if settings.penalty in CENTRED:  # a sum of squares, weighted by sigma
-            return draws.deviations(rng, False, sigma, rho, weight / (2 * sigma**2), extra)
-        return draws.deviations(rng, settings.penalty == "lognormal", sigma, rho, weight, extra)
+        if settings.density in CENTRED:  # a sum of squares, weighted by sigma
+            return draws.deviations(
+                rng, False, sigma, rho, weight / (2 * sigma**2), extra, settings.sum_to_zero
+            )
+        return draws.deviations(
+            rng, settings.density == "lognormal", sigma, rho, weight, extra, settings.sum_to_zero
+        )
 
     deviations = pm.CustomDist(
         "recruitment.deviations",
@@ -159,7 +171,7 @@ def _constrained(context: Context) -> Tensor:
         random=random,
         support_point=lambda rv, *_: pt.zeros(size),
         signature="(),(),(),(),(n)->(n)",
-        default_transform=ZeroSumTransform([-1]),
+        default_transform=ZeroSumTransform([-1]) if settings.sum_to_zero else None,
         dims="deviation_year",
     )
     context.terms["recruitment"] = term(deviations) - shift if normalised else term(deviations)

@@ -72,6 +72,20 @@ class Source(ABC):
     def bootstrap(self, rng: np.random.Generator, fitted: Fitted, inputs: Fitted) -> np.ndarray:
         """An MCB trial's observations, given the base fit and the trial's uncertain inputs."""
 
+    def perturbed(self, rng: np.random.Generator, inputs: Fitted) -> np.ndarray:
+        """Observations about the real ones, with the variance that the likelihood gives them."""
+        keys = self.holders(["weight", "multiplier", *self.scale_keys])
+        values = {key: inputs.get(name, self.spec.inputs.get(name)) for key, name in keys.items()}
+        return self._perturbed(rng, values) if values["multiplier"] > 0 else self.observed
+
+    @property
+    @abstractmethod
+    def scale_keys(self) -> tuple[str, ...]:
+        """The parameters, other than its weight, that may set the size of its errors."""
+
+    @abstractmethod
+    def _perturbed(self, rng: np.random.Generator, values: Fitted) -> np.ndarray: ...
+
     @abstractmethod
     def write(self, frames: Mapping[str, pd.DataFrame], values: np.ndarray) -> None:
         """Put other observations into copies of the model's tables."""

@@ -33,7 +33,10 @@ class Composition(Source):
 
     @property
     def held_in_trials(self) -> list[str]:
-        held = self.settings.mcb.dispersion == "held" or not self.family.counts_fish
+        options = self.settings.mcb
+        held = (
+            options.dispersion == "held" or options.scheme != "bam" or not self.family.counts_fish
+        )
         return [*self.holders(self.family.parameters).values()] if held else []
 
     def _spread(self, fitted: Fitted) -> dict[str, np.ndarray]:
@@ -60,6 +63,15 @@ class Composition(Source):
         return self._about(
             partial(self.family.bootstrap, rng, n=size, spread=spread), self.observed
         )
+
+    @property
+    def scale_keys(self) -> tuple[str, ...]:
+        return tuple(self.family.parameters)
+
+    def _perturbed(self, rng: np.random.Generator, values: Fitted) -> np.ndarray:
+        size = self.spec.inputs[f"{self.name}.n"] * values["multiplier"]
+        spread = self.family.spread(np, size, values)
+        return self._about(partial(self.family.draw, rng, spread=spread), self.observed)
 
     def write(self, frames: Mapping[str, pd.DataFrame], values: np.ndarray) -> None:
         table = frames[self.rows.table]

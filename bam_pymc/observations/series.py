@@ -44,6 +44,17 @@ class Series(Source):
         median = self.observed * (np.exp(-(sd**2) / 2) if df is None else 1.0)
         return draws.lognormal(rng, median, sd, df, self.settings.mcb.percentiles.get(self.name))
 
+    @property
+    def scale_keys(self) -> tuple[str, ...]:
+        return _ERRORS
+
+    def _perturbed(self, rng: np.random.Generator, values: Fitted) -> np.ndarray:
+        cv, as_sd = self.spec.inputs[f"{self.name}.cv"], self.settings.likelihood.cv_as_sd
+        sd = log_sd(cv, values["weight"], as_sd) + values.get("extra_sd", 0.0)
+        return draws.lognormal(
+            rng, self.observed, sd / np.sqrt(values["multiplier"]), values.get("student_df")
+        )
+
     @abstractmethod
     def _rows(self, frames: Mapping[str, pd.DataFrame]) -> tuple[pd.DataFrame, pd.Series]:
         """Its table, and which rows of that are its own."""

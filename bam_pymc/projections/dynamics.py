@@ -108,8 +108,10 @@ class Projector:
         return self.fished(last, rule, scenario, fishery.at_f(rule, np.zeros(last.fishing.z.shape)))
 
     def _fishery_in(self, year: int, scenario: Scenario) -> Fishery:
-        extra = self.plan.extra_m(scenario).get(year)
-        return self.fishery.with_m(self.fishery.m + extra) if extra else self.fishery
+        extra, m = self.plan.extra_m(scenario).get(year, 0.0), self.fishery.m
+        if (factor := self.replicates.m_factor(year - self.plan.first_year)) is not None:
+            return self.fishery.with_m(m * factor[:, None, None] + extra)
+        return self.fishery.with_m(m + extra) if extra else self.fishery
 
     def fished(
         self,

@@ -10,15 +10,16 @@ from bam_pymc.model import Model
 from bam_pymc.projections.fleets import changed_fishery
 from bam_pymc.reference_points.benchmarks import Arrays, f_at_spr, with_benchmarks
 from bam_pymc.reference_points.stock import Stock
-from bam_pymc.results.estimates import samples
+from bam_pymc.results.estimates import GROUPS, samples
 from bam_pymc.results.result import Result
 from bam_pymc.spec.plan import Plan
+from bam_pymc.spec.sections.process import MORTALITY
 from bam_pymc.spec.sections.projections import MAX_F, Recruiting, Rule
-from bam_pymc.spec.variables import BENCHMARKS, QUANTITIES
+from bam_pymc.spec.variables import BENCHMARKS, QUANTITIES, variable_name
 from bam_pymc.units import PER_TONNE
 
 _BENCHMARK = {"current": "f_current", "msy": "fmsy", "reference": "f_ref"}
-_ROWS, _EFFORT, _RECRUITS = range(3)
+_ROWS, _EFFORT, _RECRUITS, _MORTALITY = range(4)
 """Separate streams of random numbers, so that no scenario or horizon disturbs another's."""
 
 
@@ -28,8 +29,33 @@ def draws_of(result: Result) -> Arrays:
     if result.model.spec.layout.deviation_years:
         names.append("recruitment.deviations")
     if result.kind == "fit":
-        return {name: np.asarray(result["estimate"][name])[None] for name in names}
-    return {name: samples(result, name) for name in names}
+        draws = {name: np.asarray(result["estimate"][name])[None] for name in names}
+    else:
+        draws = {name: samples(result, name) for name in names}
+    return draws | _of_mortality(result, len(draws["r0"]))
+
+
+def _of_mortality(result: Result, count: int) -> Arrays:
+    """If M's process runs to the last year: its state there, and how it goes on."""
+    spec, group = result.model.spec, result[GROUPS[result.kind]]
+    settings, years = spec.settings, spec.layout.innovation_years.get(MORTALITY)
+    if not years or years[-1] < settings.years[1] or "process_deviation" not in group:
+        return {}
+    process, draws = settings.process[MORTALITY], result.draws()
+
+    def value(key: str) -> np.ndarray:
+        name = getattr(process, key).same_as or f"process.{MORTALITY}.{key}"
+        return np.broadcast_to(draws.get(variable_name(name), spec.inputs[name]), count)
+
+    deviations = draws["process_deviation"].sel(process=MORTALITY)
+    today = np.exp(deviations.sel(year=slice(*settings.reference_years)).values).mean(axis=1)
+    rho = value("correlation") if process.correlation else np.zeros(count)
+    return {
+        "m_deviation": deviations.values[:, -1],
+        "m_step": value("sd") * np.sqrt(1 - rho**2),
+        "m_lasting": rho + (process.form == "random_walk"),
+        "m_today": np.ones(count) if settings.mortality_reach == "own_years" else today,
+    }
 
 
 def _following(plan: Plan, rule: Rule, draws: Arrays) -> Arrays:
@@ -122,12 +148,14 @@ class Replicates:
         self.excesses = self._excesses()
         self._states = [(self._last_deviation(), self._known_variance())]
         """The recruitment deviation and its variance: in the last year, and in those after it."""
+        self._m_states = [self["m_deviation"]] if count and "m_deviation" in draws else []
 
     def keep(self, picked: np.ndarray, years: int) -> None:
         """Take some of the replicates in place of all, each with its first years' recruits."""
         self.rows, self._efforts = self.rows[picked], self._efforts[picked]
         self.target = None if self.target is None else self.target[picked]
         self._states = [(d[picked], v[picked]) for d, v in self._states[: years + 1]]
+        self._m_states = [each[picked] for each in self._m_states[: years + 1]]
         vars(self).pop("current_landings", None)
 
     def follows(self, rule: Rule) -> bool:
@@ -222,3 +250,10 @@ class Replicates:
             self._states.append((rho * deviation + sigma * shock, rho**2 * variance + sigma**2))
         deviation, variance = self._states[index + 1]
         return np.exp(deviation - variance / 2)
+
+    def m_factor(self, index: int) -> np.ndarray | None:
+        """M in a projected year over the benchmarks', if it has process error to carry forward."""
+        while 0 < (done := len(self._m_states)) <= index + 1:
+            shock = self._generator(_MORTALITY, done).standard_normal(self.rows.size)
+            self._m_states.append(self["m_lasting"] * self._m_states[-1] + self["m_step"] * shock)
+        return np.exp(self._m_states[index + 1]) / self["m_today"] if self._m_states else None

@@ -66,9 +66,12 @@ def facts(result: Result) -> str:
     """How a result was made and how well it converged, in a line."""
     attrs = result.attrs
     if result.kind == "fit":
-        return f"objective {attrs['objective']:,.3f}, largest gradient {attrs['max_gradient']:.1e}"
+        aic = f", deviations integrated out, AIC {attrs['aic']:,.2f}" if "aic" in attrs else ""
+        gradient = f"largest gradient {attrs['max_gradient']:.1e}"
+        return f"objective {attrs['objective']:,.3f}, {gradient}{aic}"
     if result.kind == "mcb":
-        return f"{attrs['kept']:,} of {attrs['trials']:,} trials kept"
+        scheme = ", by the calibrated scheme" * (attrs.get("scheme") == "calibrated")
+        return f"{attrs['kept']:,} of {attrs['trials']:,} trials kept{scheme}"
     return (
         f"{attrs['draws']:,} draws, largest R-hat {attrs['max_rhat']:.3f}, "
         f"smallest ESS {attrs['min_ess']:,.0f}, {attrs['divergences']} divergent"

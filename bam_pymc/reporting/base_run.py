@@ -23,7 +23,8 @@ def status(contents: Contents) -> list[Topic]:
     caption = "The MAP's intervals take the uncertain inputs as exact, so they are too narrow."
     if not ("fit" in contents.results and results[0].model.spec.references.uncertain):
         caption = ""
-    caption = f"{weights.sentence(results[0].model.spec)} {caption}".strip()
+    said = results[0].attrs.get("known_recruits"), results[-1].attrs.get("input_sources")
+    caption = " ".join(filter(None, [weights.sentence(results[0].model.spec), caption, *said]))
     key = side_by_side("Management quantities", caption, results, MANAGEMENT)
     return [Topic("", [plot("status", *results), key, plot("phase", *results)])]
 

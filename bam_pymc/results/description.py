@@ -22,6 +22,7 @@ def describe(result: Tree) -> Summary:
     attrs = result.attrs
     if result.kind == "fit":
         facts = f"objective {attrs['objective']:.6f}, largest gradient {attrs['max_gradient']:.1e}"
+        facts += f", deviations integrated out, AIC {attrs['aic']:.2f}" if "aic" in attrs else ""
     elif result.kind == "posterior":
         facts = (
             f"{attrs['draws']} draws, largest R-hat {attrs['max_rhat']:.3f}, "
@@ -38,11 +39,12 @@ def describe(result: Tree) -> Summary:
         facts = f"{attrs['draws']} draws ({listed})"
     else:
         facts = f"{attrs['kept']} of {attrs['trials']} trials kept"
+        facts += ", by the calibrated scheme" * (attrs.get("scheme") == "calibrated")
     table = estimates.benchmarks(result, 0.9).loc[list(MANAGEMENT)]
     table = table.set_index("label")[["estimate", "se", "lower", "upper", "units"]]
     lines = [
         f"{'Converged' if result.converged else 'NOT CONVERGED'}: {facts}.",
-        *filter(None, [attrs["caveat"], attrs.get("input_sources")]),
+        *filter(None, [attrs["caveat"], attrs.get("input_sources"), attrs.get("known_recruits")]),
     ]
     chances = estimates.status_probabilities(result)
     if result.kind != "fit":

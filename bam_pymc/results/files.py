@@ -52,6 +52,7 @@ def headline(result: Result, *keys: str) -> dict[str, Any]:
         "model": result.attrs["title"],
         "caveat": result.attrs["caveat"],
         "input_sources": result.attrs.get("input_sources", ""),
+        "known_recruits": result.attrs.get("known_recruits", ""),
         "converged": result.converged,
         "warnings": result.warnings,
         **{key: result.attrs[key] for key in keys},
@@ -68,7 +69,8 @@ def write_fit(fit: Result, folder: Path, model: Model | None = None) -> None:
     """Write ``fit.nc``, ``fit.json`` and the tables. ``model`` spares reading the stored one."""
     fit.save(folder / "fit.nc")
     series = fit.time_series()
-    summary = headline(fit, "objective", "max_gradient", "seconds", "backend")
+    marginal = [key for key in ("log_marginal_likelihood", "aic") if key in fit.attrs]
+    summary = headline(fit, "objective", "max_gradient", "seconds", "backend", *marginal)
     summary |= {
         "components": fit.components().to_dict(),
         "time_series_units": series.attrs["units"],

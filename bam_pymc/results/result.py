@@ -22,7 +22,7 @@ from bam_pymc.results import estimates
 from bam_pymc.results.description import describe
 from bam_pymc.results.stamps import stamp
 from bam_pymc.results.tree import SAMPLED, Tree, save_notices
-from bam_pymc.spec.caveats import joined, of_inputs, sources_of
+from bam_pymc.spec.caveats import joined, known_recruits, of_inputs, sources_of
 from bam_pymc.spec.variables import variable_name
 from bam_pymc.storage import write_file
 from bam_pymc.storage.checksums import check_netcdf
@@ -165,7 +165,6 @@ class Result(Tree):
 
 
 @cache
-@cache
 def _versions() -> str:
     names = ("bam-pymc", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "xarray")
     return json.dumps(
@@ -220,6 +219,7 @@ def new_result(
         "title": model.settings.name,
         "caveat": joined([model.settings.caveat, of_inputs(model.settings, drawn)]),
         "input_sources": sources_of(model.settings, drawn),
+        "known_recruits": known_recruits(model.settings, model.spec.layout.deviation_years),
         "converged": int(not problems),
         "fingerprint": model.spec.fingerprint,
         "made_with": stamp(model, kind),

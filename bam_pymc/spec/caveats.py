@@ -40,3 +40,11 @@ def of_scenarios(options: Projections) -> str:
     """Where the scenarios come from, if they are illustrative."""
     illustrative = options.source.lower().startswith("illustrative")
     return f"The projection scenarios are {options.source.rstrip('.')}." if illustrative else ""
+
+
+def known_recruits(settings: Settings, deviation_years: tuple[int, ...]) -> str:
+    """A sentence if the last years have no recruitment deviations."""
+    first, last = max(deviation_years, default=settings.years[0] - 1) + 1, settings.years[1]
+    years = f"{first}-{last}" if first < last else last
+    text = f"The recruits of {years} have no deviations, so all intervals take them as known."
+    return text * (first <= last)

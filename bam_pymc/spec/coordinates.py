@@ -1,7 +1,7 @@
 """A model's free variables as one unconstrained vector."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -58,6 +58,25 @@ class Coordinates:
         rise = (xp.exp(half) - xp.exp(-half)) ** 2 / 2
         return xp.where(self._one_sided, self._edge + self._knee * rise, natural)
 
+    def linear(self, weights: np.ndarray) -> Callable[[np.ndarray], tuple[float, np.ndarray]]:
+        """A weighted sum of the natural values, up to a constant, with its gradient."""
+        plain = weights * ~(self.bounded | self._one_sided)
+        sines, edges = (np.flatnonzero(weights * kind) for kind in (self.bounded, self._one_sided))
+        halves, knees = (weights * self._half)[sines], (weights * self._knee)[edges]
+
+        def function(x: np.ndarray) -> tuple[float, np.ndarray]:
+            slope, angles = plain.copy(), x[sines] / STRETCH
+            value = plain.dot(x) + halves.dot(np.sin(angles))
+            slope[sines] = halves * np.cos(angles) / STRETCH
+            if edges.size:
+                value, slope[edges] = (
+                    value + knees.dot(np.cosh(x[edges])),
+                    knees * np.sinh(x[edges]),
+                )
+            return value, slope
+
+        return function
+
     def flatten(self, values: Mapping[str, Any]) -> np.ndarray:
         """Named values as one vector on their own scales. Those not named take their start."""
         flat = np.empty(self.size)
@@ -94,6 +113,12 @@ class Coordinates:
     def scales(self) -> np.ndarray:
         """A mask of the coordinates that ``SCALES`` names, and that have two bounds."""
         return self.bounded & self.select(name for name in self.slices if re.search(SCALES, name))
+
+    @property
+    def random(self) -> np.ndarray:
+        """A mask of the deviations, which a marginal fit integrates out."""
+        ends = ("deviations", ".random_walk", ".innovations")
+        return self.select(u.name for u in self.unknowns if u.dim and u.name.endswith(ends))
 
     def select(self, names: Any) -> np.ndarray:
         """A mask of the coordinates that belong to some variables."""

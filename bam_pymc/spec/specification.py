@@ -180,7 +180,7 @@ class Specification:
     def held_spreads(self) -> list[Notice]:
         """A caution for a fit or MCB, if it holds what NUTS would estimate."""
         held = ", ".join(f"{name} = {self.inputs[name]:g}" for name in self.references.nuts_only)
-        text = f"The fit and MCB hold {held}. Only NUTS estimates the spread of process error."
+        text = f"The fit and MCB hold {held}. NUTS and fit --marginal estimate such a spread."
         return [warning("process.held", text)] if held else []
 
     @cached_property

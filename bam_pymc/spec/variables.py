@@ -210,8 +210,9 @@ def unknowns(spec: Specification, uncertain: bool = False) -> list[Unknown]:
         vectors[variable_name(f"{name}.random_walk")] = year_dim(f"{name}.random_walk")
     for name in references.processes:
         vectors[variable_name(f"process.{name}.innovations")] = year_dim(f"process.{name}")
+    summed = spec.settings.recruitment.sum_to_zero
     found += [
-        Unknown(name, dim, len(coords[dim]), 0.0, zero_sum=dim == "deviation_year")
+        Unknown(name, dim, len(coords[dim]), 0.0, zero_sum=dim == "deviation_year" and summed)
         for name, dim in vectors.items()
         if dim in coords
     ]

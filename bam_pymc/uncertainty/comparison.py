@@ -23,7 +23,13 @@ from bam_pymc.uncertainty.priors.influence import beside_priors
 
 _NOTABLE_SHIFT = 0.75
 """In prior SDs."""
-COLUMNS = {"fit": "map", "posterior": "posterior", "cut": "cut", "mcb": "mcb"}
+COLUMNS = {
+    "fit": "map",
+    "posterior": "posterior",
+    "cut": "cut",
+    "mcb": "mcb",
+    "calibrated": "calibrated",
+}
 """The name that each kind of result has among the comparison's columns."""
 _STEPS = ("mcb", "cut", "posterior")
 _CHANCES = {
@@ -47,21 +53,28 @@ def compare(*given: Result | xr.DataTree, level: float = 0.9, model: Model | Non
     ----------
     *given
         Any of a fit, a posterior, a cut posterior and an MCB ensemble, all of one model. The
-        posterior may be a trace from ``pm.sample`` on ``model.to_pymc()``.
+        posterior may be a trace from ``pm.sample`` on ``model.to_pymc()``. With an ensemble of
+        each scheme, the calibrated one has the columns ``calibrated``.
     level
         The share of the draws that each interval holds.
     model
         The model of such a trace. It is needed if the trace is alone or the model is extended.
     """
     results = [r if _is_ours(r) else from_trace(r, model or _model_of(given)) for r in given]
-    by_kind = {result.kind: result for result in results}
+    both = (
+        len({result.attrs.get("scheme", "bam") for result in results if result.kind == "mcb"}) > 1
+    )
+    by_kind = {
+        "calibrated" if both and r.attrs.get("scheme") == "calibrated" else r.kind: r
+        for r in results
+    }
     if not results or len(by_kind) < len(results) or by_kind.keys() - COLUMNS.keys():
         cause = "give at most one fit, one posterior and one MCB ensemble, and any cut posterior"
         raise InputError("compare", "", cause)
     if not all(same_model(result, results[0]) for result in results[1:]):
         raise InputError("compare", "", "these results are of different models or data")
     by_kind = {kind: by_kind[kind] for kind in COLUMNS if kind in by_kind}
-    parts = [_columns(result, level) for result in by_kind.values()]
+    parts = [_columns(result, COLUMNS[kind], level) for kind, result in by_kind.items()]
     table = pd.concat([parts[0][_KEYS], *(part.drop(columns=_KEYS) for part in parts)], axis=1)
     table["year"] = table["year"].astype("Int64")
     shown = [
@@ -188,8 +201,8 @@ def _reasons(posterior: Result, mcb: Result) -> list[Notice]:
 _KEYS = ["quantity", "year", "label", "units"]
 
 
-def _columns(result: Result, level: float) -> pd.DataFrame:
-    prefix, rows = COLUMNS[result.kind], []
+def _columns(result: Result, prefix: str, level: float) -> pd.DataFrame:
+    rows = []
     for name in (*BENCHMARKS, *TIME_SERIES):
         found = estimates.interval(result, name, level)
         columns = {f"{prefix}_{key}": np.ravel(found[key]) for key in estimates.STATISTICS}

@@ -5,6 +5,7 @@ from typing import Any
 
 from bam_pymc.diagnostics import coverage
 from bam_pymc.model import Model
+from bam_pymc.results.description import KINDS
 from bam_pymc.results.files import headline, write_json
 from bam_pymc.results.result import Result, load_result
 from bam_pymc.results.study import Study
@@ -47,7 +48,7 @@ def cut_into(model: Model, folder: Path, workers: Workers, **options: Any) -> Re
 
 def compare_into(model: Model, folder: Path, *made: Result) -> Study:
     """Compare some results, and any of other kinds that the folder holds, and save that."""
-    paths = [folder / f"{kind}.nc" for kind in COLUMNS.keys() - {result.kind for result in made}]
+    paths = [folder / f"{kind}.nc" for kind in (COLUMNS.keys() & KINDS) - {r.kind for r in made}]
     comparison = compare(*made, *(load_result(path) for path in paths if path.is_file()))
     with publishing(model, folder):
         save_study(comparison, folder)

@@ -37,7 +37,21 @@ CURVE = {"landings.pot": {"a50": 1, "slope": 3}}
 # A case is a change, or a pair: what is given first, and then the change.
 OF_A_RULE = {
     "f": [{"f": f} for f in (0.3, "current", "msy", "reference", "F25%")],
-    "landings": [{"landings": 20}, ({"landings": 20}, {"landings": "current"})],
+    "landings": [
+        {"landings": 20},
+        ({"landings": 20}, {"landings": "current"}),
+        ({"landings": 20}, {"landings": [25]}),
+    ],
+    "landings.*": [
+        (
+            {"landings": {"pot": 20, "dive": 5}, "hold": ["all"]},
+            {"landings": {"pot": 20, "dive": 9}},
+        )
+    ],
+    "hold": [{"hold": ["dive"]}, ({"closed": ["dive"]}, {"hold": ["dive"]})],
+    "shares.*": [
+        ({"shares": {"pot": 0.5, "dive": 0.5}}, {"shares": {"pot": 0.8, "dive": 0.2}}),
+    ],
     "p_star": [{"p_star": 0.7}],
     "p_star_sets": [
         ({"p_star_sets": "landings"}, {"p_star_sets": "f"}),
@@ -78,22 +92,50 @@ OF_A_RULE = {
     ],
 }
 OF_INTERIM = OF_A_RULE | {"years": [{"years": 2}]}
-OF_A_SCENARIO = OF_A_RULE | {
-    "probability": [{"probability": 0.8}],
-    "year": [{"year": 2020}],
-    "recruitment": [
+PAST = {"years": [2005, 2008]}
+ASSUMED = {
+    "recruitment.years": [
         {"recruitment": [2005, 2008]},
         ({"recruitment": [2005, 2008]}, {"recruitment": "curve"}),
     ],
+    "recruitment.mean": [
+        (
+            {"recruitment": PAST | {"mean": "arithmetic"}},
+            {"recruitment": PAST | {"mean": "geometric"}},
+        )
+    ],
+    "recruitment.multiplier": [{"recruitment": {"multiplier": 0.5}}],
+    "recruitment.until": [
+        (
+            {"recruitment": [PAST | {"until": 2013}, {}]},
+            {"recruitment": [PAST | {"until": 2014}, {}]},
+        )
+    ],
+    "extra_m.*": [{"extra_m": {2013: 0.2}}, {"extra_m": {2040: 0.2}}],
 }
-SHARED = {
+OF_A_SCENARIO = (
+    OF_A_RULE
+    | ASSUMED
+    | {
+        "benchmarks": [({"closed": ["all"], "benchmarks": "assessed"}, {"benchmarks": "changed"})],
+        "probability": [{"probability": 0.8}],
+        "year": [{"year": 2020}],
+    }
+)
+SHARED = ASSUMED | {
     "source": [{"source": "illustrative only"}],
     "years": [{"years": 4}],
     "replicates": [{"replicates": 31}],
     "level": [{"level": 0.5}],
     "target": [({"target": "own"}, {"target": "base"})],
     "rates": [({"rates": "own"}, {"rates": "base"})],
-    "recruitment": OF_A_SCENARIO["recruitment"],
+    "sectors.*": [
+        {"sectors": {"boats": ["pot"]}},
+        (
+            {"sectors": {"boats": ["pot"]}, "interim": [{"f": 0.2, "closed": ["boats"]}]},
+            {"sectors": {"boats": ["dive"]}},
+        ),
+    ],
     "max_f": [{"max_f": 0.001}],
     "rebuilding_start": [{"rebuilding_start": 2010}],
     "spawning_z": [({"spawning_z": "same_year"}, {"spawning_z": "previous_year"})],
@@ -180,8 +222,7 @@ def test_every_key_and_every_choice_has_a_case():
     cases = {place + key: own for place, (keys, _) in PLACES.items() for key, own in keys.items()}
     assert set(cases) == schema_keys.keys(Projections)
     for key, choices in schema_keys.choices(Projections).items():
-        given = [part.get(key.rpartition(".")[2]) for pair in pairs(cases[key]) for part in pair]
-        assert [choice for choice in choices if choice not in given] == [], key
+        assert [choice for choice in choices if repr(choice) not in repr(cases[key])] == [], key
 
 
 @pytest.mark.parametrize(("place", "stock"), CONTEXTS, ids=str)

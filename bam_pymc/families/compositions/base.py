@@ -54,7 +54,9 @@ class CompositionFamily:
 
     def spread(self, pt: Any, n: Tensor, values: Mapping[str, Tensor]) -> Spread:
         """From the sample sizes, and the values of ``weight`` and of the family's parameters."""
-        endless = pt.as_tensor(np.full(n.type.shape, np.inf))
+        endless = (
+            np.full(n.shape, np.inf) if pt is np else pt.as_tensor(np.full(n.type.shape, np.inf))
+        )
         return {"size": n * values["weight"], "concentration": endless}
 
     def density(

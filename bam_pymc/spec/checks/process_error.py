@@ -68,7 +68,7 @@ def spreads(
 ) -> dict[str, Parameter]:
     """The SDs and correlations that are declared as estimates, each fixed at its start.
 
-    The joint mode of deviations and their SD lies at a bound of the SD, so only NUTS estimates one.
+    The joint mode of deviations and their SD lies at a bound of the SD, so a plain fit holds it.
     """
     found = walk({name: settings.process[name] for name in processes}, "process")
     return {
@@ -84,8 +84,13 @@ def reference_sentences(settings: Settings, processes: list[str]) -> list[str]:
     sentences = []
     if MORTALITY in names and settings.mortality_reach == "own_years":
         names.remove(MORTALITY)
-        sentences.append("Benchmarks and projections use the mean M, without its deviations.")
+        sentences.append("Benchmarks use the mean M, without its deviations.")
     first, last = settings.reference_years
     years = f"the values of {last}" if first == last else f"the means of {first}-{last}"
-    text = f"Benchmarks and projections use {years} for {', '.join(names)}"
-    return sentences + [f"{text}. Projections add no further deviations to them."] * bool(names)
+    text = f"Benchmarks and projections start from {years} for {', '.join(names)}"
+    sentences += [f"{text}."] * bool(names)
+    if MORTALITY in processes:
+        sentences.append("Projections from draws carry M's process error forward.")
+    return sentences + ["Projections add no deviations to selectivity."] * bool(
+        {*names} - {MORTALITY}
+    )

@@ -104,7 +104,11 @@ def resolve(settings: Settings, fault: Fault, sampled: bool = False) -> Referenc
             f"{', '.join(held)}. What is predicted for those sources is not a fit."
         )
         notes.append(note("multiplier.held", text))
-    spreads = {} if sampled else process_error.spreads(settings, processes, parameters | held)
+    spreads = (
+        {}
+        if sampled or settings.likelihood.marginal
+        else process_error.spreads(settings, processes, parameters | held)
+    )
     adjusted |= held | spreads
     return References(
         selectivity,

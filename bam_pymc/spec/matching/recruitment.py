@@ -27,7 +27,8 @@ def match_recruitment(match: Match) -> None:
     if isinstance(window := windows["recruitment.deviations"], tuple):
         layout.deviation_years = tuple(span(window).tolist())
     if len(layout.deviation_years) == 1:
-        raise match.fault("recruitment.deviations", "deviations that sum to zero need two years")
+        kind = " that sum to zero" * recruitment.sum_to_zero
+        raise match.fault("recruitment.deviations", f"deviations{kind} need two years")
     layout.early_years = tuple(span(early.years).tolist()) if early else ()
     if set(layout.early_years) & set(layout.deviation_years):
         raise match.fault("recruitment.early_stanza", "its years overlap recruitment.deviations")

@@ -161,4 +161,5 @@ class Likelihood(Section):
     lognormal_epsilon: NonNegative = 1e-5
     composition_epsilon: NonNegative = 1e-5
     cv_as_sd: bool = False
+    marginal: bool = False
     f_penalty: FPenalty | None = None

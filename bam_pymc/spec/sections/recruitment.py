@@ -44,6 +44,7 @@ class Recruitment(Section):
     early_level: PositiveParameter | None = None
     correct_next_year: bool = True
     deviations: Span | Literal[False] | None = None
+    sum_to_zero: bool = True
     after_deviations: Span | None = None
     after_mean: Literal["recruits", "deviations"] = "recruits"
     lag: Literal[0, 1] | None = None
@@ -63,6 +64,11 @@ class Recruitment(Section):
             except ValueError as error:
                 raise ValueError(f"steepness {error}") from None
         return self
+
+    @property
+    def density(self) -> str:
+        """The penalty in force. Free deviations are centred, so that R0 stays the median."""
+        return "centred" if self.penalty == "lognormal" and not self.sum_to_zero else self.penalty
 
     @property
     def mean_recruits(self) -> tuple[int, int] | None:

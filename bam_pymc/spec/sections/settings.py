@@ -1,5 +1,6 @@
 """The whole model file."""
 
+import re
 from functools import cached_property
 from typing import Annotated, Literal, Self
 
@@ -73,6 +74,7 @@ class Benchmarks(Section):
 class Mcb(Section):
     """How the Monte Carlo/bootstrap resamples and refits, and which trials it keeps."""
 
+    scheme: Literal["bam", "calibrated"] = "bam"
     resample: Literal["trips", "fish"] = "trips"
     starts: Literal["warm", "basins", "both"] = "warm"
     dispersion: Literal["held", "refitted"] = "held"
@@ -160,6 +162,15 @@ class Settings(Section):
     def samplers(self) -> dict[str, Landings | Index]:
         """The name that release 0.2 gave ``fleets_and_surveys``."""
         return self.fleets_and_surveys
+
+    @property
+    def spreads_of_deviations(self) -> list[str]:
+        """The parameters that hold the SDs and correlations of deviations."""
+        own = r"recruitment\.(sigma|autocorrelation)|process\..*|indices\..*\.random_walk\.variance"
+        found = (
+            p.same_as or name for name, p in self.parameters.items() if re.fullmatch(own, name)
+        )
+        return list(dict.fromkeys(found))
 
     @property
     def recruit_lag(self) -> int:

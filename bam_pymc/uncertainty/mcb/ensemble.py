@@ -45,6 +45,7 @@ def journal_for(model: Model, seed: int, path: Path, *more: object) -> Journal:
     run: tuple = (
         model.spec.fingerprint,
         model.spec.joint,
+        options.scheme,
         options.resample,
         options.starts,
         options.cv,
@@ -144,6 +145,7 @@ def mcb(
         failed=int((~stats["converged"]).sum()),
         filtered=int((stats["converged"] & ~kept).sum()),
         seed=seed,
+        scheme=model.settings.mcb.scheme,
         seconds=seconds,
         backend=job.objective.program.backend,
     )

@@ -13,7 +13,11 @@ from bam_pymc.spec.variables import variable_name
 
 def holders(model: Model) -> list[str]:
     """Every parameter that sets the size of some errors, and that trials must not estimate."""
-    return list(dict.fromkeys(n for s in sources(model.spec).values() for n in s.held_in_trials))
+    names = [name for source in sources(model.spec).values() for name in source.held_in_trials]
+    if model.settings.likelihood.marginal or model.settings.mcb.scheme == "calibrated":
+        used = model.spec.references.parameters
+        names += [name for name in model.settings.spreads_of_deviations if name in used]
+    return list(dict.fromkeys(names))
 
 
 def start_near(model: Model, fit: Result) -> Start:
@@ -38,7 +42,8 @@ def held_at_base(model: Model, base: Result) -> tuple[Model, Start, list[Notice]
         for name in holders(model)
         if name in model.spec.replaced or not references.parameters[name].fixed
     }
-    if not held:
+    joint = {"likelihood.marginal": None} if model.settings.likelihood.marginal else {}
+    if not held and not joint:
         return model, warm_start(model, base), []
     entries = model.settings.uncertain.items()
     idle = {
@@ -46,15 +51,19 @@ def held_at_base(model: Model, base: Result) -> tuple[Model, Start, list[Notice]
         for name, entry in entries
         if name in held or getattr(entry, "follows", None) in held
     }
-    fixed = model.set(held | idle)
-    listed = ", ".join(f"{name} = {value:.3g}" for name, value in held.items())
+    fixed = model.set(held | idle | joint)
+    drawn = model.settings.spreads_of_deviations if model.settings.mcb.scheme != "bam" else []
+    listed = ", ".join(f"{n} = {value:.3g}" for n, value in held.items() if n not in drawn)
     text = f"Every trial holds the base fit's {listed}, so the intervals leave out that doubt."
     if idle_filters := held.keys() & {
         *model.settings.mcb.keep,
         *model.settings.mcb.keep_percentiles,
     }:
         text += f" The filters on {', '.join(sorted(idle_filters))} have no effect."
-    cautions = [warning("mcb.held", text)]
+    cautions = [warning("mcb.held", text)] * bool(listed)
+    if joint:
+        text = "The trials are joint fits, with the SDs of deviations from the marginal fit."
+        cautions.append(warning("mcb.marginal", text))
     if replaced := [name for name in held if name in model.spec.replaced]:
         text = (
             f"But an extension defines {', '.join(replaced)}, which the trials cannot hold. They "

@@ -8,28 +8,43 @@ from typing import Any, Self
 import numpy as np
 
 from bam_pymc.estimation.fitting import verdict
-from bam_pymc.estimation.objective import Objective, Start
+from bam_pymc.estimation.objective import TILT, Objective, Start
 from bam_pymc.model import Model
-from bam_pymc.observations import redrawn
+from bam_pymc.observations import Source, redrawn
 from bam_pymc.results.result import Result
 from bam_pymc.spec.matching.layout import Inputs
 from bam_pymc.spec.variables import variable_name
 from bam_pymc.uncertainty.mcb import error_scales
 from bam_pymc.uncertainty.mcb.basins import PILOTS, TOLERANCE, basin_guides, lowest_from
+from bam_pymc.uncertainty.mcb.centres import Centres
 from bam_pymc.uncertainty.mcb.warm_starts import Guide, guide_for
 
 COLD_CHECKS = 10
 """The first so many trials are also fitted from the model file's start values."""
 
 
-def resampled(model: Model, seed: int, trial: int, fitted: Inputs | None = None) -> Inputs:
+def resampled(
+    model: Model,
+    seed: int,
+    trial: int,
+    fitted: Inputs | None = None,
+    centres: Centres | None = None,
+) -> Inputs:
     """One trial's inputs and observations, which depend on the seed and its number alone.
 
     ``fitted`` is the base run's group of that name, for a family that resamples with its spread.
+    With ``centres`` the trial is a calibrated one.
     """
     rng = np.random.default_rng([seed, trial])
     inputs = model.spec.joint.at(rng.random(len(model.spec.references.uncertain)))
-    drawn = {s.name: s.bootstrap(rng, fitted or {}, inputs) for s in redrawn(model.spec)}
+    inputs |= centres.drawn_spreads(rng) if centres else {}
+    drawn = {
+        s.name: s.perturbed(rng, inputs)
+        if centres and isinstance(s, Source)
+        else s.bootstrap(rng, fitted or {}, inputs)
+        for s in redrawn(model.spec)
+    }
+    inputs |= {TILT: centres.tilt(rng, inputs)} if centres else {}
     return inputs | {f"{name}.observed": values for name, values in drawn.items()}
 
 
@@ -41,16 +56,18 @@ class Job:
     guides: list[Guide]
     seed: int
     fitted: Inputs
+    centres: Centres | None = None
 
     @classmethod
     def about(cls, model: Model, start: Start, base: Result, seed: int) -> Self:
         """Where the trials start depends on the model alone, and not on the seed."""
         objective, fitted = Objective(model), _arrays(base["fitted"])
         guides = [guide_for(objective, start)]
+        centres = Centres.of(objective, base) if model.settings.mcb.scheme == "calibrated" else None
         if model.settings.mcb.starts == "basins":
-            pilots = (resampled(model, 0, i, fitted) for i in range(PILOTS))
+            pilots = (resampled(model, 0, i, fitted, centres) for i in range(PILOTS))
             guides = basin_guides(objective, guides[0], pilots)
-        return cls(model, guides, seed, fitted)
+        return cls(model, guides, seed, fitted, centres)
 
     def given(self, observed: Inputs, fit: Result, seed: int) -> "Job":
         """The job for other observations and their fit. It borrows this one's warm starts."""
@@ -61,7 +78,8 @@ class Job:
         model = Model(spec.given(observed | {n: v for n, v in held.items() if v is not None}))
         own = replace(self.guides[0], base=error_scales.start_near(model, fit))
         basins = self.guides if len(self.guides) > 1 else []
-        return Job(model, [own, *basins], seed, _arrays(fit["fitted"]))
+        centres = self.centres and Centres.of(Objective(model), fit)
+        return Job(model, [own, *basins], seed, _arrays(fit["fitted"]), centres)
 
     @cached_property
     def objective(self) -> Objective:
@@ -89,7 +107,10 @@ def _arrays(group: Any) -> Inputs:
 
 def run_trial(job: Job, trial: int) -> dict[str, Any]:
     """A trial's ``values``, end to end, and its statistics."""
-    objective, inputs = job.objective, resampled(job.model, job.seed, trial, job.fitted)
+    objective, inputs = (
+        job.objective,
+        resampled(job.model, job.seed, trial, job.fitted, job.centres),
+    )
     solution = lowest_from(objective, job.guides, inputs)
     problems, cold_objective, cold_shift = verdict(objective, solution), np.nan, np.nan
     both = job.model.settings.mcb.starts == "both"

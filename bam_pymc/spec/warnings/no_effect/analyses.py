@@ -26,6 +26,10 @@ def _benchmarks(match: Match) -> Iterator[Idle]:
 
 def _mcb(match: Match) -> Iterator[Idle]:
     settings, layout = match.settings, match.layout
+    if settings.mcb.scheme == "calibrated":
+        keys, cause = ["resample", "dispersion", "cv", "percentiles"], 'the scheme is "calibrated"'
+        yield Idle("mcb", settings.mcb, keys, cause, ["mcb.scheme"])
+        return
     counted = any(
         (match.inputs[f"compositions.{name}.n_fish"] > 0).any()
         for name in settings.compositions
