@@ -49,7 +49,8 @@ def projections(result: bam.Result, stock: str, folder: Path) -> pd.DataFrame:
     last = (
         both.groupby("scenario").last().filter(["f", f"f_{kind}", "p_rebuilt", "p_rebuilt_theirs"])
     )
-    return last.assign(ssb_gap=both.groupby("scenario")["ssb_gap"].max())
+    gaps = both.groupby("scenario")["ssb_gap"]
+    return last.assign(ssb_gap=gaps.max(), last_ssb_gap=gaps.last())
 
 
 def main() -> None:

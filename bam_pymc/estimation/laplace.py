@@ -61,8 +61,8 @@ class Laplace:
     def hessian(self, at: Optimum, exact: np.ndarray) -> np.ndarray:
         """A matrix for all coordinates, whose inverse is their covariance as TMB's sdreport has it.
 
-        The determinant's own curvature is found for the columns that are marked ``exact``. In the
-        others, the yearly F that the removals pin down, it is negligible.
+        The determinant's own curvature is found for the columns that are marked ``exact``. A
+        search can do without it for all but the spreads.
         """
         random, fixed = self.random, np.flatnonzero(~self.random)
         self(at.x)
@@ -70,8 +70,9 @@ class Laplace:
         explained = -whole[np.ix_(fixed, np.flatnonzero(random))] @ self._response
         own, kept = whole[np.ix_(fixed, fixed)] - explained, dict(vars(self))
         if len(columns := np.flatnonzero(exact[fixed])):
-            moves = 1e-3 * np.eye(len(fixed))[columns]
-            found = np.array([self(at.x + move)[1] - self(at.x - move)[1] for move in moves]) / 2e-3
+            moves = _STEP * np.eye(len(fixed))[columns]
+            found = np.array([self(at.x + move)[1] - at.gradient for move in moves]) / _STEP
+            found[:, columns] = (found[:, columns] + found[:, columns].T) / 2
             own[columns], own[:, columns] = np.nan_to_num(found), np.nan_to_num(found.T)
         vars(self).update(kept)
         whole[np.ix_(fixed, fixed)] = (own + own.T) / 2 + explained
@@ -83,13 +84,10 @@ def minimise(
     x: np.ndarray,
     random: np.ndarray,
     spreads: np.ndarray,
-    scalars: np.ndarray | None,
+    hessian: bool,
     tolerance: float,
 ) -> Optimum:
-    """The marginal minimum, from a joint one with the ``spreads`` held. ``x`` holds all coordinates.
-
-    With a mask of the ``scalars``, the result has a Hessian.
-    """
+    """The marginal minimum, from a joint one with the ``spreads`` held."""
     marginal, fixed = Laplace(joint, x, random), ~random
     with np.errstate(all="ignore"):
         best = Optimum(x[fixed], *marginal(x[fixed]))
@@ -102,7 +100,6 @@ def minimise(
             if before.value - best.value < 1e-9:
                 break
         marginal(best.x)
-        gradient, known = np.zeros(x.size), scalars is not None and best.max_gradient < np.inf
-        gradient[fixed] = best.gradient
-        hessian = marginal.hessian(best, scalars) if known and scalars is not None else None
-    return Optimum(marginal.x, best.value, gradient, hessian)
+        gradient, known = np.zeros(x.size), hessian and best.max_gradient < np.inf
+        gradient[fixed], matrix = best.gradient, marginal.hessian(best, fixed) if known else None
+    return Optimum(marginal.x, best.value, gradient, matrix)

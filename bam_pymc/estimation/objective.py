@@ -184,8 +184,7 @@ class Objective:
             x[first] = optimiser.minimise(
                 optimiser.restricted(joint, x, first), x[first], None, 1e-2
             ).x
-        scalars = coordinates.select(u.name for u in coordinates.unknowns if not u.dim)
-        masks = coordinates.random[free], spreads[free], scalars[free] if hessian else None
+        masks = coordinates.random[free], spreads[free], hessian
         optimum = laplace.minimise(optimiser.restricted(joint, x, free), x[free], *masks, tolerance)
         x[free] = optimum.x
         return Solution(evaluator, x, free, optimum, marginal=True)

@@ -53,6 +53,7 @@ OF_MCB = [
     *each(
         "mcb",
         {
+            "scheme": "calibrated",
             "resample": "fish",
             "starts": ("basins", "both"),
             "dispersion": "refitted",

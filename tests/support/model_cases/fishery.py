@@ -203,6 +203,7 @@ DATA = [
             "lognormal_epsilon": 0.1,
             "composition_epsilon": 0.01,
             "cv_as_sd": True,
+            "marginal": True,
         },
     ),
     *case("likelihood.compositions", "robust", given={f"{AGES}.likelihood": "multinomial"}),

@@ -138,6 +138,8 @@ POPULATION = [
     *case("recruitment.after_mean", "deviations"),
     *case("recruitment.after_mean", "deviations", given=AFTER),
     *case("recruitment.penalty", "centred", "normalised"),
+    *case("recruitment.sum_to_zero", False),
+    *case("recruitment.sum_to_zero", False, given={"recruitment.deviations": False}),
     *case("recruitment.bias_variance", "stationary", given=RHO),
     *case("recruitment.lag", 1, given=FROM_ZERO),
     *each("recruitment", {"steepness": 0.8, "lag": 0}, MEAN),
