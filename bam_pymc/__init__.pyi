@@ -42,6 +42,8 @@ from .uncertainty.priors.influence import prior_sensitivity as prior_sensitivity
 from .uncertainty.priors.reweighting import reweight_posterior as reweight_posterior
 from .version import __version__ as __version__
 from .workflow.assessment import assess as assess
+from .workflow.assessments import side_by_side as side_by_side
+from .workflow.bridging import bridge as bridge
 from .workflow.combining import combine_runs as combine_runs
 from .workflow.exporting import export as export
 from .workflow.starter import init as init

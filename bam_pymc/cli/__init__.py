@@ -24,6 +24,7 @@ from bam_pymc.cli import (
     reporting,
     starting,
     uncertainty,
+    updates,
 )
 from bam_pymc.cli.common import BAD_INPUT, HELD
 from bam_pymc.errors import ConvergenceWarning, InputError
@@ -37,7 +38,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 _GROUPS = (starting, base_run, uncertainty, reporting, projections, diagnostics, companions, admb)
-for module in (*_GROUPS, management, exporting, intervals):
+for module in (*_GROUPS, management, updates, exporting, intervals):
     app.add_typer(module.app)
 
 

@@ -11,7 +11,7 @@ app = typer.Typer()
 def export(
     model: ModelName, out: Out, data: Data = None, changes: Changes = None, backend: Backend = None
 ) -> None:
-    """Write the base fit as bam.rdat, for FishGraph, bamExtras and MSEtool in R."""
+    """Write the base fit as bam.rdat, for the tools in R, and as two tables for SIS."""
     from bam_pymc.workflow import exporting
 
     base = exporting.export(start(model, data, changes, backend, out), out, progress=True)

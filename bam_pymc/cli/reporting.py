@@ -26,6 +26,9 @@ def report(
     ] = None,
     data: Data = None,
     changes: Changes = None,
+    word: Annotated[
+        bool, typer.Option("--word", help="Also write report.docx, and each figure and table.")
+    ] = False,
     workers: WorkerCount = None,
 ) -> None:
     """Write report.html and results.xlsx from the results in a folder, without refitting."""
@@ -46,9 +49,9 @@ def report(
             f"again, or report them as they are with: bam-pymc report {folder}"
         )
         raise InputError(folder, "", cause)
-    path = write(contents, progress=True, processes=workers)
+    path = write(contents, progress=True, processes=workers, word=word)
     for alerts in contents.alerts():
         for alert in alerts:
             typer.echo(f"Warning: {alert}", err=True)
-    typer.echo(f"The report is {path}")
+    typer.echo(f"The report is {path}" + f", and {path.with_suffix('.docx')}" * word)
     finish(contents.folder, contents.converged)

@@ -55,7 +55,13 @@ def rivals_of(model: Model, fit: Result, seed: int = 1) -> Rivals:
     material = (moved | crossed).any(axis=1) | (table["ssb_shift"] > MATERIAL)
     lower = table["change"] < 0
     rivals = Rivals(table, starts, converged, [], [])
-    if (listed := table[material | lower]).size:
+    if lower.any() and not material.any():
+        text = (
+            f"The objective has a minimum that is lower by {-table['change'].min():.2g}, but "
+            f"status and every year's SSB there are within {MATERIAL:.0%} of the fit's."
+        )
+        rivals.cautions.append(warning("minima.slight", text))
+    elif (listed := table[material | lower]).size:
         beaten = (material & lower).any()
         (rivals.problems if beaten else rivals.cautions).append(_warning(table.iloc[0], listed))
     if not converged:
@@ -81,7 +87,7 @@ def _warning(own: pd.Series, others: pd.DataFrame) -> Notice:
     for _, row in others.head(_MOST_LISTED).iterrows():
         parts.append(
             f"At {row['objective']:.2f}{'' if row['converged'] else ' (not converged)'}, "
-            f"{status(row)}, and a year's SSB differs by up to {row['ssb_shift']:.0%}."
+            f"{status(row)}, and a year's SSB differs by up to {row['ssb_shift']:.1%}."
         )
     if len(others) > _MOST_LISTED:
         parts.append(f"The table of minima has {len(others) - _MOST_LISTED} more.")
@@ -94,7 +100,8 @@ def minima_study(model: Model, base: Result, seed: int) -> Study:
     advice = " Standard errors and MCB may cover only the fit's minimum. Run jitter."
     others = len(rivals.table) - 1
     problems, cautions = (
-        [n.reworded(n + advice) for n in t] for t in (rivals.problems, rivals.cautions)
+        [n.reworded(n + advice * (n.kind != "minima.slight")) for n in t]
+        for t in (rivals.problems, rivals.cautions)
     )
     return Study.of(
         model,

@@ -13,7 +13,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from scipy.ndimage import gaussian_filter1d
 
 from bam_pymc.errors import InputError
-from bam_pymc.figures.style import COLOURS, LABELS, with_units
+from bam_pymc.figures.style import COLOURS, LABELS, LINES, with_units
 from bam_pymc.results import estimates
 from bam_pymc.results.result import Result
 
@@ -36,15 +36,21 @@ class Method(NamedTuple):
 
 
 def methods(results: Sequence[Result]) -> list[Method]:
-    """The results to be drawn together. Several of one kind are numbered and dashed."""
+    """The results to be drawn together. Several of one kind are named or numbered."""
     if not results or not all(isinstance(result, Result) for result in results):
         raise InputError("results", "", "give one or more of a fit, a posterior and an MCB result")
     counts, found = Counter(result.kind for result in results), list[Method]()
+    titles = Counter((result.kind, result.attrs["title"]) for result in results)
     for result in results:
+        lines = [*dict.fromkeys([LINES[result.kind], "-", "--", ":"])]
         earlier = sum(method.result.kind == result.kind for method in found)
-        label = LABELS[result.kind] + (f" {earlier + 1}" if counts[result.kind] > 1 else "")
+        label, title = LABELS[result.kind], result.attrs["title"]
+        if counts[result.kind] > 1:
+            label += (
+                f": {title}" if titles[result.kind, title] == 1 and title else f" {earlier + 1}"
+            )
         label += "" if result.converged else " (not converged)"
-        found.append(Method(result, label, COLOURS[result.kind], ["-", "--", ":"][earlier % 3]))
+        found.append(Method(result, label, COLOURS[result.kind], lines[earlier % 3]))
     return found
 
 

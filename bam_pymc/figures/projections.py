@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.figures.parts import WIDE, label_axis
-from bam_pymc.figures.style import COLOURS, LABELS, panels, stamped, styled
+from bam_pymc.figures.style import COLOURS, LABELS, LINES, panels, stamped, styled
 from bam_pymc.results.study import Study
 
 _TARGET = {"color": "#666666", "linestyle": ":", "linewidth": 1.0}
@@ -53,7 +53,16 @@ def plot_projections(*studies: Study, scenarios: Sequence[str] | str | None = No
             ax.xaxis.set_major_locator(MaxNLocator(2, integer=True, steps=[1, 2, 2.5, 3, 5, 10]))
     for ax in axes[-len(columns) :]:
         ax.set_xlabel("Year")
-    keys = [Line2D([], [], color=COLOURS[s.facts["source"]], label=_label(s)) for s in studies]
+    keys = [
+        Line2D(
+            [],
+            [],
+            color=COLOURS[s.facts["source"]],
+            linestyle=LINES[s.facts["source"]],
+            label=_label(s),
+        )
+        for s in studies
+    ]
     if targets:
         label = f"Base run's SSB at {studies[0].facts['reference']}"
         keys.append(Line2D([], [], label=label, **_TARGET))  # type: ignore[arg-type]
@@ -89,7 +98,7 @@ def _draw(ax: Axes, rows: pd.DataFrame, column: str, source: str) -> None:
     if column not in rows:
         return
     colour, marker = COLOURS[source], "o" if len(rows) == 1 else ""
-    ax.plot(rows["year"], rows[column], color=colour, linestyle="-", marker=marker)
+    ax.plot(rows["year"], rows[column], color=colour, linestyle=LINES[source], marker=marker)
     if f"{column}_lower" in rows:
         limits = rows[f"{column}_lower"], rows[f"{column}_upper"]
         ax.fill_between(rows["year"], *limits, color=colour, alpha=0.15, linewidth=0)

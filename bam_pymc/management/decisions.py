@@ -139,7 +139,11 @@ def _of_runs(
 ) -> States:
     chosen = variants(model, runs, only)
     for run in chosen:
-        same = (run.model.settings.years[1], [*run.model.settings.streams], weights.basis(run.model.spec))
+        same = (
+            run.model.settings.years[1],
+            [*run.model.settings.streams],
+            weights.basis(run.model.spec),
+        )
         if same != (model.settings.years[1], [*model.settings.streams], weights.basis(model.spec)):
             cause = "its last year, fleets or weights differ from the base run's. Leave it out"
             raise InputError("decision_table", f"runs.{run.name}", cause)
@@ -169,7 +173,11 @@ def _of_draws(model: Model, result: Result, by: str, cuts: Sequence[float]) -> S
     for low, high in pairwise(ends):
         rows = order[low:high]
         name = f"{by} {values[rows[0]]:.4g} to {values[rows[-1]]:.4g}"
-        states[name] = model, {key: each[rows] for key, each in draws.items()}, rows.size / order.size
+        states[name] = (
+            model,
+            {key: each[rows] for key, each in draws.items()},
+            rows.size / order.size,
+        )
     return states
 
 
@@ -180,7 +188,9 @@ def _as_catches(plan: Plan, paths: pd.DataFrame) -> dict[str, dict[str, Scenario
         scenario = plan.options.scenarios[str(name)]
         if not (scenario.moratorium or scenario.landings not in (None, "current")):
             managed = path[path["year"] >= plan.management_year(scenario)]
-            scenario = scenario.with_level(landings=managed[f"landings_{units}"].tolist(), units=units)
+            scenario = scenario.with_level(
+                landings=managed[f"landings_{units}"].tolist(), units=units
+            )
         found[str(name)] = scenario.model_copy(update={"benchmarks": "assessed"})
     return {"scenarios": found}
 

@@ -99,7 +99,8 @@ def interim_advice(
     lines = [
         f"The scaled ABC, {reference:,.4g}, is {ratio:.3g} times the assessment's ABC for {start}: "
         f"the mean of an index's last {window} value(s) over that of its last {window} to {last}."
-        + " It takes the geometric mean of the indices' ratios." * (len(new) > 1)
+        + " It takes the geometric mean of the indices' ratios."
+        * (len(new) > 1)
     ]
     facts: dict[str, Any] = {"source": result.kind, "seed": seed, "ratio": ratio}
     problems, cautions, advisor = unconverged(result, base), cautions_of(assessed, before), assessed
@@ -147,7 +148,12 @@ def interim_advice(
 
 def _ratios(new: dict[str, Update], last: int, window: int) -> pd.DataFrame:
     rows = [
-        (short, years[-1], index_ratio(update.values.to_numpy(), years, last, window), update.rescaled)
+        (
+            short,
+            years[-1],
+            index_ratio(update.values.to_numpy(), years, last, window),
+            update.rescaled,
+        )
         for short, update in new.items()
         if len(years := update.values.index.to_numpy())
     ]
@@ -155,7 +161,7 @@ def _ratios(new: dict[str, Update], last: int, window: int) -> pd.DataFrame:
 
 
 def _after(assessed: Advisor, taken: list[float], follows: bool, years: int) -> Advisor:
-    """The advisor for the years after some landings, which follow the interim years or replace them."""
+    """The advisor for the years after some landings, which follow or replace the interim years."""
     run, asked = assessed.run, assessed.asked
     periods = list(run.plan.interim(asked)) if follows else []
     if taken:

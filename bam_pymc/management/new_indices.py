@@ -1,4 +1,4 @@
-"""Values of indices from after an assessment, and how likely each projected replicate makes them."""
+"""Values of indices from after an assessment, and their likelihood in a projection."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -9,7 +9,7 @@ import pandas as pd
 from bam_pymc.equations.indices import seen, trend_factor
 from bam_pymc.equations.lognormal import log_error, log_sd, squared
 from bam_pymc.equations.population import alive_at
-from bam_pymc.errors import InputError, suggest
+from bam_pymc.errors import suggest
 from bam_pymc.estimation.objective import Objective
 from bam_pymc.model import Model
 from bam_pymc.projections.dynamics import Year
@@ -50,7 +50,9 @@ def updates(model: Model, given: pd.DataFrame | str | Path) -> dict[str, Update]
             cause = f"the model fits no index '{short}'. {suggest(str(short), fitted)}"
             raise tables.error("indices", None, cause)
         name, rows = f"indices.{short}", rows.set_index("year").sort_index()
-        old = pd.Series(model.spec.inputs[f"{name}.observed"], model.spec.layout.indices[name].years)
+        old = pd.Series(
+            model.spec.inputs[f"{name}.observed"], model.spec.layout.indices[name].years
+        )
         ratios = (old / rows["value"]).dropna()
         scale = float(np.exp(np.log(ratios).mean())) if len(ratios) else 1.0
         values = (scale * rows["value"]).combine_first(old)

@@ -45,7 +45,8 @@ def _of_mortality(result: Result, count: int) -> Arrays:
 
     def value(key: str) -> np.ndarray:
         name = getattr(process, key).same_as or f"process.{MORTALITY}.{key}"
-        return np.broadcast_to(draws.get(variable_name(name), spec.inputs[name]), count)
+        own = draws[variable_name(name)] if variable_name(name) in draws else spec.inputs[name]
+        return np.broadcast_to(own, count)
 
     deviations = draws["process_deviation"].sel(process=MORTALITY)
     today = np.exp(deviations.sel(year=slice(*settings.reference_years)).values).mean(axis=1)

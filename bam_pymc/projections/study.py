@@ -28,6 +28,8 @@ from bam_pymc.spec.plan import Plan, Scenarios, make_plan
 from bam_pymc.spec.sections.projections import Recruiting, Scenario
 from bam_pymc.spec.variables import reference_name, units
 
+_FRAME = ("start", "earliest", "generation", "deadline")
+
 
 def project(
     result: Result,
@@ -256,7 +258,7 @@ class Run:
                 shares[name] = share = f / float(self.base["estimate"]["f_ref"])
                 rule += f": F = {f:.3g}, {share:.1%} of the base run's {reference_name(settings)}"
             table, by_stream[name] = yearly_tables(projector, scenario)
-            by_year[name] = table.assign(recruitment=assumed)
+            by_year[name] = table
             if table["shortfalls"].any():
                 held = any(each.hold for each in (scenario, *plan.interim(scenario)))
                 self.cautions.append(wording.shortfalls(name, table, self.replicates, held))
@@ -270,7 +272,7 @@ class Run:
         frame = next(iter(frames.values()), None)
         tables = {"projections": _stacked(by_year), "projection_summary": pd.DataFrame(summary)}
         if times := [{"recruitment": t, **f.by_method()} for t, f in frames.items() if f]:
-            tables["rebuilding_times"] = pd.DataFrame(times).convert_dtypes(convert_string=False)
+            tables["rebuilding_times"] = pd.DataFrame(times).astype({"tmax_75_percent_f": "Int64"})
         shown = [table_name(name, kind) for name in [*tables][1:]]
         tables["projections_by_stream"] = _stacked(by_stream).assign(
             weight=weights.basis(plan.spec)
@@ -331,5 +333,5 @@ class Run:
             "ssb_units": units("{ssb}", settings),
             "yield_units": settings.benchmarks.yield_units,
             "weight": weights.basis(self.plan.spec),
-            "time_frame": frame and frame._asdict() | {"deadline": frame.deadline},
+            "time_frame": frame and {key: getattr(frame, key) for key in _FRAME},
         }

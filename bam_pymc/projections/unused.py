@@ -38,6 +38,8 @@ def _unused(plan: Plan, rule: Rule, draws: Arrays) -> Iterator[tuple[str, str]]:
     for name in rule.hold:
         if not any(fishing[[*settings.streams].index(s)] for s in plan.streams(name)):
             yield f"hold.{name}", "it is closed, or no longer fishes"
+    if rule.hold and (rule.f, rule.multiplier) == ("current", 1) and not rule.shares:
+        yield "hold", "at the current F, every stream keeps its own"
     if len(rule.shares) == 1 and not rule.zeros:
         yield "shares", "there is only one"
     if (zeros := rule.zeros) and held:
@@ -166,7 +168,8 @@ def unused_options(replicates: Replicates, framed: bool) -> list[Notice]:
         if not used and key not in seen and getattr(options, key) != getattr(usual, key):
             keys.setdefault(why, []).append(f"projections.{key}")
             seen.add(key)
-    return [
-        note("projections.unused", f"Not used here, as {why}: {', '.join(names)}.")
-        for why, names in keys.items()
-    ]
+    texts = [f"Not used here, as {why}: {', '.join(names)}." for why, names in keys.items()]
+    proxy = plan.spec.settings.benchmarks.reference == "spr"
+    if proxy and any(scenario.benchmarks == "changed" for scenario in scenarios):
+        texts.append("Changed benchmarks move the F of an SPR proxy, but never its SSB.")
+    return [note("projections.unused", text) for text in texts]

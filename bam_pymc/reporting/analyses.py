@@ -8,8 +8,9 @@ from itertools import batched
 import pandas as pd
 
 from bam_pymc.figures.parameters import parameter_names
-from bam_pymc.figures.parts import LEVEL
-from bam_pymc.reporting.blocks import Block, Text, Topic, cell, heading, plot, table
+from bam_pymc.figures.parts import LEVEL, spelled
+from bam_pymc.figures.style import LABELS
+from bam_pymc.reporting.blocks import Block, Table, Text, Topic, cell, heading, plot, table
 from bam_pymc.reporting.contents import FILES, Contents
 from bam_pymc.results import estimates
 from bam_pymc.results.description import KINDS
@@ -151,12 +152,67 @@ def projections(contents: Contents) -> list[Topic]:
         return []
     topics = [Topic(study.title, _findings(study)) for study in found]
     names = list(dict.fromkeys(n for s in found for n in s[s.facts["table"]]["scenario"]))
+    if not names:
+        return topics
     pages = -(-len(names) // _SCENARIOS_PER_FIGURE)
     plots: list[Block] = [
         plot("projections", *found, scenarios=chosen)
         for chosen in batched(names, -(-len(names) // pages))
     ]
-    return [Topic("Scenarios", plots), *topics]
+    return [
+        Topic("Scenarios", plots),
+        *topics,
+        Topic("By year", [_by_year(found, n) for n in names]),
+    ]
+
+
+def other_warnings(contents: Contents) -> list[Topic]:
+    return [Topic("", [Text(text, "caution") for text in contents.ranked()[1]])]
+
+
+def _assumed(found: list[Study], scenario: str) -> str:
+    summaries = (study[study.shown[0]] for study in found if study.shown)
+    rows = pd.concat([table[table["scenario"] == scenario] for table in summaries])
+    return rows["recruitment"].iloc[0] if "recruitment" in rows else "the model file's setting"
+
+
+def _by_year(found: list[Study], scenario: str) -> Table:
+    """One scenario as SEDAR lays it out: the base run, beside another source's medians."""
+    units, weight = found[0].facts["yield_units"], found[0].facts.get("weight", "whole")
+    headings = {
+        "recruits": "R",
+        "f": "F",
+        "ssb": "SSB",
+        "landings_kfish": "L (n)",
+        f"landings_{units}": "L (w)",
+    }
+    headings |= {"discards_kfish": "D (n)", f"discards_{units}": "D (w)", "p_rebuilt": "P(rebuilt)"}
+    tables = {s.facts["source"]: s[s.facts["table"]] for s in found}
+    tables = {k: t[t["scenario"] == scenario].set_index("year") for k, t in tables.items()}
+    kinds = [kind for kind, rows in tables.items() if len(rows)]
+    groups, parts = [("", 1, "")], []
+    for kind in dict.fromkeys([kinds[0], kinds[-1]]):
+        rows = tables[kind].assign(recruits=tables[kind]["recruits"] / 1000).filter([*headings])
+        parts.append(
+            rows.loc[:, rows.any() | ~rows.columns.str.startswith("discards")].rename(
+                columns=headings
+            )
+        )
+        label = LABELS[kind] + ("" if kind == "fit" else ", medians")
+        groups.append((label, parts[-1].shape[1], kind))
+    frame = pd.concat(parts, axis=1).reset_index()
+    names, frame.columns = (
+        ["Year", *frame.columns[1:]],
+        pd.Index(["year", *map(str, range(frame.shape[1] - 1))]),
+    )
+    caption = (
+        "NOT CONVERGED. "
+        * (not all(study.converged for study in found))
+        + "Recruits (R) are in thousands. Landings (L) and dead discards (D) are in thousands of "
+        f"fish (n), and in {spelled(units)} of {weight} weight (w). SSB is in "
+        f"{found[0].facts['ssb_units']}. Recruitment is from {_assumed(found, scenario)}."
+    )
+    return replace(table(f"Projection: {scenario}", caption, frame), columns=names, groups=groups)
 
 
 def provenance(contents: Contents) -> list[Topic]:

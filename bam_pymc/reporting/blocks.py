@@ -1,4 +1,4 @@
-"""What a page is made of. Every string here is plain text, which the template escapes."""
+"""What a report is made of. Every string here is plain text, which its writers escape."""
 
 import tomllib
 from collections.abc import Callable, Mapping
@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from importlib.resources import files
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,8 @@ from bam_pymc import figures
 from bam_pymc.figures.parts import plain_name
 
 MOST_ROWS = 150
+CONTROLS = dict.fromkeys({*range(32), 0xFFFE, 0xFFFF} - {*b"\t\n\r"})
+"""Characters that XML forbids."""
 _ACRONYMS = (
     "ABC ADMB ASPM BAM CV ELPD F LOO MAP MASE MCB MCSE MSST MSY OFL OSA SD SDNR SE SPR SSB Z"
 )
@@ -41,6 +43,10 @@ class Plot:
     address: str = ""
     inches: tuple[float, float] = (0.0, 0.0)
     failure: str = ""
+    alt: str = ""
+    png: bytes = b""
+    number: int = 0
+    kind: ClassVar[str] = "Figure"
 
 
 def plot(name: str, *args: Any, title: str = "", more: str = "", **options: Any) -> Plot:
@@ -61,6 +67,8 @@ class Table:
     rows: list[list[str]]
     numeric: list[bool]
     groups: list[tuple[str, int, str]] = field(default_factory=list)
+    number: int = 0
+    kind: ClassVar[str] = "Table"
 
 
 type Block = Text | Plot | Table

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import starmap
 from pathlib import Path
 
 import numpy as np
 
 from bam_pymc.diagnostics.residual_tables import residuals
 from bam_pymc.errors import InputError
-from bam_pymc.notices import INHERITED, Notice, warning
+from bam_pymc.notices import INHERITED, Notice, warning, with_keys
 from bam_pymc.results import estimates
 from bam_pymc.results.description import KINDS
 from bam_pymc.results.identity import fingerprints
@@ -19,7 +20,14 @@ from bam_pymc.spec.caveats import joined
 from bam_pymc.uncertainty.comparison import unlike_inputs
 
 FILES = {"fit": "fit.nc", "posterior": "posterior.nc", "mcb": "mcb.nc"}
-_MOST_CAUTIONS = 3
+_MOST_CAUTIONS = 4
+_GRAVEST = (
+    *("report.left_out", "minima.rival", "nuts.other_minimum", "nuts.modes", "nuts.base_outside"),
+    *("advice.above_ofl", "advice.above_base", "comparison.moved"),
+)
+"""In order, the kinds of warning that say that another status or limit is as likely."""
+_SLIGHT = ("minima.slight", "nuts.tail_ess", "mcb.cold_start", "mcb.held", "mcb.at_bound")
+"""Those that the estimates carry, but that hardly move them."""
 
 
 @dataclass
@@ -56,31 +64,57 @@ class Contents:
         """The fit's residuals: the saved study, or else one made now, which takes no refit."""
         return next(iter(self.of_kind("residuals")), None) or residuals(self.results["fit"])
 
-    def alerts(self, brief: bool = False) -> tuple[list[str], list[str]]:
-        """Why parts have not converged; then the other warnings. Each says which parts it is about.
-
-        With ``brief``, a study's many warnings give way to its first and a count of the rest.
-        """
-        problems: list[str] = []
-        about: dict[str, list[str]] = {}
-        shown = not all(result.converged for result in self.results.values())
-        inheriting = []
+    def _cautions(self) -> dict[Notice, list[str]]:
+        """Each warning that is no failure to converge, with the titles of its parts."""
+        about: dict[Notice, list[str]] = {notice: [] for notice in self.notices}
         for title, part in self.parts():
-            own = part.cautions if isinstance(part, Study) else saved_notices(part, "cautions")
-            for notice in part.warnings[: len(part.warnings) - len(own)]:
+            for notice in with_keys(_own_cautions(part), {}):
+                about.setdefault(notice, []).append(title)
+        return about
+
+    def alerts(self) -> tuple[list[str], list[str]]:
+        """Why parts have not converged; then the other warnings. Each names its parts."""
+        problems, inheriting = list[str](), []
+        shown = not all(result.converged for result in self.results.values())
+        for title, part in self.parts():
+            for notice in part.warnings[: len(part.warnings) - len(_own_cautions(part))]:
                 if shown and notice.kind == INHERITED:
                     inheriting.append(title)
                 else:
                     problems.append(f"{title}: {notice}")
-            if brief and isinstance(part, Study) and len(own) > _MOST_CAUTIONS:
-                own = [own[0].reworded(f"{own[0]} Its section has {len(own) - 1} more warnings.")]
-            for text in own:
-                about.setdefault(text, []).append(title)
-        cautions = [*self.notices, *(f"{'; '.join(t)}: {text}" for text, t in about.items())]
         if inheriting:
             titles = ", ".join(f"'{title}'" for title in dict.fromkeys(inheriting))
             problems.append(f"These studies rest on the above: {titles}.")
-        return list(dict.fromkeys(problems)), list(dict.fromkeys(cautions))
+        return list(dict.fromkeys(problems)), [*starmap(_named, self._cautions().items())]
+
+    def ranked(self) -> tuple[list[str], list[str]]:
+        """The few warnings that bear most on status and advice, and then the others.
+
+        A warning that only a diagnostic or a projection has comes after those of the estimates.
+        """
+        chief = {KINDS[kind] for kind in self.results} | {s.title for s in self.of_kind("advice")}
+
+        def rank(notice: Notice, titles: list[str]) -> int:
+            if notice.kind in _GRAVEST:
+                return _GRAVEST.index(notice.kind) - len(_GRAVEST)
+            return int(notice.kind in _SLIGHT or bool(titles and chief.isdisjoint(titles)))
+
+        leading, others = dict[str, str](), []
+        for notice, titles in sorted(self._cautions().items(), key=lambda each: rank(*each)):
+            key = notice.key if titles and notice.key else notice.text
+            if rank(notice, titles) < 1 and len(leading) < _MOST_CAUTIONS and key not in leading:
+                leading[key] = _named(notice, titles if len(titles) == 1 else [])
+            else:
+                others.append(_named(notice, titles))
+        return [*leading.values()], others
+
+
+def _own_cautions(part: Result | Study) -> list[Notice]:
+    return part.cautions if isinstance(part, Study) else saved_notices(part, "cautions")
+
+
+def _named(notice: Notice, titles: list[str]) -> str:
+    return f"{'; '.join(dict.fromkeys(titles))}: {notice}" if titles else notice.text
 
 
 def collect(folder: str | Path) -> Contents:

@@ -22,7 +22,8 @@ from bam_pymc.storage.netcdf import MAX_BYTES
 from bam_pymc.storage.reading import MAX_JSON_BYTES, MEGABYTE, parse_json, read_bytes
 
 PAGE, WORKBOOK, CHECKPOINT = "report.html", "results.xlsx", "mcb.checkpoint"
-EXPORT = "bam.rdat"
+EXPORT, SIS = "bam.rdat", ("sis_assmt_template.csv", "sis_ts_template.csv")
+DOCUMENT, PARTS, AUTHOR = "report.docx", "report_files", "Written by bam-pymc"
 _EXPORTED = "### Written by bam_pymc from the fit "
 _UNREADABLE = (
     *(OSError, ValueError, KeyError, TypeError, AttributeError, RuntimeError),
@@ -107,11 +108,11 @@ def _export(folder: Path) -> Entry:
     with (folder / EXPORT).open(encoding="ascii") as file:
         before, _, stamps = file.readline(1000).partition(_EXPORTED)
     fingerprint, made_with = parse_json(b"" if before else stamps.encode())
-    return Entry(EXPORT, "fit", {EXPORT}, fingerprint, made_with)
+    return Entry(EXPORT, "fit", {EXPORT, *SIS}, fingerprint, made_with)
 
 
 def report_files(folder: Path) -> set[str]:
-    """The page and the workbook, unless the files of those names are the user's own."""
+    """The report in each form, unless the files of those names are the user's own."""
     found = set()
     with suppress(*_UNREADABLE):
         if f'href="{WORKBOOK}"'.encode() in read_bytes(folder / PAGE, _MAX_PAGE_BYTES):
@@ -123,4 +124,17 @@ def report_files(folder: Path) -> set[str]:
     ):
         if b'name="Contents"' in sheets.read(MEGABYTE):
             found.add(WORKBOOK)
-    return found
+    with (
+        suppress(*_UNREADABLE),
+        zipfile.ZipFile(folder / DOCUMENT) as document,
+        document.open("docProps/core.xml") as about,
+    ):
+        if AUTHOR.encode() in about.read(MEGABYTE):
+            found.add(DOCUMENT)
+    return found | parts_in(folder)
+
+
+def parts_in(folder: Path) -> set[str]:
+    """The files that were written of the report's figures and tables."""
+    patterns = "figure_[0-9][0-9][0-9].png", "table_[0-9][0-9][0-9].csv", "captions.csv"
+    return {f"{PARTS}/{path.name}" for each in patterns for path in (folder / PARTS).glob(each)}

@@ -76,6 +76,15 @@ STUDIES = {
     ),
     "interim": Kind("advice", **_PROJECTED),
     **drawn("decision", "advice", **_PROJECTED),
+    **drawn(
+        "bridge",
+        "bridge",
+        notes={
+            "bridge_estimates": "Ref marks the reference point, and recruits are in fish.",
+            "bridge_steps": "Each value over that of the step before.",
+        },
+    ),
+    **drawn("assessments", "bridge"),
     "comparison": Kind(
         "uncertainty",
         (

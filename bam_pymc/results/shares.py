@@ -1,5 +1,6 @@
 """Probabilities that are shares of draws, which can never show that an event is impossible."""
 
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -10,7 +11,10 @@ import pandas as pd
 def beyond_draws(share: float, draws: int) -> str:
     """Words for a share of 0 or 1, and nothing for any other."""
     if share in (0, 1) and draws:
-        return f"<1 in {draws:,}" if share == 0 else f">{draws - 1:,} in {draws:,}"
+        least = math.ceil(1000 / draws) / 10  # one draw's share, in percent
+        return (
+            f"<{least:g}% (0 of {draws:,})" if share == 0 else f">{100 - least:g}% (all {draws:,})"
+        )
     return ""
 
 

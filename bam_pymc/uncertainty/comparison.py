@@ -72,7 +72,8 @@ def compare(*given: Result | xr.DataTree, level: float = 0.9, model: Model | Non
         cause = "give at most one fit, one posterior and one MCB ensemble, and any cut posterior"
         raise InputError("compare", "", cause)
     if not all(same_model(result, results[0]) for result in results[1:]):
-        raise InputError("compare", "", "these results are of different models or data")
+        cause = "these results are of different models or data. Use side_by_side for those"
+        raise InputError("compare", "", cause)
     by_kind = {kind: by_kind[kind] for kind in COLUMNS if kind in by_kind}
     parts = [_columns(result, COLUMNS[kind], level) for kind, result in by_kind.items()]
     table = pd.concat([parts[0][_KEYS], *(part.drop(columns=_KEYS) for part in parts)], axis=1)

@@ -9,7 +9,7 @@ from pathlib import Path
 from bam_pymc.errors import InputError, WriteError
 from bam_pymc.model import Model
 from bam_pymc.results.identity import same_model
-from bam_pymc.results.inventory import CHECKPOINT, EXPORT, Entry, entries, report_files
+from bam_pymc.results.inventory import CHECKPOINT, EXPORT, SIS, Entry, entries, report_files
 from bam_pymc.results.result import load_result
 from bam_pymc.results.stamps import of_this_code, stamp
 from bam_pymc.storage import dated_folder, locked, tell, together, write_file
@@ -92,7 +92,7 @@ def _outdated(
     ours = {name for entry in found for name in entry.files}
     # The same model's fit, made again, is the fit that the report shows.
     refit = {name for entry in found if entry.kind == "fit" for name in entry.files}
-    if (moved | (changed - refit)) - {EXPORT}:
+    if (moved | (changed - refit)) - {EXPORT, *SIS}:
         moved |= report_files(folder)
     return moved | {name for name in changed - ours if (folder / name).is_file()}
 

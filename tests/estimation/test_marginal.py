@@ -23,16 +23,25 @@ RANDOM = FREE | {
     },
     "likelihood.marginal": True,
 }
-TMB_OBJECTIVE = 0
-TMB = {}
-"""Estimates and sdreport's errors from TMB, for the same model written there in C++."""
+TMB_OBJECTIVE = 46.4102003
+TMB = {
+    "recruitment.log_r0": (12.764417, 0.281021),
+    "recruitment.sigma": (0.626685, 0.194132),
+    "selectivity.trawl.a50": (1.576515, 0.0876925),
+    "indices.survey.log_q": (-12.833105, 0.235835),
+    Q_SD: (0.272618, 0.107852),
+    "ssb_current": (94.70126, 41.1032),
+}
+"""Estimates and sdreport's errors from TMB 1.9.23, for the same model written there in C++."""
 
 
 @pytest.fixture(scope="module")
 def model(tiny):
     index = tiny.tables["indices"].assign(value=[1.5, 0.8, 1.6, 1.15, 0.5, 1.1, 0.85, 0.4])
     ages = tiny.tables["ages_trawl"].copy()
-    ages.iloc[:, 3:] = np.array([[8, 60, 15, 17], [32, 18, 34, 16], [4, 58, 12, 26], [15, 15, 46, 24]]) / 100
+    ages.iloc[:, 3:] = (
+        np.array([[8, 60, 15, 17], [32, 18, 34, 16], [4, 58, 12, 26], [15, 15, 46, 24]]) / 100
+    )
     return tiny.with_tables({"indices": index, "ages_trawl": ages}).set(RANDOM)
 
 

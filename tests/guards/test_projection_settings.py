@@ -111,7 +111,7 @@ ASSUMED = {
             {"recruitment": [PAST | {"until": 2014}, {}]},
         )
     ],
-    "extra_m.*": [{"extra_m": {2013: 0.2}}, {"extra_m": {2040: 0.2}}],
+    "extra_m": [{"extra_m": {2013: 0.2}}, {"extra_m": {2040: 0.2}}],
 }
 OF_A_SCENARIO = (
     OF_A_RULE
@@ -175,10 +175,16 @@ def results(sexes, reference):
         growth = {name: c for name, c in content["growth"].items() if "male" not in name}
         content["growth"] = {n: {k: c[k] for k in c.keys() - {"male"}} for n, c in growth.items()}
         del content["selectivity"]["pot"]["male_shift"]
+    content["selectivity"]["dive"] = {"form": "logistic", "a50": 3.5, "slope": 2}
+    content["landings"]["dive"]["selectivity"] = "dive"
     texts = {name: table.to_csv(index=False) for name, table in tables.items()}
     model = bam.Model(Specification(content, "guard.toml", tables=Tables.from_text(texts)))
     points = [
         {"selectivity.pot.a50": a50, "landings.pot.log_f": np.full(12, log_f)}
+        | {
+            "recruitment.log_r0": 12.8 + a50 / 10,
+            "recruitment.deviations": np.sin(np.arange(8)) / 3,
+        }
         for a50, log_f in ((2, -1.5), (1.6, -1.2), (1.8, -1.8), (2.2, -1.4), (2.4, -1.1))
     ]
     base, *runs = (bam.evaluate(model, point) for point in points)

@@ -27,4 +27,4 @@ def ensemble(starter, fit):
 
 @pytest.fixture(scope="session")
 def posterior(starter, fit):
-    return bam.sample(starter, base=fit, draws=500, workers=ONE)
+    return bam.sample(starter, base=fit, workers=ONE)

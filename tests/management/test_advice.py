@@ -129,8 +129,8 @@ def test_states_from_draws_add_up_to_the_whole(ensemble):
 
 
 def test_states_from_runs_all_land_the_base_runs_catches(fit):
-    runs = {"low M": {"set": {"natural_mortality.constant": 0.2}}}
-    rule = {"half": {"f": "msy", "multiplier": 0.5}}
+    runs = {"low M": {"set": {"natural_mortality.constant": 0.15}}}
+    rule = {"half": {"f": "msy", "multiplier": 0.8}}
     study = bam.decision_table(fit, rule, runs=runs, years=4, workers=ONE)
     catches = bam.project(fit, rule, years=4)["projections"]["landings_klb"]
     np.testing.assert_allclose(study["decision_by_year"]["landings_klb"], [*catches] * 2)
@@ -175,7 +175,9 @@ def test_reweighting_agrees_with_sampling_again_on_the_longer_data(starter):
         }
     )
     before = bam.sample(model, draws=1000, workers=ONE)
-    first = bam.project(before, {"one": {"landings": 700}}, years=2)["projections_by_stream"]
+    first = bam.project(before, {"one": {"landings": 700}}, years=2)[
+        "projections_by_stream_posterior"
+    ]
     assert set(removals["units"]) == {"klb"}
     rows = first.assign(fleet=first["stream"].str.removeprefix("landings."), value=first["klb"])
     rows = rows[["fleet", "year", "value"]].merge(

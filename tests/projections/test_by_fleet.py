@@ -25,7 +25,9 @@ class Plain:
         self.numbers[0] = self.run(f=0)["projections"]["recruits"][0]
 
     def run(self, years=1, settings=None, **rule):
-        return bam.project(self.result, {"one": rule}, years=years, settings=SOUND | (settings or {}))
+        return bam.project(
+            self.result, {"one": rule}, years=years, settings=SOUND | (settings or {})
+        )
 
     def of(self, *fleets):
         return np.array([name.split(".")[1] in fleets for name in self.streams])
@@ -62,7 +64,9 @@ def test_held_discards_keep_their_f_under_a_quota_and_under_an_f(plain):
         return plain.recent * np.where(plain.landed, level, 1)
 
     level = brentq(lambda k: plain.klb(at(k))[plain.landed].sum() - 100, 0, 5)
-    np.testing.assert_allclose(by_stream(plain.run(landings=100, hold=["discards"])), at(level), 1e-5)
+    np.testing.assert_allclose(
+        by_stream(plain.run(landings=100, hold=["discards"])), at(level), 1e-5
+    )
     level = brentq(lambda k: (at(k) @ plain.curves).max() - 0.5, 0, 5)
     np.testing.assert_allclose(by_stream(plain.run(f=0.5, hold=["discards"])), at(level), 1e-6)
 
@@ -100,10 +104,13 @@ def test_recruitment_by_period(plain):
         {"years": [2000, 2009], "mean": "geometric", "until": 2011},
         {"years": [2000, 2009], "multiplier": 0.5},
     ]
-    table = plain.run(3, f=0.1, recruitment=periods)["projections"]
+    study = plain.run(3, f=0.1, recruitment=periods)
+    table = study["projections"]
     expected = [np.exp(np.log(past).mean())] * 2 + [past.mean() / 2]
     np.testing.assert_allclose(table["recruits"], expected)
-    assert "geometric mean of 2000-2009 through 2011" in table["recruitment"][0]
+    assert (
+        "geometric mean of 2000-2009 through 2011" in study["projection_summary"]["recruitment"][0]
+    )
 
 
 def test_changed_benchmarks_are_the_equilibrium_of_the_changed_fishery(plain):
@@ -145,7 +152,13 @@ def test_bad_rules_are_refused(plain, rule, message):
 
 def test_replicates_carry_the_process_error_of_m_forward(tiny):
     process = {"form": "ar1", "sd": 0.3, "correlation": 0.6}
-    model = tiny.set({"process.natural_mortality": process, "recruitment.deviations": False, "recruitment.sigma": 1e-6})
+    model = tiny.set(
+        {
+            "process.natural_mortality": process,
+            "recruitment.deviations": False,
+            "recruitment.sigma": 1e-6,
+        }
+    )
     fit = bam.fit(model)
     draws = bam.mcb(model, base=fit, trials=1, workers=bam.Workers(1, progress=False))
     draw = draws.draws().isel(sample=0)

@@ -8,7 +8,7 @@ from bam_pymc.reporting import page
 @pytest.fixture
 def only(assessed, tmp_path, monkeypatch):
     """Makes a folder with some of the assessment's files. Its report has no figures, for speed."""
-    monkeypatch.setattr(page, "draw", lambda plot: None)
+    monkeypatch.setattr(page, "draw", lambda plot, raster: None)
 
     def copy(*names):
         for name in names:

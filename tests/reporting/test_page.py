@@ -87,6 +87,8 @@ def test_the_contents_lead_to_every_section(browser):
         "Uncertainty",
         "Diagnostics",
         "Projections",
+        "Standard tables",
+        "Other warnings",
         "Provenance",
     ]
 
@@ -97,11 +99,14 @@ def test_the_first_screen_gives_status_and_every_convergence_warning(browser, re
     for part in (".cards", "header .problem"):
         box = tab.locator(part).bounding_box()
         assert box["y"] + box["height"] < 768
-    assert all(text in tab.inner_text("header") for r in results for text in r.warnings)
+    assert posterior.warnings[0] in tab.inner_text("header")
+    assert tab.locator("header .caution li").count() <= 4
+    said = tab.inner_text("header") + tab.inner_text("#warnings")
+    assert all(text in said for r in results for text in r.warnings)
     for card, (name, side) in enumerate((("ssb_status", -1), ("f_status", 1))):
         rows = tab.locator(".card").nth(card).locator("tbody tr")
         for row, result in enumerate(results):
-            label, estimate, _, chance = rows.nth(row).locator("td").all_inner_texts()
+            label, estimate, _, chance = rows.nth(row).locator("th, td").all_inner_texts()
             draws = result.draws()[name].values
             assert ("not converged" in label) == (not result.converged)
             assert float(estimate) == pytest.approx(np.nanmedian(draws), rel=5e-3)
@@ -109,9 +114,24 @@ def test_the_first_screen_gives_status_and_every_convergence_warning(browser, re
                 share = np.mean(side * (draws[np.isfinite(draws)] - 1) > 0)
                 count = np.isfinite(draws).sum()
                 if share in (0, 1):
-                    assert chance == (f">{count - 1} in {count}" if share else f"<1 in {count}")
+                    assert chance.endswith(f"(all {count})" if share else f"(0 of {count})")
                 else:
                     assert float(chance.rstrip("%")) == pytest.approx(100 * share, abs=0.051)
+
+
+def test_axe_finds_no_serious_violation_and_every_figure_is_described(browser):
+    from axe_playwright_python.sync_playwright import Axe
+
+    tab = browser[0]
+    # Its check of contrast takes minutes over thousands of cells, which all share one style.
+    skipped = {"exclude": [["main tbody tr:nth-child(n+3)"]]}
+    found = Axe().run(tab, context=skipped).response["violations"]
+    assert [
+        (v["id"], v["nodes"][0]["html"]) for v in found if v["impact"] in ("serious", "critical")
+    ] == []
+    assert tab.locator("table:not(:has(caption)), th:not([scope])").count() == 0
+    texts = tab.evaluate("[...document.images].map(image => image.alt)")
+    assert [text for text in texts if len(re.findall(r"\d+", text)) < 2] == []
 
 
 def test_names_are_text_in_the_browser(browser):
@@ -128,7 +148,7 @@ def test_names_and_the_caveat_are_text_in_every_image(assessed):
     assert NAME not in source and TITLE not in source
     texts = {
         title: " ".join(" ".join(ElementTree.fromstring(base64.b64decode(data)).itertext()).split())
-        for title, data in re.findall(r'<img alt="([^"]*)"[^>]*base64,([^"]*)"', source)
+        for title, data in re.findall(r'<img alt="([^".]*)[^"]*"[^>]*base64,([^"]*)"', source)
     }
     assert [title for title, text in texts.items() if CAVEAT not in text] == []
     assert [title for title, text in texts.items() if "mathdefault" in text] == []
@@ -146,7 +166,7 @@ def test_a_report_imports_no_pymc(only):
     folder = only("fit.nc", "catch_curves.study.json")
     script = (
         "import sys, bam_pymc as bam, bam_pymc.reporting.page as page\n"
-        "page.draw = lambda plot: None\n"
+        "page.draw = lambda plot, raster: None\n"
         "[getattr(bam.figures, name) for name in dir(bam.figures)]\n"
         "bam.report(sys.argv[1])\n"
         "assert not {'pymc', 'pytensor'} & set(sys.modules)"
@@ -274,7 +294,7 @@ def test_verdicts(results, ssb, f, verdicts):
 
 def test_numbers_do_not_round_to_something_else():
     chances = [status.percent(chance, 4000) for chance in (0, 0.0004, 0.5, 0.9996, 1)]
-    assert chances == ["<1 in 4,000", "<0.1%", "50.0%", ">99.9%", ">3,999 in 4,000"]
+    assert chances == ["<0.1% (0 of 4,000)", "<0.1%", "50.0%", ">99.9%", ">99.9% (all 4,000)"]
     assert status.percent(1.0) == ">99.9%"
     values = (0.85, 0.17700001, 999.97, 12624.3, 2009, True, np.nan)
     cells = ["0.85", "0.1770", "1,000", "12,624", "2009", "yes", "\N{EN DASH}"]

@@ -147,6 +147,6 @@ def test_the_headline_names_the_priors_that_went_untested(posterior):
 def test_no_share_of_draws_is_shown_as_certain(model, base, here):
     changes = {"benchmarks.msst": 0.001, "projections.scenarios.none": {"f": 0}}
     ensemble = bam.mcb(model.set(changes), trials=30, workers=here)
-    assert "P(overfished) <1 in 30" in repr(ensemble)
-    assert "<1 in 30" in repr(bam.compare(ensemble))
-    assert ">49 in 50" in repr(bam.project(ensemble, years=40, replicates=50))
+    assert "P(overfished) <3.4% (0 of 30)" in repr(ensemble)
+    assert "<3.4% (0 of 30)" in repr(bam.compare(ensemble))
+    assert ">98% (all 50)" in repr(bam.project(ensemble, years=40, replicates=50))

@@ -1,13 +1,17 @@
 """A whole ``.rdat``."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bam_pymc.admb.exporting import arrays, benchmarks, parameters, scalars, series
 from bam_pymc.admb.exporting.r_text import r_text
 from bam_pymc.admb.exporting.view import View
+from bam_pymc.errors import InputError
 from bam_pymc.model import Model
+from bam_pymc.projections import project
 from bam_pymc.results.inventory import export_header
 from bam_pymc.results.result import Result
 from bam_pymc.spec.variables import reference_name, units
@@ -38,10 +42,25 @@ def rdat_text(model: Model, base: Result) -> str:
             **benchmarks.equilibria(view),
             "age.error": arrays.ageing_error(view),
         }
+        content |= _projection(model, base, content["info"])
     lines = [export_header(base), "### Read into R with x <- dget('bam.rdat')"]
     if not base.converged:
         lines.append("### NOT CONVERGED. Do not use these numbers; x$info$warnings says why.")
     return "\n".join([*lines, r_text(content), ""])
+
+
+def _projection(model: Model, base: Result, info: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    """The first scenario that the base run can project. BAM's layout has room for one."""
+    unit = model.settings.benchmarks.yield_units
+    names = {"year": "year", "f": "F.proj", "ssb": "SSB.proj", "recruits": "R.proj"}
+    for kind, code in (("landings", "L"), ("discards", "D")):
+        names |= {f"{kind}_kfish": f"{code}.knum.proj", f"{kind}_{unit}": f"{code}.{unit}.proj"}
+    for scenario in model.settings.projections.scenarios if base.converged else ():
+        with suppress(InputError):
+            table = project(base, scenario, model=model)["projections"]
+            info["projection"] = scenario
+            return {"projection": table.set_index(table["year"])[[*names]].rename(columns=names)}
+    return {}
 
 
 def _info(view: View) -> dict[str, Any]:

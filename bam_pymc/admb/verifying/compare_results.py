@@ -14,6 +14,7 @@ from bam_pymc.admb.verifying.checks import ABSOLUTE_OBJECTIVE, RELATIVE, Checks
 from bam_pymc.admb.verifying.matching import Match
 from bam_pymc.results.result import Result
 from bam_pymc.spec.sections.base import span
+from bam_pymc.spec.sections.settings import Benchmarks
 
 OWN_FIT = 5e-3
 """Wider than the tolerance at ADMB's estimates, as ADMB may stop a little short of the minimum."""
@@ -149,7 +150,7 @@ def benchmarks(checks: Checks, match: Match, at_admb: Result, own: Result) -> pd
     if options.reference == "msy" and no_msy:
         note = 'yield still rises at the end of ADMB\'s grid, so there is no MSY; use "spr"'
         checks.fault("benchmarks", "benchmarks.reference", note)
-    for name, spellings in _benchmark_names(match).items():
+    for name, spellings in benchmark_names(run, options).items():
         theirs = run.scalar(*spellings)
         given, fitted = (float(result["estimate"][name]) for result in (at_admb, own))
         if theirs is not None and name in ("msy", "yield_ref", "bmsy"):
@@ -178,8 +179,8 @@ def _reference_f(run: Run, spr: float | None) -> float | None:
     return run.scalar(f"F{100 * (spr or 0):g}")
 
 
-def _benchmark_names(match: Match) -> dict[str, list[str]]:
-    options = match.model.settings.benchmarks
+def benchmark_names(run: Run, options: Benchmarks) -> dict[str, list[str]]:
+    """How a run spells each benchmark at a reference point."""
     msy = ["msy.klb"] if options.yield_units == "klb" else ["msy.mt", "msy"]
     names = {"fmsy": ["Fmsy"], "msy": msy, "ssbmsy": ["SSBmsy"], "bmsy": ["Bmsy"]}
     names |= {"f30": ["F30"], "f40": ["F40"], "f_current": ["Fend.mean"]}
@@ -191,7 +192,7 @@ def _benchmark_names(match: Match) -> dict[str, list[str]]:
             "ssb_status": ["SSBend.MSST"],
         }
     proxy = f"F{100 * (options.spr or 0):g}"
-    if match.run.scalar(f"SSB.{proxy}") is None and match.run.scalar("SSB.Fproxy") is not None:
+    if run.scalar(f"SSB.{proxy}") is None and run.scalar("SSB.Fproxy") is not None:
         proxy = "Fproxy"
     return names | {
         "f_ref": [proxy],

@@ -29,7 +29,11 @@ def model(tiny, request):
             "compositions.ages_trawl.weight": 0.25,
         }
     )
-    truth = {"recruitment.log_r0": 13, "landings.trawl.log_f": np.linspace(-2, -0.5, 8), "indices.survey.log_q": -13}
+    truth = {
+        "recruitment.log_r0": 13,
+        "landings.trawl.log_f": np.linspace(-2, -0.5, 8),
+        "indices.survey.log_q": -13,
+    }
     return bam.simulate(model, bam.evaluate(model, truth), seed=1)
 
 
