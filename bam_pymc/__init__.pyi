@@ -18,6 +18,7 @@ from .estimation.fitting import evaluate as evaluate
 from .estimation.fitting import fit as fit
 from .estimation.simulation import simulate as simulate
 from .management.catch_advice import advice as advice
+from .management.closed_loop.study import closed_loop as closed_loop
 from .management.decisions import decision_table as decision_table
 from .management.interim import interim_advice as interim_advice
 from .model import Model as Model

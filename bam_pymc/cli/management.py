@@ -13,8 +13,10 @@ from bam_pymc.cli.common import (
     Data,
     ModelName,
     Out,
+    Scheduler,
     Seed,
     WorkerCount,
+    finish,
     publish,
     start,
 )
@@ -194,6 +196,54 @@ def decision(
         workers=Workers(workers),
     )
     publish(study, out)
+
+
+@app.command()
+def closed_loop(
+    model: ModelName,
+    out: Out,
+    replicates: Annotated[int, _option("--replicates", "N", "The number of true stocks.")] = 200,
+    years: Annotated[int, _option("--years", "N", "The years for which each is managed.")] = 30,
+    source: Annotated[
+        States | None,
+        typer.Option(
+            "--from",
+            help="The true stocks. [default: the posterior or MCB in --out, or else the fit]",
+        ),
+    ] = None,
+    procedures: Annotated[
+        list[str] | None, _option("--procedure", "NAME", "A procedure to run. May be repeated.")
+    ] = None,
+    truth: Annotated[
+        list[str] | None,
+        _option("--truth", "KEY=VALUE", "How the true stock's model differs. May be repeated."),
+    ] = None,
+    data: Data = None,
+    changes: Changes = None,
+    seed: Seed = 1,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    backend: Backend = None,
+) -> None:
+    """Test ways of setting catch limits on simulated stocks. It resumes if stopped."""
+    loaded = start(model, data, changes, backend, out, in_steps=True)
+    from bam_pymc.runner import Workers
+    from bam_pymc.spec.document import parse_change
+    from bam_pymc.workflow.closed_loops import closed_loop_into
+
+    study = closed_loop_into(
+        loaded,
+        out,
+        source and str(source),
+        Workers(workers, scheduler),
+        replicates=replicates,
+        years=years,
+        procedures=procedures or None,
+        truth=dict(map(parse_change, truth or [])),
+        seed=seed,
+    )
+    typer.echo(repr(study))
+    finish(out, study.converged)
 
 
 def _results(model: Any, out: Path, kinds: list[Any], workers: int | None) -> list[Any]:

@@ -18,7 +18,7 @@ def peel(model: Model, years: int) -> tuple[Model, list[Notice]]:
     """The model less some years, by BAM's rules, with a sentence on each thing that drops out."""
     first, end = model.settings.years[0], model.settings.years[1] - years
     changes: Changes = {"years": [first, end], **without(model, LATER_SECTIONS)}
-    changes |= _windows(model, years, end) | {"intended": [*model.settings.intended, "years"]}
+    changes |= windows(model, years, end) | {"intended": [*model.settings.intended, "years"]}
     dropped, notes = _of_sources(model, end, years)
     try:
         peeled = model.set(changes | dropped)
@@ -39,8 +39,8 @@ def peel(model: Model, years: int) -> tuple[Model, list[Notice]]:
     return peeled, notes + [lost(f"selectivity.{c} starts later and is left out") for c in gone]
 
 
-def _windows(model: Model, years: int, end: int) -> Changes:
-    """Windows that follow the last year move back with it. The others are cut short."""
+def windows(model: Model, years: int, end: int) -> Changes:
+    """Windows that follow the last year move back with it, or on. The others are cut short."""
     settings, changes = model.settings, dict[str, Any]()
     recruitment, deviations = settings.recruitment, model.spec.layout.deviation_years
     if isinstance(recruitment.deviations, tuple):

@@ -30,7 +30,7 @@ from bam_pymc.spec.variables import (
 
 STATUS = ("f_status", "ssb_status", "f_ref", "ssb_ref", "biomass_ref", "yield_ref", "r0")
 SERIES = ("ssb", "recruits", "f", "biomass", "f_over_ref", "ssb_over_msst")
-LATER_SECTIONS = ("uncertain", "joint", "mcb", "projections", "production")
+LATER_SECTIONS = ("uncertain", "joint", "mcb", "projections", "closed_loop", "production")
 """Sections of the model file that a fit does not use."""
 
 type AnyStart = Start | Mapping[str, Any] | None

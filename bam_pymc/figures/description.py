@@ -72,10 +72,9 @@ def _panel(ax: Axes) -> str:
     parts += [f"and {len(named) - _SERIES} more series"] * (len(named) > _SERIES)
     if not parts:
         (left, low), (right, high) = np.nan_to_num(ax.dataLim.get_points(), posinf=0, neginf=0)
-        across, up = (_said(ax.xaxis, left), _said(ax.xaxis, right)), (low, high)
-        parts = [
-            f"from {across[0]} to {across[1]} across, and {' to '.join(_said(ax.yaxis, v) for v in up)} up"
-        ]
+        across = " to ".join(_said(ax.xaxis, value) for value in (left, right))
+        up = " to ".join(_said(ax.yaxis, value) for value in (low, high))
+        parts = [f"from {across} across, and {up} up"]
     lead = _plain(", ".join(filter(None, [title, axes])))
     return f"{lead}. {'; '.join(parts)}.".removeprefix(". ")
 

@@ -91,6 +91,10 @@ class Source(ABC):
         """Put other observations into copies of the model's tables."""
 
     @abstractmethod
+    def latest(self, frames: Mapping[str, pd.DataFrame], count: int) -> tuple[str, pd.DataFrame]:
+        """Its table's name, and its last rows there, with the mean precision of ``count`` years."""
+
+    @abstractmethod
     def residuals(self, rng: np.random.Generator, fitted: Fitted) -> dict[str, pd.DataFrame]:
         """Its rows of the tables of residuals. The first table has a ``residual`` for each year."""
 

@@ -77,6 +77,12 @@ class Composition(Source):
         table = frames[self.rows.table]
         table.loc[table["year"].isin(self.years), table.columns[3:]] = values
 
+    def latest(self, frames: Mapping[str, pd.DataFrame], count: int) -> tuple[str, pd.DataFrame]:
+        table = frames[self.rows.table]
+        recent = table[table["year"].isin(self.years[-count:])].sort_values("year")
+        sizes = recent[table.columns[1:3]].mean().round()
+        return self.rows.table, recent.tail(1).assign(**sizes.to_dict())
+
     def residuals(self, rng: np.random.Generator, fitted: Fitted) -> dict[str, pd.DataFrame]:
         observed, predicted = self.get(fitted, "observed"), self.get(fitted, "predicted")
         bins, spread = np.array(self.rows.bins), self._spread(fitted)

@@ -65,6 +65,12 @@ class Series(Source):
         ratio = values / self.observed
         table.loc[own, "value"] *= ratio[np.searchsorted(self.years, table.loc[own, "year"])]
 
+    def latest(self, frames: Mapping[str, pd.DataFrame], count: int) -> tuple[str, pd.DataFrame]:
+        table, own = self._rows(frames)
+        name = next(name for name, frame in frames.items() if frame is table)
+        rows = table[own & (table["year"] == self.years[-1])]
+        return name, rows.assign(cv=self.spec.inputs[f"{self.name}.cv"][-count:].mean())
+
     def _errors(self, observed: np.ndarray, fitted: Fitted) -> np.ndarray:
         epsilon = self.settings.likelihood.lognormal_epsilon
         return log_error(observed, self.get(fitted, "predicted"), epsilon)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any, Self
 
@@ -165,12 +165,9 @@ class Fishery:
         return Fishing(self, f, z, lambda: [level * kind for kind in kinds], streams, short)
 
     def _parts(self, rule: Rule) -> Sectors:
-        groups = self.plan.groups(rule)
+        groups, names = self.plan.groups(rule), self.settings.streams
         if (key := repr((rule.closed, rule.changes, groups))) not in self._sectors:
-            draws, names = (
-                changed_fishery(self.plan, rule, self.replicates.draws),
-                self.settings.streams,
-            )
+            draws = changed_fishery(self.plan, rule, self.replicates.draws)
             own = (draws[name] for name in ("recent_f", "last_selectivity", "last_weight"))
             recent, curves, weights = map(self.replicates.spread, own)
             marks = np.array([[name in group for name in names] for group in groups.values()])
@@ -258,6 +255,18 @@ class Fishery:
         return self._at(
             pattern, *f_for_catch(available, self.m, pattern.selectivity, wanted, guess, cap)
         )
+
+    def by_fleet(
+        self, rule: Rule, f: np.ndarray, tonnes: np.ndarray, numbers: np.ndarray
+    ) -> Fishing:
+        """Fishing near some F by stream, at which each fleet lands its own tonnes."""
+        amounts = dict.fromkeys((f"landings.{name}" for name in self.settings.landings), 0.0)
+        parts = replace(self._parts(rule.with_level(landings=amounts, shares={})), recent=f)
+        tonnes, cap = (
+            tonnes * parts.groups[:, self._landed].any(axis=1),
+            self.replicates.options.max_f,
+        )
+        return self._of_parts(parts, *parts.for_landings(tonnes, None, numbers, self.m, False, cap))
 
     def under_moratorium(self, rule: Rule, numbers: np.ndarray) -> Fishing:
         """The rates that kill what the fleets would catch, times their release mortality."""

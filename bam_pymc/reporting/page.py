@@ -36,6 +36,7 @@ _SECTIONS: dict[str, tuple[str, Callable[[Contents], list[Topic]]]] = {
     "models": ("Several models", partial(analyses.studies, "models")),
     "diagnostics": ("Diagnostics", analyses.diagnostics),
     "projections": ("Projections", analyses.projections),
+    "closed_loop": ("Closed loop", partial(analyses.studies, "closed_loop")),
     "tables": ("Standard tables", standard_tables),
     "warnings": ("Other warnings", analyses.other_warnings),
     "provenance": ("Provenance", analyses.provenance),

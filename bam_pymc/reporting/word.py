@@ -101,10 +101,12 @@ def _table_xml(table: Table) -> str:
                 f'<w:tc><w:tcPr><w:tcW w:w="{sum(widths[first : first + span])}" w:type="dxa"/>'
                 f'<w:gridSpan w:val="{span}"/></w:tcPr><w:p><w:pPr><w:pStyle w:val="TableText"/>'
                 f'{"<w:keepNext/>" * keep}<w:jc w:val="{side}"/></w:pPr><w:r>'
-                f"{'<w:rPr><w:b/></w:rPr>' * heading}<w:t>{escape(_clean(text))}</w:t></w:r></w:p></w:tc>"
+                f"{'<w:rPr><w:b/></w:rPr>' * heading}<w:t>{escape(_clean(text))}</w:t>"
+                "</w:r></w:p></w:tc>"
             )
             first += span
-        return f"<w:tr><w:trPr><w:cantSplit/>{'<w:tblHeader/>' * heading}</w:trPr>{''.join(cells)}</w:tr>"
+        about = f"<w:trPr><w:cantSplit/>{'<w:tblHeader/>' * heading}</w:trPr>"
+        return f"<w:tr>{about}{''.join(cells)}</w:tr>"
 
     single, short = [1] * len(widths), len(table.rows) < 30
     rows = [row([g[0] for g in table.groups], [g[1] for g in table.groups], True, True)] * bool(

@@ -143,6 +143,18 @@ STUDIES = {
             "Bmsy."
         },
     ),
+    "closed_loop": Kind(
+        "closed_loop",
+        (Picture("closed_loop"), Picture("trade_offs", "closed_loop_trade_offs.png")),
+        directed_by=("closed_loop", "projections"),
+        rests_on=("{source}.nc",),
+        notes={
+            "closed_loop_risks": "SE is the Monte Carlo error. A stock has collapsed if its SSB "
+            "ever falls below 5% of its target. The years to rebuild are of the stocks that do.",
+            "closed_loop_catches": "Variability is the mean yearly change over the mean landings. "
+            "SSB error is the mean absolute log error of an assessment's last SSB.",
+        },
+    ),
     "projections": Kind(
         "projections",
         **_PROJECTED,

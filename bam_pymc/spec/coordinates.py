@@ -96,6 +96,13 @@ class Coordinates:
         flat = np.where(self._one_sided, np.arccosh(1 + rise), flat)
         return np.where(self.bounded, STRETCH * np.arcsin(position), flat)
 
+    def like(self, x: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """An encoded point, moved to the branches where another's Hessian has the right signs."""
+        turned = self.bounded & (np.cos(other / STRETCH) < 0)
+        return np.where(
+            turned, STRETCH * np.pi - x, np.where(self._one_sided, np.copysign(x, other), x)
+        )
+
     def off_bounds(self, x: np.ndarray, margin: float = 0.01) -> np.ndarray:
         """Move values a share of their range inside their bounds, where the sine has a slope."""
         position = np.clip(np.sin(x / STRETCH), 2 * margin - 1, 1 - 2 * margin)

@@ -26,6 +26,7 @@ from bam_pymc.spec.sections.biology import (
     WeightLength,
     Yearly,
 )
+from bam_pymc.spec.sections.closed_loop import ClosedLoop
 from bam_pymc.spec.sections.compositions import Composition
 from bam_pymc.spec.sections.joint import Joint, UncertainInput
 from bam_pymc.spec.sections.observations import Discards, Index, Landings, Likelihood
@@ -131,6 +132,7 @@ class Settings(Section):
     joint: dict[str, Joint] = default({})
     mcb: Mcb = default({})
     projections: Projections = default({})
+    closed_loop: ClosedLoop = default({})
     production: Production = default({})
 
     @field_validator("ages")

@@ -1,0 +1,1 @@
+"""Closed-loop simulation: a true stock, fished under the advice of the real assessment."""
