@@ -12,6 +12,7 @@ from .diagnostics import retrospective as retrospective
 from .diagnostics import reweight as reweight
 from .diagnostics import self_test as self_test
 from .diagnostics import sensitivity as sensitivity
+from .diagnostics.forecast_skill import leave_future_out as leave_future_out
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import InputError as InputError
 from .estimation.fitting import evaluate as evaluate

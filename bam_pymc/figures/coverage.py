@@ -15,6 +15,8 @@ LOOKS = {
     "map": ("Delta method", COLOURS["fit"], "s"),
     "mcb": ("MCB", COLOURS["mcb"], "^"),
     "posterior": ("Posterior", COLOURS["posterior"], "o"),
+    "marginal": ("Marginal fit", COLOURS["cut"], "D"),
+    "calibrated": ("Calibrated MCB", COLOURS["calibrated"], "v"),
 }
 """Each method's label, colour and marker."""
 
@@ -24,7 +26,7 @@ def dots(ax: Axes, table: pd.DataFrame, by: str, rows: list[str], column: str) -
     for place, (method, own) in enumerate(table.groupby("method", sort=False)):
         own, (label, colour, marker) = own.set_index(by).reindex(rows), LOOKS[str(method)]
         errors = 200 * own[f"{column}_se"] if f"{column}_se" in own else None
-        heights = np.arange(len(rows)) + 0.22 * (place - (table["method"].nunique() - 1) / 2)
+        heights = np.arange(len(rows)) + 0.66 * ((place + 0.5) / table["method"].nunique() - 0.5)
         look: dict[str, Any] = {"color": colour, "label": label, "ms": 4.5, "lw": 1}
         ax.errorbar(100 * own[column], heights, xerr=errors, fmt=marker, linestyle="", **look)
     for row in range(0, len(rows), 2):

@@ -130,6 +130,7 @@ STUDIES = {
     **drawn("jitter"),
     **drawn("profile"),
     **drawn("retro"),
+    "forecast_skill": Kind(directed_by=("uncertain",), rests_on=("posterior.nc",)),
     **drawn("sensitivity"),
     **drawn("aspm"),
     **drawn("self_test"),

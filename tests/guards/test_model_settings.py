@@ -10,13 +10,15 @@ import schema_keys
 from expected_notices import Fires
 
 import bam_pymc as bam
+from bam_pymc.spec.sections.closed_loop import ClosedLoop
 from bam_pymc.spec.sections.distributions import Distribution
 from bam_pymc.spec.sections.parameters import Parameter
 from bam_pymc.spec.sections.projections import Projections
 from bam_pymc.spec.sections.settings import Settings
 
-LEAVES = Parameter, Distribution, Projections
-ELSEWHERE = {"projections", "data"}  # test_projection_settings.py, and every test that loads
+LEAVES = Parameter, Distribution, Projections, ClosedLoop
+# In test_projection_settings.py, test_closed_loop.py, and every test that loads a model.
+ELSEWHERE = {"projections", "closed_loop", "data"}
 REFERENCES = [
     {"benchmarks.reference": "msy"},
     {"benchmarks.reference": "spr", "benchmarks.spr": 0.4},

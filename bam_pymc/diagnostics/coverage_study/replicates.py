@@ -38,12 +38,12 @@ Answer = tuple[np.ndarray, str]
 
 @dataclass(frozen=True)
 class Design:
-    """What all replicates share. ``mcb`` and ``nuts`` are None if they are not asked for."""
+    """What all replicates share. ``starts`` and ``jobs`` are by method, for those asked for."""
 
     model: Model
-    start: Start
+    starts: dict[str, tuple[Model, Start]]
     truths: Truths
-    mcb: Job | None
+    jobs: dict[str, Job]
     nuts: ShortRuns | None
     methods: tuple[str, ...]
     trials: int
@@ -98,24 +98,38 @@ class _Replicate:
     def observed(self) -> dict[str, np.ndarray]:
         return self.design.truths.observations(self.number, self._generator(1))
 
+    def _fitted(self, method: str) -> Result:
+        model, start = self.design.starts[method]
+        objective = Objective(Model(model.spec.given(self.observed)))
+        return fit_result(objective, refits.first_converged(objective, start, hessian=True))
+
     @cached_property
     def fit(self) -> Result:
-        objective = Objective(Model(self.design.model.spec.given(self.observed)))
-        solution = refits.first_converged(objective, self.design.start, hessian=True)
-        return fit_result(objective, solution)
+        return self._fitted("map")
 
     def map(self) -> Answer:
-        value, se = (_scored(self.fit[group]) for group in ("estimate", "standard_error"))
+        return self._by_delta_method(self.fit)
+
+    def marginal(self) -> Answer:
+        return self._by_delta_method(self._fitted("marginal"))
+
+    def _by_delta_method(self, fit: Result) -> Answer:
+        value, se = (_scored(fit[group]) for group in ("estimate", "standard_error"))
         spread, reach = se / value, ndtri((1 + self.design.level) / 2)
         columns = [value * np.exp(side * reach * spread) for side in (-1, 1)]
         columns += [ndtr(np.log(self.truth / value) / spread), ndtr(np.log(value) / spread)]
-        problem = "" if self.fit.converged else self.fit.warnings[0]
+        problem = "" if fit.converged else fit.warnings[0]
         return np.column_stack([value, *columns]), problem
 
     def mcb(self) -> Answer:
-        design, rng = self.design, self._generator(2)
-        assert design.mcb is not None
-        job = design.mcb.given(self.observed, self.fit, int(rng.integers(2**62)))
+        return self._by_trials(self.design.jobs["mcb"], self._generator(2))
+
+    def calibrated(self) -> Answer:
+        return self._by_trials(self.design.jobs["calibrated"], self._generator(4))
+
+    def _by_trials(self, shared: Job, rng: np.random.Generator) -> Answer:
+        design = self.design
+        job = shared.given(self.observed, self.fit, int(rng.integers(2**62)))
         trials = [run_trial(job, COLD_CHECKS + i) for i in range(design.trials)]
         arrays = with_benchmarks(job.model, job.unpacked(np.array([t["values"] for t in trials])))
         reasons = np.array([trial["reason"] for trial in trials], object)

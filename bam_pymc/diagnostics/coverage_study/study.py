@@ -1,4 +1,4 @@
-"""The coverage study: simulate stocks, assess each in three ways, and score the intervals."""
+"""The coverage study: simulate stocks, assess each in several ways, and score the intervals."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -21,7 +21,7 @@ from bam_pymc.diagnostics.coverage_study.truths import Truths, true_model
 from bam_pymc.diagnostics.self_testing import MAX_FAILED
 from bam_pymc.errors import InputError, suggest
 from bam_pymc.estimation.base_run import base_problems
-from bam_pymc.estimation.fitting import checked_base, fit, warm_start
+from bam_pymc.estimation.fitting import MARGINAL, checked_base, fit, warm_start
 from bam_pymc.estimation.simulation import simulation_cautions
 from bam_pymc.model import Model
 from bam_pymc.notices import Notice, warning
@@ -35,7 +35,17 @@ from bam_pymc.uncertainty.mcb.filters import check_filters
 from bam_pymc.uncertainty.mcb.trials import Job
 from bam_pymc.uncertainty.nuts.short_runs import ShortRuns
 
-METHODS = {"map": "the delta method", "mcb": "MCB", "posterior": "the posterior"}
+METHODS = {
+    "map": "the delta method",
+    "mcb": "MCB",
+    "posterior": "the posterior",
+    "marginal": "the marginal fit",
+    "calibrated": "calibrated MCB",
+}
+_CHANGES: dict[str, dict[str, Any]] = {
+    "marginal": MARGINAL,
+    "calibrated": {"mcb.scheme": "calibrated"},
+}
 ESS = 100
 _STATES = {"overfished": "overfished", "overfishing": "undergoing overfishing"}
 HEADLINE = ("ssb_status", "f_status", "f_ref", "yield_ref", "ssb_current", "recruits_current")
@@ -47,7 +57,7 @@ def coverage(
     *,
     truth: Mapping[str, Any] | Model | None = None,
     from_priors: bool = False,
-    methods: Sequence[str] = tuple(METHODS),
+    methods: Sequence[str] = ("map", "mcb", "posterior"),
     level: float = 0.9,
     trials: int = 100,
     ess: int = ESS,
@@ -75,7 +85,7 @@ def coverage(
         Draw every parameter from its prior, in place of holding the estimates. That is
         simulation-based calibration, and needs priors that give believable stocks.
     methods
-        Any of "map", "mcb" and "posterior".
+        Any of "map", "mcb", "posterior", "marginal" and "calibrated".
     level
         The share of truths that an interval should hold.
     trials
@@ -104,7 +114,7 @@ def coverage(
     if not 0 < level < 1:
         raise InputError("level", "", f"it must lie between 0 and 1, not {level}")
     chosen = _methods(methods)
-    if "mcb" in chosen:  # fewer trials have no limits so far out
+    if {"mcb", "calibrated"} & {*chosen}:  # fewer trials have no limits so far out
         require_count("trials", trials, int(np.ceil(round(2 / (1 - level), 6))) - 1)
         check_filters(model)
     true = true_model(model, truth)
@@ -119,11 +129,15 @@ def coverage(
     with progress_bar("Drawing the true stocks", None, workers.progress):
         truths = Truths.drawn(true, None if from_priors else true_fit, replicates, seed)
         truths.density.evaluator()
-    job = _mcb_job(model, base, workers) if "mcb" in chosen else None
+    models = {
+        name: model.set(_CHANGES[name]) if name in _CHANGES else model for name in ("map", *chosen)
+    }
+    jobs = {n: _mcb_job(models[n], base, workers) for n in ("mcb", "calibrated") if n in chosen}
+    starts = {"map": (model, warm_start(model, base))}
+    if own := models.get("marginal"):
+        starts["marginal"] = own, warm_start(own, fit(own, progress=workers.progress))
     runs = ShortRuns.of(model, base, True, workers) if "posterior" in chosen else None
-    design = Design(
-        model, warm_start(model, base), truths, job, runs, chosen, trials, ess, level, seed
-    )
+    design = Design(model, starts, truths, jobs, runs, chosen, trials, ess, level, seed)
     done = run_tasks(
         run_replicate, design, range(replicates), label="Coverage", workers=workers, journal=journal
     )

@@ -175,8 +175,9 @@ def closed_loop(
         cautions.append(warning("projections.draws", text))
     lines = [
         f"{replicates:,} true stocks from the {wording.SOURCES[source.kind]}"
-        f"{'' if true is model else ' of another model'}, scored over {last + 1 + skipped}-{last + years} "
-        "against their own benchmarks. Until its first limit, a procedure fishes at the current F.",
+        f"{'' if true is model else ' of another model'}, scored over "
+        f"{last + 1 + skipped}-{last + years} against their own benchmarks. Until its first limit, "
+        "a procedure fishes at the current F.",
         *(
             f"{name}: {_described(own, name in functions, model)}."
             for name, own in options.procedures.items()
@@ -199,7 +200,7 @@ def closed_loop(
 
 
 def _true_stocks(source: Result, true_fit: Result, count: int, seed: int) -> tuple[Arrays, int]:
-    """Draws in a random order, each with the fit's values of what it lacks; and how many are lost."""
+    """Draws in a random order, with the fit's values of what they lack; and a count of the lost."""
     spec, draws, fitted = true_fit.model.spec, source.draws(), true_fit["estimate"]
     usable = np.flatnonzero(np.isfinite(draws["f_ref"].values) & (draws["ssb_ref"].values > 0))
     if not usable.size:
@@ -239,8 +240,8 @@ def _failures(paths: dict[str, np.ndarray]) -> tuple[list[Notice], list[Notice]]
         if failed := int(np.nansum(marks)):
             tried = int(np.isfinite(marks).sum())
             text = (
-                f"Under {name}, {failed:,} of {tried:,} refits did not converge or had no benchmark. "
-                "The last limit then stood until the next assessment."
+                f"Under {name}, {failed:,} of {tried:,} refits did not converge or had no "
+                "benchmark. The last limit then stood until the next assessment."
             )
             notice = warning("closed_loop.NAME.failed", text, name)
             (problems if failed > MAX_FAILED * tried else cautions).append(notice)

@@ -31,7 +31,7 @@ _DEVIATIONS = "recruitment.deviations"
 
 @dataclass(frozen=True)
 class World:
-    """What all true stocks share. ``draws`` holds each one's values, and ``future`` is its model."""
+    """What all true stocks share. ``draws`` holds their values, and ``future`` is their model."""
 
     plan: Plan
     options: ClosedLoop
