@@ -51,7 +51,8 @@ STUDIES = {
 
 
 def main() -> None:
-    cases = {name: (name, {}) for name in shipped_models("sources")} | STUDIES
+    cases: dict[str, Any] = {name: (name, {}) for name in shipped_models("sources")}
+    cases |= STUDIES
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2])
     parser.add_argument("--only", nargs="+", choices=cases, default=list(cases))

@@ -84,7 +84,7 @@ def advice(
 
     catch_advice.advice_plan(loaded, p_star, probability, year, years, like, None)
     catch_advice.require_phase_in(phase_in, current, years)
-    base, *results = _results(loaded, out, ["fit", *dict.fromkeys(sources or ["mcb"])], workers)
+    base, *results = _results(loaded, out, ["fit", *dict.fromkeys(sources or [Draws.mcb])], workers)
     study = catch_advice.advice(
         *results,
         p_star=p_star,

@@ -54,10 +54,10 @@ def side_by_side(
     from bam_pymc.workflow import assessments as compared
     from bam_pymc.workflow.publishing import publishing
 
-    given = dict(
-        (text, text) if "=" not in text or Path(text).exists() else text.split("=", 1)
-        for text in assessments
-    )
+    given = {}
+    for text in assessments:
+        label, named, path = text.partition("=")
+        given |= {label: path} if named and not Path(text).exists() else {text: text}
     if len(given) < len(assessments):
         raise InputError("side-by-side", "", "two of them have the same label")
     study = compared.side_by_side(given)

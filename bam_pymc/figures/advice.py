@@ -1,5 +1,7 @@
 """Catch advice and decision tables."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -27,7 +29,8 @@ def plot_advice(study: Study, ax: Axes | None = None) -> Figure:
     figure, ax = panel(ax)
     groups = study["advice_by_source"].groupby("source", sort=False)
     for mark, (kind, rows) in zip(_MARKS, groups, strict=False):
-        look, name = {"color": COLOURS[str(kind)], "marker": mark}, LABELS[str(kind)]
+        look: dict[str, Any] = {"color": COLOURS[str(kind)], "marker": mark}
+        name = LABELS[str(kind)]
         ax.plot("year", "ofl_klb", "--", data=rows, mfc="white", label=f"{name} OFL", **look)
         ax.plot("year", "abc_klb", "-", data=rows, label=f"{name} ABC", **look)
     first = study["advice"]

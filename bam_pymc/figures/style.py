@@ -40,7 +40,7 @@ LABELS = {
     "combined": "Combined",
     "calibrated": "Calibrated MCB",
 }
-LINES = {"fit": "-", "posterior": "--", "mcb": "-.", "cut": ":", "combined": ":"}
+LINES: dict[str, Any] = {"fit": "-", "posterior": "--", "mcb": "-.", "cut": ":", "combined": ":"}
 """And its own line, so that nothing rests on colour alone."""
 SERIES = ("#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#666666", "#882255", "#999933", "#332288")
 """For fleets, runs and scenarios."""

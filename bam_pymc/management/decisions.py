@@ -108,7 +108,7 @@ def decision_table(
             row = {"scenario": name, "state": state} | ({} if is_fit else {"p_state": chance})
             rows.append(row | _risks(plan, scenario, table))
     order = {name: place for place, name in enumerate(catches["scenarios"])}
-    summary = pd.DataFrame(sorted(rows, key=lambda row: order[row["scenario"]]))
+    summary = pd.DataFrame(sorted(rows, key=lambda row: order[str(row["scenario"])]))
     lines = [
         f"Each scenario's landings are those from the {wording.SOURCES[result.kind]}, and are "
         "taken as fixed amounts in every state. Each state has its own benchmarks.",

@@ -116,7 +116,7 @@ class Advisor:
         spec = self.plan.spec
         _, fish, tonnes = year.fishing.by_stream(year.numbers)
         units = dict.fromkeys(("klb", spec.settings.benchmarks.yield_units))
-        each = {unit: tonnes * PER_TONNE[unit] for unit in units}
+        each: dict[str, Any] = {unit: tonnes * PER_TONNE[unit] for unit in units}
         for basis, factors in [*weights.bases(spec).items()][1:]:
             each |= {f"{basis}_{unit}": each[unit] * factors for unit in units}
         each["kfish"] = fish * PER_FISH["kfish"]

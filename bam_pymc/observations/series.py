@@ -32,8 +32,8 @@ class Series(Source):
         return [*self.holders(_ERRORS).values()]
 
     def draw(self, rng: np.random.Generator, fitted: Fitted) -> np.ndarray:
-        predicted, *spread = (self.get(fitted, key) for key in ("predicted", *self.spread_keys))
-        return draws.lognormal(rng, predicted, *spread)
+        df = self.get(fitted, "df") if "df" in self.spread_keys else None
+        return draws.lognormal(rng, self.get(fitted, "predicted"), self.get(fitted, "sd"), df)
 
     def bootstrap(self, rng: np.random.Generator, fitted: Fitted, inputs: Fitted) -> np.ndarray:
         given, own = self.spec.inputs, self.settings.mcb.cv.get(self.name)

@@ -65,7 +65,7 @@ def _unused(plan: Plan, rule: Rule, draws: Arrays) -> Iterator[tuple[str, str]]:
         other = _mortality(plan, rule.model_copy(update={key: rest}), draws)
         if np.allclose(ours, other, rtol=1e-9, atol=0):
             return "what it names is closed, no longer fishes, or already fishes in that way"
-        if np.allclose(*(_as_found(plan, rule, each) for each in (ours, other)), 1e-9, 0):
+        if np.allclose(_as_found(plan, rule, ours), _as_found(plan, rule, other), 1e-9, 0):
             return "it changes every open fleet alike, and the rule itself finds their total F"
         return ""
 

@@ -38,7 +38,7 @@ class _Document:
         about.title, about.author, about.comments = _clean(title)[:255], "", AUTHOR
         about.language = "en-US"
         page.left_margin = page.right_margin = Inches((8.5 - _WIDTH) / 2)
-        page.footer.paragraphs[0].alignment = 2  # type: ignore[assignment]
+        page.footer.paragraphs[0].alignment = 2
         page.footer.paragraphs[0]._p.append(_field("PAGE", 1))  # noqa: SLF001
         for name, size in ((_CELL, 8), (_CODE, 7), (_ALERT, 10)):
             styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH).base_style = styles["Normal"]

@@ -41,8 +41,9 @@ class Assessment:
 def of_result(label: str, result: Result) -> Assessment:
     spec = result.model.spec
     values = {name: estimates.interval(result, name, 0.9) for name in (*STATUS, *_SERIES)}
-    row = {"last_year": spec.settings.years[1]} | {n: float(values[n]["estimate"]) for n in STATUS}
-    row |= {
+    row = {
+        "last_year": spec.settings.years[1],
+        **{name: float(values[name]["estimate"]) for name in STATUS},
         "reference": reference_name(spec.settings),
         "ssb_units": units("{ssb}", spec.settings),
         "yield_units": f"{spec.settings.benchmarks.yield_units} {weights.basis(spec)}",

@@ -65,3 +65,9 @@ def test_the_warning_of_assess_lasts_in_every_result_and_the_report(peel, here, 
     assert warning in base_fit(model, tmp_path, reuse=False).warnings
     changed = model.set({"natural_mortality.constant": 0.4})
     assert warning not in base_fit(changed, tmp_path).warnings
+
+
+def test_a_lower_minimum_that_moves_nothing_is_no_alarm(shared):
+    rivals = rivals_of(stocks.load("gag_sedar71", shared), stocks.fit("gag_sedar71", shared))
+    assert rivals.table["change"].min() < 0 and rivals.table["ssb_shift"].max() < 0.05
+    assert "NOT" not in Fires("minima.slight").among(rivals.cautions)

@@ -1,6 +1,7 @@
 """The spawner-recruit curve, the deviations and their penalties."""
 
 import itertools
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -124,7 +125,7 @@ def _early_level(state: State, level: float, correction: float) -> float:
             found = known
             break
         # A template may estimate the log of the level, or its logit as a share of some maximum.
-        links = [np.exp, *(partial(_share_of, top) for top in tops)]
+        links: list[Callable] = [np.exp, *(partial(_share_of, top) for top in tops)]
         if link := next((f for f in links if close(f(known.value), level, PRINTED * 5)), None):
             known.value, known.row = level, np.append(link(known.row[:3]), known.row[3:])
             found = known

@@ -48,7 +48,7 @@ def _stream(state: State, code: str, kind: str, label: str) -> None:
     tagged = fleet if code == "L" else f"{fleet}.D"
     predicted = np.where(observed > 0, predicted, np.nan)
     printed = evidence.run.section("size.age.fishery")
-    labels = {name: plain(found[0]) for name in printed if (found := fishery_weight(name))}
+    labels = {name: plain(parts[0]) for name in printed if (parts := fishery_weight(name))}
     own = [name for name in labels if labels[name] == plain(tagged)]
     own = own or [name for name in labels if labels[name] == plain(fleet)]
     names = sorted(own, key=lambda name: not name.startswith("gut")) or by_name(labels, tagged)

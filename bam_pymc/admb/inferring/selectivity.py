@@ -110,7 +110,8 @@ def _males(state: State, forms: Forms, curve: _Curve) -> Keys:
         return {}
     if form in FORMS:
         shape, keys = FORMS[form]
-        a50, *rest = (getattr(curve.keys[key], "value", curve.keys[key]) for key in keys)
+        values: list[Any] = [getattr(curve.keys[key], "value", curve.keys[key]) for key in keys]
+        a50, *rest = values
         for shift in (sign * v for v in state.evidence.scalars().values() for sign in (1, -1)):
             if np.abs(shape(forms.ages, a50 + shift, *rest) - curve.male).max() <= 10 * TOLERANCE:
                 return {"male_shift": shift}

@@ -132,7 +132,9 @@ def coverage(
     models = {
         name: model.set(_CHANGES[name]) if name in _CHANGES else model for name in ("map", *chosen)
     }
-    jobs = {n: _mcb_job(models[n], base, workers) for n in ("mcb", "calibrated") if n in chosen}
+    jobs: dict[str, Job] = {
+        n: _mcb_job(models[n], base, workers) for n in chosen if n in ("mcb", "calibrated")
+    }
     starts = {"map": (model, warm_start(model, base))}
     if own := models.get("marginal"):
         starts["marginal"] = own, warm_start(own, fit(own, progress=workers.progress))

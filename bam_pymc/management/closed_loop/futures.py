@@ -35,7 +35,7 @@ def continuing(model: Model) -> list[str]:
     """The sources that have data in the future."""
     layout, last = model.spec.layout, model.settings.years[1]
     fished = [name for name, series in layout.streams.items() if series.last_year == last]
-    sampled = {**layout.indices, **{n: r for n, r in layout.compositions.items() if not r.pooled}}
+    sampled = layout.indices | {n: r for n, r in layout.compositions.items() if not r.pooled}
     found = fished + [name for name, each in sampled.items() if each.years[-1] > last - RECENT]
     of = {f"compositions.{name}": each.of for name, each in model.settings.compositions.items()}
     return [name for name in found if of.get(name) not in layout.streams.keys() - {*fished}]

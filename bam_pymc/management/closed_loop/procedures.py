@@ -91,7 +91,7 @@ def capped(procedure: Procedure, limit: float, before: float | None) -> float:
     """A limit within ``max_change`` of the year before's, unless that was nothing."""
     if not (procedure.max_change and before):
         return limit
-    return float(np.clip(limit, *(before * (1 + side * procedure.max_change) for side in (-1, 1))))
+    return min(max(limit, before * (1 - procedure.max_change)), before * (1 + procedure.max_change))
 
 
 @dataclass

@@ -72,7 +72,7 @@ class Chain:
             if rng.random() < chance:
                 state, energy = end, _energy(end, size)
             if pace.jumps:
-                jump = rng.choice([-1, 1]) * pace.jumps[rng.integers(len(pace.jumps))]
+                jump = rng.choice([-1, 1]) * pace.jumps[int(rng.integers(len(pace.jumps)))]
                 there = _state(density, state[:size] + jump)
                 if np.isfinite(there).all() and -rng.exponential() < there[-1] - state[-1]:
                     state = there
