@@ -52,6 +52,7 @@ nav:
       - From spreadsheets to a report: tutorial.md
       - The shipped stocks: stocks.md
       - From ADMB: from-admb.md
+      - updating.md
       - Glossary: glossary.md
       - upgrading.md
   - Notebooks:
@@ -74,6 +75,8 @@ nav:
       - diagnostics.md
       - sensitivity.md
       - projections.md
+      - advice.md
+      - closed-loop.md
       - companion-methods.md
   - Output:
       - Report, workbook and figures: report.md

@@ -97,6 +97,13 @@ def plot_compositions(fit: Result, name: str, *, ax: Axes | None = None) -> Figu
     parts.heading(ax, parts.source_label(source), 60)
     if own:
         parts.legend(figure, [ax])
+        seen, fitted = (each @ bins / each.sum(axis=1) for each in (observed, predicted))
+        worst = np.nan_to_num(np.abs(seen - fitted)).argmax()
+        figure.set_label(
+            f"Observed and fitted proportions in {count} year(s) from {rows.years[0]} to "
+            f"{rows.years[-1]}. Their means differ most in {rows.years[worst]}: {seen[worst]:.3g} "
+            f"against a fitted {fitted[worst]:.3g}."
+        )
     return stamped(figure, fit)
 
 
@@ -181,4 +188,10 @@ def plot_composition_residuals(fit: Result, name: str, *, residuals: Study | Non
     bottom.set(ylim=(0, 90), yticks=[0, 30, 60, 90], ylabel="Angle (°)")
     bottom.set_xlim(rows.years[0] - 1, rows.years[-1] + 1)
     parts.whole_axis(bottom, most=10 if span > 8 else 6)
+    worst = cells.iloc[np.nan_to_num(np.abs(pearson)).argmax()]
+    figure.set_label(
+        f"Of {len(cells)} Pearson residuals, {(np.abs(pearson) > 2).mean():.0%} lie beyond 2 SD. "
+        f"The largest is {worst['pearson']:+.1f}, at {worst['bin']:g} in {worst['year']}. "
+        f"The median angle of deviation is {years['angle'].median():.0f} degrees."
+    )
     return stamped(figure, fit)

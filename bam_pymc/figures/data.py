@@ -47,6 +47,9 @@ def plot_data(result: Result, *, ax: Axes | None = None) -> Figure:
     ax.set_xlim(model.settings.years[0] - 1, model.settings.years[1] + 1)
     ax.tick_params(axis="y", length=0)
     parts.whole_axis(ax, most=12 if own else 6)
+    if own:
+        spans = (f"{each.years[0]}-{each.years[-1]}" for each in layout.sources.values())
+        figure.set_label("; ".join(map("{}, {}".format, labels, spans)) + ".")
     return stamped(figure, result)
 
 

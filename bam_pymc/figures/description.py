@@ -52,13 +52,26 @@ def _course(ax: Axes, label: str, points: np.ndarray) -> str:
     def at(place: int | np.integer) -> str:
         return f"{_said(ax.yaxis, y[place])} at {_said(ax.xaxis, x[place])}"
 
-    name = "the values" if label.startswith("_") else _plain(label)
+    name = "values" if label.startswith("_") else _plain(label)
     if len(x) == 1:
         return f"{name}: {at(0)}"
     if (np.diff(x) <= 0).any():
         return f"{name}: {len(x)} points, from {at(y.argmin())} up to {at(y.argmax())}"
     peak = f", highest {at(y.argmax())}" if y.max() > 1.02 * max(y[0], y[-1]) else ""
     return f"{name}: from {at(0)} to {at(-1)}{peak}"
+
+
+def _darkest(ax: Axes) -> str:
+    cells = np.ma.masked_invalid(ax.images[0].get_array())
+    row, column = (int(place) for place in np.unravel_index(cells.argmax(), cells.shape))
+    where = f"{_said(ax.yaxis, row)} and {_said(ax.xaxis, column)}"
+    return f"values from {cells.min():.2g} to {cells.max():.2g}, which is for {where}"
+
+
+def _extent(ax: Axes) -> str:
+    (left, _), (right, high) = np.nan_to_num(ax.dataLim.get_points(), posinf=0, neginf=0)
+    ends = " to ".join(_said(ax.xaxis, value) for value in (left, right))
+    return f"from {ends}, the highest value is {_said(ax.yaxis, high)}"
 
 
 def _panel(ax: Axes) -> str:
@@ -71,17 +84,18 @@ def _panel(ax: Axes) -> str:
     parts = [_course(ax, *each) for each in named[:_SERIES] or longest]
     parts += [f"and {len(named) - _SERIES} more series"] * (len(named) > _SERIES)
     if not parts:
-        (left, low), (right, high) = np.nan_to_num(ax.dataLim.get_points(), posinf=0, neginf=0)
-        across = " to ".join(_said(ax.xaxis, value) for value in (left, right))
-        up = " to ".join(_said(ax.yaxis, value) for value in (low, high))
-        parts = [f"from {across} across, and {up} up"]
+        parts = [_darkest(ax) if ax.images else _extent(ax)]
     lead = _plain(", ".join(filter(None, [title, axes])))
     return f"{lead}. {'; '.join(parts)}.".removeprefix(". ")
 
 
 def describe(figure: Figure) -> str:
-    """The course of the chief series in a figure's first panels."""
+    """A figure's own label, or else the course of the chief series in its first panels."""
+    if label := figure.get_label():
+        return str(label)
     axes = [ax for ax in figure.axes if ax.has_data() and ax.get_label() != "<colorbar>"]
+    if not axes:  # it says why there is nothing to draw
+        return _plain(" ".join(text.get_text() for ax in figure.axes for text in ax.texts))
     count = f"{len(axes)} panels. " * (len(axes) > 1)
-    more = " The other panels are alike." * (len(axes) > _PANELS)
+    more = " The other panels follow the same plan." * (len(axes) > _PANELS)
     return count + " ".join(map(_panel, axes[:_PANELS])) + more

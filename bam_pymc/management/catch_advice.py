@@ -96,7 +96,7 @@ def advice(
         cautions += [*cautions_of(advisor, table), *other_settings(result, model)]
         if found := advisor.findings:
             rebuilding[result.kind] = found
-            f = "" if found["f_rebuild"] is None else f" is {found['f_rebuild']:.3g}"
+            f = "" if found["f_rebuild"] is None else f": F = {found['f_rebuild']:.3g}"
             lines.append(f"From the {wording.SOURCES[result.kind]}, {found['rule']}{f}.")
     first = results[0].kind
     by_source = pd.concat(tables, names=["source"]).reset_index(level=0).reset_index(drop=True)

@@ -23,7 +23,7 @@ FILES = {"fit": "fit.nc", "posterior": "posterior.nc", "mcb": "mcb.nc"}
 _MOST_CAUTIONS = 4
 _GRAVEST = (
     *("report.left_out", "minima.rival", "nuts.other_minimum", "nuts.modes", "nuts.base_outside"),
-    *("advice.above_ofl", "advice.above_base", "comparison.moved"),
+    *("advice.above_ofl", "advice.above_base", "comparison.moved", "PARAMETER.piled"),
 )
 """In order, the kinds of warning that say that another status or limit is as likely."""
 _SLIGHT = ("minima.slight", "nuts.tail_ess", "mcb.cold_start", "mcb.held", "mcb.at_bound")
@@ -99,14 +99,17 @@ class Contents:
                 return _GRAVEST.index(notice.kind) - len(_GRAVEST)
             return int(notice.kind in _SLIGHT or bool(titles and chief.isdisjoint(titles)))
 
-        leading, others = dict[str, str](), []
+        leading, others = dict[str, str](), dict[object, list[str]]()
         for notice, titles in sorted(self._cautions().items(), key=lambda each: rank(*each)):
             key = notice.key if titles and notice.key else notice.text
             if rank(notice, titles) < 1 and len(leading) < _MOST_CAUTIONS and key not in leading:
                 leading[key] = _named(notice, titles if len(titles) == 1 else [])
             else:
-                others.append(_named(notice, titles))
-        return [*leading.values()], others
+                alike = (notice.kind, *titles) if "SCENARIO" in notice.kind else notice.text
+                others.setdefault(alike, []).append(_named(notice, titles))
+        more = " Its section says the like of {} more scenario(s)."
+        merged = [first + more.format(len(rest)) * bool(rest) for first, *rest in others.values()]
+        return [*leading.values()], merged
 
 
 def _own_cautions(part: Result | Study) -> list[Notice]:

@@ -62,6 +62,9 @@ def outline(contents: Contents) -> list[Section]:
         Section(anchor, title, [topic for topic in topics(contents) if topic.blocks])
         for anchor, (title, topics) in _SECTIONS.items()
     ]
+    for section in sections:
+        for topic in section.topics:
+            topic.title = "" if topic.title == section.title else topic.title
     counts = Counter[str]()
     for block in numbered(sections):
         counts[block.kind] += 1

@@ -16,6 +16,7 @@ from bam_pymc.spec import weights
 from bam_pymc.units import PER_FISH, PER_TONNE
 
 _MOST_COLUMNS = 11
+_RECORDED = "As in the input table, and in its kind of weight. Discards count all fish released."
 
 
 def _tables(title: str, caption: str, frame: pd.DataFrame) -> Iterator[Table]:
@@ -71,13 +72,15 @@ def _inputs(fit: Result) -> Iterator[Table]:
                 series[f"CV of {name.partition('.')[2]}"] = pd.Series(
                     spec.inputs[f"{name}.cv"], layout.years
                 )
-        caption = "As recorded. Discards count all the fish released." * (title == "removals")
+        caption = _RECORDED * (title == "removals")
         yield from _tables(f"Observed {title}", caption, _by_year(series))
-    sizes = {
-        source_label(name): pd.Series(spec.inputs[f"{name}.n"], rows.years)
-        for name, rows in spec.layout.compositions.items()
-    }
-    yield from _tables("Sample sizes of the compositions", "Before weighting.", _by_year(sizes))
+    for key, words in (("n", "as fitted, before weighting"), ("n_fish", "in fish")):
+        sizes = {
+            source_label(name): pd.Series(counts, rows.years)
+            for name, rows in spec.layout.compositions.items()
+            if ((counts := spec.inputs[f"{name}.{key}"]) > 0).any()
+        }
+        yield from _tables(f"Sample sizes {words}", "", _by_year(sizes))
 
 
 def _estimates(fit: Result) -> Iterator[Table]:

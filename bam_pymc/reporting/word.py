@@ -7,6 +7,7 @@ from typing import Any
 from xml.sax.saxutils import escape
 
 import docx
+import numpy as np
 from docx.enum.style import WD_STYLE_TYPE
 from docx.oxml import parse_xml
 from docx.oxml.ns import nsdecls
@@ -18,6 +19,8 @@ from bam_pymc.tables import as_text
 
 _WIDTH, _HEIGHT = 6.9, 7.8
 """The most that a figure may take, in inches."""
+_LETTER = 95
+"""The width of a letter in a table, in twentieths of a point."""
 _W = nsdecls("w")
 _CELL, _CODE, _ALERT = "Table Text", "Model File", "Alert"
 
@@ -84,14 +87,21 @@ class _Document:
             self.add(Text(block.failure, "caution"))
 
 
+def _widths(table: Table) -> tuple[list[int], int]:
+    """In twentieths of a point, so that no word or number breaks; and the font size, doubled."""
+    columns = [*zip(table.columns, *table.rows, strict=True)]
+    least = np.array([max(map(len, " ".join([*texts, "_"]).split())) + 1.5 for texts in columns])
+    wanted = np.maximum(least, [max(map(len, [*texts[1:], ""])) + 1.5 for texts in columns])
+    room = 1440 * _WIDTH / _LETTER
+    share = np.clip((room - least.sum()) / max((wanted - least).sum(), 1), 0, 1)
+    sizes = least + share * (wanted - least)
+    scale = min(room / sizes.sum(), 1.3)
+    return [round(_LETTER * scale * size) for size in sizes], int(np.clip(16 * scale + 0.5, 11, 16))
+
+
 def _table_xml(table: Table) -> str:
     """Written as text, since python-docx takes minutes over thousands of cells."""
-    sizes = [
-        min(max(*(len(row[i]) for row in table.rows), *map(len, f"{name} _".split()), 0), 30) + 2
-        for i, name in enumerate(table.columns)
-    ]
-    whole = min(1440 * _WIDTH, 130 * sum(sizes))
-    widths = [round(whole * size / sum(sizes)) for size in sizes]
+    widths, half_points = _widths(table)
 
     def row(texts: list[str], spans: list[int], heading: bool, keep: bool) -> str:
         cells, first = [], 0
@@ -101,8 +111,8 @@ def _table_xml(table: Table) -> str:
                 f'<w:tc><w:tcPr><w:tcW w:w="{sum(widths[first : first + span])}" w:type="dxa"/>'
                 f'<w:gridSpan w:val="{span}"/></w:tcPr><w:p><w:pPr><w:pStyle w:val="TableText"/>'
                 f'{"<w:keepNext/>" * keep}<w:jc w:val="{side}"/></w:pPr><w:r>'
-                f"{'<w:rPr><w:b/></w:rPr>' * heading}<w:t>{escape(_clean(text))}</w:t>"
-                "</w:r></w:p></w:tc>"
+                f'<w:rPr>{"<w:b/>" * heading}<w:sz w:val="{half_points}"/></w:rPr>'
+                f"<w:t>{escape(_clean(text))}</w:t></w:r></w:p></w:tc>"
             )
             first += span
         about = f"<w:trPr><w:cantSplit/>{'<w:tblHeader/>' * heading}</w:trPr>"

@@ -178,8 +178,10 @@ def test_reweighting_agrees_with_sampling_again_on_the_longer_data(starter):
     first = bam.project(before, {"one": {"landings": 700}}, years=2)[
         "projections_by_stream_posterior"
     ]
-    assert set(removals["units"]) == {"klb"}
-    rows = first.assign(fleet=first["stream"].str.removeprefix("landings."), value=first["klb"])
+    rows = first.assign(
+        fleet=first["stream"].str.removeprefix("landings."),
+        value=first["klb"].where(first["stream"] == "landings.commercial", first["kfish"]),
+    )
     rows = rows[["fleet", "year", "value"]].merge(
         removals.groupby("fleet").last().drop(columns=["year", "value"]).reset_index()
     )
@@ -188,7 +190,6 @@ def test_reweighting_agrees_with_sampling_again_on_the_longer_data(starter):
     again = bam.advice(bam.sample(longer, draws=1000, workers=ONE), p_star=0.3, years=2)["advice"]
     study = bam.interim_advice(before, new, landings=[700, 700], p_star=0.3, years=2)
     table = study["interim"]
-    print(table, again, study.facts)
     assert (table["assessed_abc_klb"] / again["abc_klb"] > 1.05).all()
     for name in ("ofl_klb", "abc_klb"):
         np.testing.assert_allclose(table[f"reweighted_{name}"], again[name], rtol=0.015)

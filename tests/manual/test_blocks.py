@@ -67,6 +67,7 @@ def test_a_pages_blocks_run(page, small, monkeypatch):
                     "cut",
                     "report",
                     "project",
+                    "advice",
                     "sensitivity",
                 )
                 assert small_runs.command(words) in ((0, 3) if short else (0,)), line

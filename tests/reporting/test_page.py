@@ -131,7 +131,7 @@ def test_axe_finds_no_serious_violation_and_every_figure_is_described(browser):
     ] == []
     assert tab.locator("table:not(:has(caption)), th:not([scope])").count() == 0
     texts = tab.evaluate("[...document.images].map(image => image.alt)")
-    assert [text for text in texts if len(re.findall(r"\d+", text)) < 2] == []
+    assert [text for text in texts if len(text.partition(". ")[2]) < 20] == []
 
 
 def test_names_are_text_in_the_browser(browser):
@@ -227,13 +227,13 @@ def test_a_study_of_ones_own_is_shown_without_a_figure(only, assessed):
     assert "My study" in text and "It holds." in text and "<img" not in text
 
 
-def test_cautions_are_brief_on_the_first_screen_and_whole_in_their_section(only, assessed):
+def test_a_diagnostics_cautions_are_counted_on_the_first_screen_and_given_below(only, assessed):
     study, many = bam.load_study(assessed / "retro.study.json"), [f"Doubt {n}." for n in range(5)]
     for kind, cautions in (("a", many), ("b", ["Shared."]), ("c", ["Shared."])):
         dataclasses.replace(study, kind=kind, title=kind, cautions=cautions).save(only())
     header, rest = text_of(bam.report(only())).split("</header>")
-    assert "a: Doubt 0. Its section has 4 more" in header and "Doubt 1." not in header
-    assert header.count("Shared.") == 1 and "b; c: Shared." in header
+    assert "6 other warnings" in header and "Doubt" not in header
+    assert "b; c: Shared." in rest
     assert all(text in rest for text in many)
 
 

@@ -10,7 +10,7 @@ import bam_pymc as bam
 from bam_pymc import cli
 from bam_pymc.sources import loading, supply
 from bam_pymc.uncertainty.nuts import sampler
-from bam_pymc.workflow import intervals
+from bam_pymc.workflow import intervals, projections
 
 SIZES = {
     "mcb": {"trials": 20},
@@ -30,6 +30,7 @@ FLAGS = {
     "production": ["--trials=2"],
     "profile": ["--points=3"],
     "retro": ["--peels=1"],
+    "closed-loop": ["--replicates=2", "--years=3", "--workers=1"],
 }
 
 
@@ -49,9 +50,9 @@ def install(shared, setattr=setattr):
     setattr(loading, "tables_folder", lambda source: stocks.tables(source.name, Path(shared)))
     setattr(supply, "fetch", lambda source, file: [reference(source) / "bam.rdat"])
     setattr(sampler, "LENGTHS", (150,))
-    setattr(sampler, "PILOTS", 1)
     setattr(sampler, "PILOT_DRAWS", 20)
     setattr(sampler, "RESTARTS", 0)
+    setattr(projections, "TRIALS", 20)
     for name, sizes in SIZES.items():
         setattr(bam, name, resized(getattr(bam, name), sizes))
     setattr(intervals, "sample_cut", bam.sample_cut)

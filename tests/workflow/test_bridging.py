@@ -18,7 +18,7 @@ def old(tiny):
     frames = {name: f[f["year"] < 2008] for name, f in tiny.tables.frames.items() if "year" in f}
     frames["removals"] = frames["removals"].assign(value=frames["removals"]["value"] / 2)
     changes = {"years": [2001, 2007], "recruitment.deviations": [2001, 2007]}
-    return tiny.with_tables(frames).set(changes | {"recruitment.steepness": 0.8})
+    return tiny.set(changes | {"recruitment.steepness": 0.8}).with_tables(frames)
 
 
 def test_the_ends_are_the_models_own_fits_and_a_recalibration_only_scales(old, tiny, tiny_fit):

@@ -54,15 +54,17 @@ def test_a_procedure_sees_only_noisy_data_that_its_lag_allows(starter, fit):
         shown.append(data)
         return 500
 
-    found = run(starter, fit, {"rule": watching, "data_lag": 2, "management_lag": 1})
+    run(starter, fit, {"rule": watching, "data_lag": 2, "management_lag": 1}, settings=STEADY)
     assert [data.year for data in shown] == [*range(2027, 2033)]
     for data in shown:
         assert set(vars(data)) == {"year", "observed", "limits"}
         assert {each.index[-1] for each in data.observed.values()} == {data.year - 3}
         for values in (each.to_numpy() for each in data.observed.values()):
             assert values.base is None or values.base.size == values.size
-    seen = sum(shown[-1].observed[f"landings.{name}"] for name in starter.settings.landings)
-    errors = seen.loc[2025:].to_numpy() / found["closed_loop_years"]["landings_klb"][:5] - 1
+    rule = {"landings": 500, "interim": [{"f": "current", "years": 2}]}
+    true = bam.project(fit, {"one": rule}, years=5)["projections_by_stream"]
+    true = true[true["stream"] == "landings.commercial"].set_index("year")["klb"]
+    errors = shown[-1].observed["landings.commercial"].loc[2025:] / true - 1
     assert errors.abs().min() > 1e-4 and errors.abs().max() < 0.2
 
 
