@@ -54,7 +54,7 @@ def side_by_side(
     from bam_pymc.workflow import assessments as compared
     from bam_pymc.workflow.publishing import publishing
 
-    given = {}
+    given: dict[str, str] = {}
     for text in assessments:
         label, named, path = text.partition("=")
         given |= {label: path} if named and not Path(text).exists() else {text: text}

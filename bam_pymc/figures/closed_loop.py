@@ -73,7 +73,8 @@ def plot_trade_offs(study: Study) -> Figure:
             errors = 2 * row["landings_klb_se"], 2 * row[f"{column}_se"]
             ax.errorbar(x, y, *errors, fmt="none", color=colour, linewidth=1)
             ax.plot(x, y, mark, color=colour, label=wrapped(row["procedure"], 30))
-        ax.set_xlim(left=0)
+        ax.set_xlim(left=-0.04 * ax.get_xlim()[1])
+        ax.locator_params(axis="x", nbins=5)
         ax.set_xlabel(label)
     label_axis(axes[0].yaxis, "Mean landings", "klb")
     legend(figure, axes)

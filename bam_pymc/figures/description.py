@@ -62,7 +62,7 @@ def _course(ax: Axes, label: str, points: np.ndarray) -> str:
 
 
 def _darkest(ax: Axes) -> str:
-    cells = np.ma.masked_invalid(ax.images[0].get_array())
+    cells = np.ma.masked_invalid(np.ma.asarray(ax.images[0].get_array()))
     row, column = (int(place) for place in np.unravel_index(cells.argmax(), cells.shape))
     where = f"{_said(ax.yaxis, row)} and {_said(ax.xaxis, column)}"
     return f"values from {cells.min():.2g} to {cells.max():.2g}, which is for {where}"
