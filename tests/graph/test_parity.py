@@ -59,7 +59,7 @@ def test_benchmarks_and_status(shared, name):
         theirs = {"f_ref": f, "ssb_ref": f"SSB.{f}", "yield_ref": f"L.{f}.klb"}
     theirs |= {
         "f_current": "Fend.mean",
-        "msst": "msst.Fproxy" if "msst.Fproxy" in scalars else "msst",
+        "msst": "msst.Fproxy" if theirs["f_ref"] == "Fproxy" else "msst",
     }
     expected = pd.Series({ours: scalars[key] for ours, key in theirs.items() if key in scalars})
     ours = pd.Series({key: float(result["estimate"][key]) for key in expected.index})

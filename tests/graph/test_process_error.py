@@ -103,7 +103,7 @@ def test_only_nuts_estimates_the_spread(model, fit):
         assert f"hold {name} = 0.1." in " ".join(result.warnings)
     assert ensemble["trials"]["process_deviation"].shape == (3, 3, 8)
     assert name in [variable.name for variable in model.to_pymc().free_RVs]
-    with pytest.raises(bam.InputError, match="estimate this with sample"):
+    with pytest.raises(bam.InputError, match="use --marginal, or sample"):
         bam.profile(model, name, base=fit)
 
 

@@ -56,7 +56,8 @@ def test_the_values_are_admbs(stock, least, shared):
     ours, admb = (dict(leaves(content)) for content in files)
     assert files[1].keys() - files[0].keys() <= {"sdnr", "projection"}
     differing, names = [], (ours.keys() & admb.keys())
-    idle = {"$like$gradient.max"}
+    # The projection is of the model file's first scenario, and has a test of its own.
+    idle = {"$like$gradient.max", *(name for name in names if name.startswith("$projection"))}
     if stock == stocks.COBIA:  # this index counts fish, so the model gives it no growth of its own
         idle |= {"$size.age.fishery$len.rHB.mm", "$size.age.fishery$wholewgt.rHB.lb"}
     for name in names - idle:
@@ -76,6 +77,15 @@ def test_the_values_are_admbs(stock, least, shared):
             differing.append(name)
     assert sorted(differing) == []
     assert len(names) >= least
+
+
+def test_the_first_scenario_is_the_projection(tiny, tiny_fit):
+    model = tiny.set({"projections.scenarios": {"abc": {"p_star": 0.3}, "low": {"f": 0.1}}})
+    content = parse_rdat(rdat_text(model, tiny_fit), "ours")
+    table = bam.project(tiny_fit, {"low": {"f": 0.1}})["projections"]
+    assert content["info"]["projection"] == "low"
+    for theirs, ours in (("year", "year"), ("SSB.proj", "ssb"), ("L.klb.proj", "landings_klb")):
+        np.testing.assert_allclose(content["projection"][theirs], table[ours])
 
 
 def changing(tiny):

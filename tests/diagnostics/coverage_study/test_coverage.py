@@ -204,5 +204,10 @@ def test_a_study_says_what_it_cannot_show(model, here):
     loose = model.set({"initial.deviations": True, "initial.deviation_weight": 1e-9})
     study = bam.coverage(loose, 2, methods=["posterior"], ess=10, workers=here)
     Fires("coverage.short_chains").among(study.warnings)
-    Fires("coverage.one_sided").among(study.warnings)
     assert "initial" in Fires("coverage.held").among(study.warnings)
+    methods = ["map", "marginal", "calibrated"]
+    study = bam.coverage(model, 2, methods=methods, trials=19, workers=here)
+    Fires("coverage.one_sided").among(study.warnings)
+    assert study["coverage"].groupby("method")["replicates"].max().to_dict() == dict.fromkeys(
+        methods, 2
+    )
