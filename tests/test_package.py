@@ -89,7 +89,12 @@ def test_the_tests_folders_mirror_the_packages():
         return {path.parent.relative_to(root) for path in root.glob("*/**/*.py")}
 
     package, tests = folders(ROOT / "bam_pymc"), folders(ROOT / "tests")
-    assert {folder.name for folder in tests - package} == {"guards", "manual", "support"}
+    assert {folder.name for folder in tests - package} == {
+        "guards",
+        "manual",
+        "support",
+        "model_cases",
+    }
     assert {folder.parts[0] for folder in package} <= {folder.parts[0] for folder in tests}
 
 

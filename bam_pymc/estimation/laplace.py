@@ -3,6 +3,9 @@
 With u the deviations, H their Hessian and f the joint objective, the other parameters minimise
 ``f(û) + log det(H / 2 pi) / 2``. The gradient of the determinant needs f's third derivatives, but
 only their sum along the columns of a root of inv(H), which second differences of the gradient give.
+
+Each year's log F is among the u, under its flat prior. Were it not, precise removals would pin the
+deviations for a given F, and the determinant could be driven to zero by missing those removals.
 """
 
 import numpy as np
@@ -19,11 +22,14 @@ _REACH = 1e-2
 class Laplace:
     """The marginal objective of the coordinates that are not ``random``.
 
+    ``jacobian`` is the log of the random variables' volume for a unit of their coordinates'.
     It remembers the deviations and their response to the others, for the start of the next call.
     """
 
-    def __init__(self, joint: Function, x: np.ndarray, random: np.ndarray) -> None:
-        self.joint, self.x, self.random = joint, x.copy(), random
+    def __init__(
+        self, joint: Function, jacobian: Function, x: np.ndarray, random: np.ndarray
+    ) -> None:
+        self.joint, self.jacobian, self.x, self.random = joint, jacobian, x.copy(), random
         self._inverse: np.ndarray | None = None
         self._response = np.zeros((random.sum(), (~random).sum()))
 
@@ -56,7 +62,9 @@ class Laplace:
         self.x, self._inverse = x, np.asfortranarray(whitening.T @ whitening)
         self._response = -cho_solve((root, True), rows[:, ~random], check_finite=False)
         volume = np.log(np.diag(root)).sum() - count * np.log(2 * np.pi) / 2
-        return value + volume, total[~random] + total[random] @ self._response
+        stretch, slope = self.jacobian(x)
+        total -= slope
+        return value + volume - stretch, total[~random] + total[random] @ self._response
 
     def hessian(self, at: Optimum, exact: np.ndarray) -> np.ndarray:
         """A matrix for all coordinates, whose inverse is their covariance as TMB's sdreport has it.
@@ -81,6 +89,7 @@ class Laplace:
 
 def minimise(
     joint: Function,
+    jacobian: Function,
     x: np.ndarray,
     random: np.ndarray,
     spreads: np.ndarray,
@@ -88,7 +97,7 @@ def minimise(
     tolerance: float,
 ) -> Optimum:
     """The marginal minimum, from a joint one with the ``spreads`` held."""
-    marginal, fixed = Laplace(joint, x, random), ~random
+    marginal, fixed = Laplace(joint, jacobian, x, random), ~random
     with np.errstate(all="ignore"):
         best = Optimum(x[fixed], *marginal(x[fixed]))
         for _ in range(12):

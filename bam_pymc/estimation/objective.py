@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -184,8 +185,12 @@ class Objective:
             x[first] = optimiser.minimise(
                 optimiser.restricted(joint, x, first), x[first], None, 1e-2
             ).x
-        masks = coordinates.random[free], spreads[free], hessian
-        optimum = laplace.minimise(optimiser.restricted(joint, x, free), x[free], *masks, tolerance)
+        random = coordinates.random & free & ~coordinates.at_bound(x, 0.01)
+        functions = joint, partial(coordinates.log_jacobian, among=random)
+        own = [optimiser.restricted(function, x, free) for function in functions]
+        optimum = laplace.minimise(
+            own[0], own[1], x[free], random[free], spreads[free], hessian, tolerance
+        )
         x[free] = optimum.x
         return Solution(evaluator, x, free, optimum, marginal=True)
 

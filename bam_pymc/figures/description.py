@@ -8,6 +8,7 @@ from matplotlib.axis import Axis
 from matplotlib.collections import PathCollection
 from matplotlib.container import BarContainer
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter
 
 _PANELS, _SERIES = 3, 3
@@ -95,7 +96,8 @@ def describe(figure: Figure) -> str:
         return str(label)
     axes = [ax for ax in figure.axes if ax.has_data() and ax.get_label() != "<colorbar>"]
     if not axes:  # it says why there is nothing to draw
-        return _plain(" ".join(text.get_text() for ax in figure.axes for text in ax.texts))
+        shown = (t.get_text() for t in figure.findobj(Text) if isinstance(t, Text))
+        return _plain(" ".join(dict.fromkeys(text for text in shown if " " in text)))
     count = f"{len(axes)} panels. " * (len(axes) > 1)
     more = " The other panels follow the same plan." * (len(axes) > _PANELS)
     return count + " ".join(map(_panel, axes[:_PANELS])) + more

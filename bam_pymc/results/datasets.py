@@ -51,7 +51,9 @@ def labelled(
         for unknown in unknowns(model.spec, uncertain=True)
         if unknown.name in arrays
     }
-    for name in map(variable_name, model.spec.references.nuts_only):
+    for name in map(
+        variable_name, [*model.spec.references.nuts_only, *model.spec.references.followers]
+    ):
         if name in arrays:
             variables[name] = (first, arrays[name], {"role": "parameter"})
     for name, dims in model.spec.additions.derived.items():

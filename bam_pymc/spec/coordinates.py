@@ -77,6 +77,12 @@ class Coordinates:
 
         return function
 
+    def log_jacobian(self, x: np.ndarray, among: np.ndarray) -> tuple[float, np.ndarray]:
+        """Of the sines among some coordinates, with its gradient."""
+        sines, angles = among & self.bounded, x / STRETCH
+        value = np.log(np.abs(self._half * np.cos(angles) / STRETCH)[sines]).sum()
+        return value, -np.tan(angles) * sines / STRETCH
+
     def flatten(self, values: Mapping[str, Any]) -> np.ndarray:
         """Named values as one vector on their own scales. Those not named take their start."""
         flat = np.empty(self.size)
@@ -123,8 +129,8 @@ class Coordinates:
 
     @property
     def random(self) -> np.ndarray:
-        """A mask of the deviations, which a marginal fit integrates out."""
-        ends = ("deviations", ".random_walk", ".innovations")
+        """A mask of the deviations and each year's log F, which a marginal fit integrates out."""
+        ends = ("deviations", ".random_walk", ".innovations", ".log_f")
         return self.select(u.name for u in self.unknowns if u.dim and u.name.endswith(ends))
 
     def select(self, names: Any) -> np.ndarray:

@@ -23,16 +23,19 @@ RANDOM = FREE | {
     },
     "likelihood.marginal": True,
 }
-TMB_OBJECTIVE = 46.4102003
+TMB_OBJECTIVE = 54.0579212
 TMB = {
-    "recruitment.log_r0": (12.764417, 0.281021),
-    "recruitment.sigma": (0.626685, 0.194132),
-    "selectivity.trawl.a50": (1.576515, 0.0876925),
-    "indices.survey.log_q": (-12.833105, 0.235835),
-    Q_SD: (0.272618, 0.107852),
-    "ssb_current": (94.70126, 41.1032),
+    "recruitment.log_r0": (12.7879581, 0.2876856),
+    "recruitment.sigma": (0.6317556, 0.1962817),
+    "selectivity.trawl.a50": (1.5778527, 0.0876544),
+    "indices.survey.log_q": (-12.8601968, 0.2473077),
+    Q_SD: (0.305435, 0.1179151),
+    "ssb_current": (99.2487515, 45.6353936),
 }
-"""Estimates and sdreport's errors from TMB 1.9.23, for the same model written there in C++."""
+"""Estimates and sdreport's errors from TMB 1.9.23, for the same model written there in C++.
+
+Its random effects are the deviations and each year's log F.
+"""
 
 
 @pytest.fixture(scope="module")
@@ -54,7 +57,7 @@ def test_it_gives_tmbs_objective_estimates_and_errors(fit):
     assert fit.converged
     assert fit.attrs["objective"] == pytest.approx(TMB_OBJECTIVE, abs=1e-4)
     assert fit.components().sum() == pytest.approx(TMB_OBJECTIVE, abs=1e-4)
-    assert fit.attrs["aic"] == pytest.approx(2 * TMB_OBJECTIVE + 2 * 13, abs=1e-3)
+    assert fit.attrs["aic"] == pytest.approx(2 * TMB_OBJECTIVE + 2 * 5, abs=1e-3)
     for name, expected in TMB.items():
         found = [float(fit[group][name]) for group in ("estimate", "standard_error")]
         assert found == pytest.approx(expected, rel=1e-3), name

@@ -137,7 +137,10 @@ SHARED = ASSUMED | {
         ),
     ],
     "max_f": [{"max_f": 0.001}],
-    "rebuilding_start": [{"rebuilding_start": 2010}],
+    "rebuilding_start": [
+        {"rebuilding_start": 2010},
+        ({"scenarios": {"one": {"f": "rebuild"}}}, {"rebuilding_start": 2008}),
+    ],
     "spawning_z": [({"spawning_z": "same_year"}, {"spawning_z": "previous_year"})],
     "fleet_f": [({"fleet_f": "pattern"}, {"fleet_f": "shares"})],
 }

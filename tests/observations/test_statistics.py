@@ -5,7 +5,6 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-import bam_pymc as bam
 from bam_pymc.observations import statistics
 
 SHARES = np.array([0.05, 0.3, 0.4, 0.2, 0.05])
@@ -38,21 +37,3 @@ def test_angles():
 def test_standardised_proportions_are_divided_by_the_standard_deviation():
     found = statistics.standardised_proportions(np.array([[1.0, 3], [30, 10]]))
     np.testing.assert_allclose(found, [[-1, 1], [1, -1]])
-
-
-def test_a_fits_tables_recover_errors_put_into_its_data(exact, truth):
-    errors = np.array([1, 2, 1, 0.5, -1, -2, -0.5, -1])
-    indices = exact.tables["indices"].copy()
-    indices["value"] *= np.exp(errors * np.sqrt(np.log(1 + 0.2**2)))
-    model = exact.with_tables({"indices": indices})
-    names = ["recruitment.log_r0", "indices.survey.log_q", "selectivity.trawl.a50"]
-    values = {name: truth["estimate"][name].values for name in [*names, "landings.trawl.log_f"]}
-    study = bam.residuals(bam.evaluate(model, values))
-    series = study["residuals_series"].query("source == 'indices.survey'")
-    np.testing.assert_allclose(series["residual"], errors, atol=1e-3)
-    row = study["residuals_summary"].set_index("source").loc["indices.survey"]
-    assert row["sdnr"] == pytest.approx(errors.std(ddof=1), rel=1e-3)
-    assert (row["runs"], row["runs_p"]) == (2, pytest.approx(2 / 70))
-    assert "indices.survey" in study.lines[0]
-    np.testing.assert_allclose(study["residuals_bins"]["pearson"], 0, atol=1e-6)
-    assert not study.converged

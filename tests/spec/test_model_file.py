@@ -25,7 +25,7 @@ def sections(annotation):
     if isinstance(annotation, type) and issubclass(annotation, Section):
         yield annotation
         for name, field in annotation.model_fields.items():
-            if name not in ("projections", "production"):  # they have pages of their own
+            if name not in ("projections", "closed_loop", "production"):  # each has its own page
                 yield from sections(field.annotation)
     for argument in get_args(annotation):
         yield from sections(argument)

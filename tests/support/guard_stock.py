@@ -137,5 +137,8 @@ def findings(model):
     found["length_sd"] = arrays["length_sd"][:, 0]  # the report draws the population's
     found["objective"] = np.diff(arrays["objective"])
     return found | {
-        "words": [model.settings.name, model.settings.caveat, units("{ssb}", spec.settings)]
+        "words": [model.settings.name, model.settings.caveat, units("{ssb}", spec.settings)],
+        "solver": [
+            "marginal" * spec.settings.likelihood.marginal
+        ],  # test_marginal.py has its effect
     }

@@ -49,7 +49,7 @@ def install(shared, setattr=setattr):
 
     setattr(loading, "tables_folder", lambda source: stocks.tables(source.name, Path(shared)))
     setattr(supply, "fetch", lambda source, file: [reference(source) / "bam.rdat"])
-    setattr(sampler, "LENGTHS", (150,))
+    setattr(sampler, "LENGTHS", (250,))
     setattr(sampler, "PILOT_DRAWS", 20)
     setattr(sampler, "RESTARTS", 0)
     setattr(projections, "TRIALS", 20)

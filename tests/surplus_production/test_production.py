@@ -74,7 +74,7 @@ def free(example, base):
 def informed(example, base):
     model = simulated(example, 0.1)
     return bam.production(
-        model, trials=200, nuts=True, draws=600, chains=2, level=0.95, base=base, workers=HERE
+        model, trials=200, nuts=True, chains=2, level=0.95, base=base, workers=HERE
     )
 
 

@@ -37,7 +37,9 @@ def base(model):
 
 @pytest.fixture(scope="session")
 def posterior(model, base, here):
-    return bam.sample(model, base=base, predictive=True, target_accept=0.95, workers=here)
+    return bam.sample(
+        model, base=base, draws=1000, predictive=True, target_accept=0.95, workers=here
+    )
 
 
 @pytest.fixture(scope="session")

@@ -117,10 +117,15 @@ def test_no_advice_is_to_widen_a_bound_that_cannot_move(model):
 
 def test_a_replacement_is_watched_and_cannot_be_held(model, here):
     def spread(_):
-        pm.Deterministic("indices.survey.extra_sd", pm.Normal("own", -0.1, 0.001))
+        pm.Normal("initial.f", -0.01, 0.0001)
+        pm.Normal("compositions.ages_trawl.log_dispersion", 3, 0.1)
 
-    extended = model.set({"indices.survey.extra_sd": 0.1})
-    extended = extended.extend(spread, replaces="indices.survey.extra_sd")
+    extended = model.set(
+        {"initial.f": 0.1, "compositions.ages_trawl.likelihood": "dirichlet_multinomial"}
+    )
+    extended = extended.extend(
+        spread, replaces=["initial.f", "compositions.ages_trawl.log_dispersion"]
+    )
     ensemble = bam.mcb(extended, trials=3, workers=here)
     assert Fires("PARAMETER.replaced").among(ensemble.warnings)
     assert Fires("mcb.not_held").among(ensemble.warnings)

@@ -52,6 +52,7 @@ def leaves(node, path=""):
 @pytest.mark.parametrize(("stock", "least"), [(stocks.COBIA, 190), (stocks.SNAPPER, 390)])
 def test_the_values_are_admbs(stock, least, shared):
     text = rdat_text(stocks.load(stock, shared), stocks.fit(stock, shared))
+    text = text.replace("sVd", "sVD")  # renamed, or bamExtras would take it for discards
     files = parse_rdat(text, "ours"), read(shared / "reference" / stock / "bam.rdat")
     ours, admb = (dict(leaves(content)) for content in files)
     assert files[1].keys() - files[0].keys() <= {"sdnr", "projection"}

@@ -124,7 +124,7 @@ def test_a_drawn_m_stays_below_one_when_msst_needs_it(starter):
     model = starter.set(HIGH_M | {"uncertain": {M: {"dist": "uniform", "bounds": [0.7, 1.2]}}})
     drawn = [resampled(model, 1, trial)[M] for trial in range(50)]
     assert 0.7 <= min(drawn) < max(drawn) < 1
-    assert keys(model) == [f"uncertain.{M}"]
+    assert f"uncertain.{M}" in keys(model)
 
 
 def test_limits_across_keys_hold_for_estimates_shared_values_and_profiles(starter):

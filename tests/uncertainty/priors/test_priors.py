@@ -88,7 +88,7 @@ def free(model):
 @pytest.fixture(scope="module")
 def no_data(free, here):
     off = free.set({f"{name}.multiplier": 0 for name in free.spec.layout.sources})
-    return bam.sample(off, draws=1000, workers=here)
+    return bam.sample(off, workers=here)
 
 
 @pytest.fixture(scope="module")
@@ -157,7 +157,7 @@ def test_all_of_it_is_saved(free, trials, tmp_path):
 def test_other_ties_are_another_distribution(free, no_data, trials):
     weaker = free.set({"joint.life.correlation": np.eye(3)})
     shuffled = free.with_tables({"draws_own": ROWS.assign(other=ROWS["other"].values[::-1])})
-    keys = {Density(each, True)._key for each in (free, weaker, shuffled)}
+    keys = {Density(each, True).key for each in (free, weaker, shuffled)}
     assert len(keys) == 3
 
 

@@ -24,9 +24,6 @@ def _recruitment(match: Match) -> Iterator[Idle]:
     if not match.layout.deviation_years:
         cause, because = "there are no deviations", ["recruitment.deviations"]
         yield Idle("recruitment", section, ["penalty", "weight", "sum_to_zero"], cause, because)
-        stanza, walks = section.early_stanza, (i.random_walk for i in settings.indices.values())
-        if not (stanza or settings.initial.deviations or match.refs.processes or any(walks)):
-            yield Idle("likelihood", settings.likelihood, ["marginal"], cause, because)
     if settings.likelihood.marginal and section.penalty in CENTRED:
         cause = "a marginal fit normalises it"
         yield Idle("recruitment", section, ["penalty"], cause, ["likelihood.marginal"])
