@@ -58,15 +58,28 @@ RUNS = [
 SHOWN = {"ssb_status": "SSB status", "f_status": "F status", "yield_ref": "Reference landings"}
 
 
+_EVERY = ["--methods=map,marginal,mcb,calibrated,posterior", "--trials=39"]
+_FREE = "--set=recruitment.sum_to_zero=false"
+FREE = {
+    "scamp": ["scamp_sedar68", "--set=recruitment.deviations=[1980, 2017]"],
+    "tilefish": ["tilefish_sedar66", "--set=recruitment.deviations=[1982, 2018]"],
+    "cobia": [*STOCKS["cobia"][:2], "--set=recruitment.deviations=[1986, 2017]"],
+}
+"""Stocks with their shipped priors, whose recruitment varies freely through the last year."""
+
+
+def finished(out: Path, options: list[str]) -> pd.DataFrame:
+    if not (out / "coverage.study.json").exists():
+        command = [sys.executable, "-m", "bam_pymc", "coverage", *options, f"--out={out}"]
+        subprocess.run(command, check=False)
+    return bam.load_study(out / "coverage.study.json")["coverage"]
+
+
 def results(folder: Path) -> pd.DataFrame:
     tables = []
     for stock, words, options in RUNS:
         truth = "wrong" if words else "right"
-        out = folder / f"{stock}_{truth}"
-        if not (out / "coverage.study.json").exists():
-            command = [sys.executable, "-m", "bam_pymc", "coverage", *STOCKS[stock], *options]
-            subprocess.run([*command, f"--out={out}"], check=False)
-        table = bam.load_study(out / "coverage.study.json")["coverage"]
+        table = finished(folder / f"{stock}_{truth}", [*STOCKS[stock], *options])
         label = stock.capitalize() + (f",\n{words}" if words else "")
         tables.append(table[table["quantity"].isin(SHOWN)].assign(truth=truth, run=label))
     return pd.concat(tables, ignore_index=True)
@@ -90,6 +103,9 @@ def plot(table: pd.DataFrame) -> Figure:
 
 
 if __name__ == "__main__":
+    for name, own in FREE.items():
+        scores = finished(Path(sys.argv[1]) / f"{name}_free", [*own, _FREE, *_EVERY])
+        print(name, scores.pivot_table("coverage", "method", "quantity").round(2), sep="\n")
     found = results(Path(sys.argv[1]))
     found.to_csv(Path(sys.argv[1]) / "study.csv", index=False)
     plot(found).savefig(Path(sys.argv[1]) / "coverage.png", dpi=130)

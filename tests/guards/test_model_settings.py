@@ -132,7 +132,9 @@ def test_no_key_of_the_production_model_is_ignored():
     def findings(model):
         study = bam.production(model, trials=0, workers=bam.Workers(1, progress=False))
         tables = {name: t.select_dtypes("number").to_numpy() for name, t in study.tables.items()}
-        return tables | {"warnings": ["", *(n.key for n in study.warnings if n.kind not in SAYING)]}
+        return tables | {
+            "warnings": ["", *(n.key for n in study.warnings if n not in model.warnings)]
+        }
 
     found, effective = faults(cases.OF_PRODUCTION, [{}], findings)
     assert found == []

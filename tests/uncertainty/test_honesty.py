@@ -117,7 +117,7 @@ def test_no_advice_is_to_widen_a_bound_that_cannot_move(model):
 
 def test_a_replacement_is_watched_and_cannot_be_held(model, here):
     def spread(_):
-        pm.Normal("initial.f", -0.01, 0.0001)
+        pm.Deterministic("initial.f", pm.Normal("own", -0.01, 0.0001))
         pm.Normal("compositions.ages_trawl.log_dispersion", 3, 0.1)
 
     extended = model.set(
