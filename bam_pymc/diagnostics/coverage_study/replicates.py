@@ -80,7 +80,7 @@ def run_replicate(design: Design, number: int) -> dict[str, Any]:
                 table, problem = answer()
         except FAULTS as error:
             table, problem = np.full((len(QUANTITIES), len(COLUMNS)), np.nan), f"Failed: {error}"
-        found |= {method: table, f"{method} problem": problem}
+        found |= {method: table, f"{method} problem": str(problem)}
     return found
 
 

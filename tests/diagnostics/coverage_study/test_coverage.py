@@ -211,3 +211,15 @@ def test_a_study_says_what_it_cannot_show(model, here):
     assert study["coverage"].groupby("method")["replicates"].max().to_dict() == dict.fromkeys(
         methods, 2
     )
+
+
+def test_a_fit_that_fails_can_be_recorded_for_resuming(model, here, tmp_path):
+    flat = model.set(
+        {
+            "initial.deviations": True,
+            "initial.deviation_weight": 0,
+            "compositions.ages_trawl.weight": 1e-12,
+        }
+    )
+    study = bam.coverage(flat, 2, methods=["map"], workers=here, checkpoint=tmp_path / "run")
+    assert study["coverage_replicates"]["problem"].str.contains("Hessian").any()
