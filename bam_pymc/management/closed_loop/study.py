@@ -171,7 +171,7 @@ def closed_loop(
     tables = _tables(paths, options.procedures, skipped, last + 1)
     problems, cautions = _failures(paths)
     if left_out:
-        text = f"{left_out} draws are no true stocks, as they lack a benchmark."
+        text = f"{left_out} of the draws cannot be true stocks, for want of a benchmark."
         cautions.append(warning("projections.draws", text))
     lines = [
         f"{replicates:,} true stocks from the {wording.SOURCES[source.kind]}"
