@@ -58,7 +58,7 @@ RUNS = [
 SHOWN = {"ssb_status": "SSB status", "f_status": "F status", "yield_ref": "Reference landings"}
 
 
-_EVERY = ["--methods=map,marginal,mcb,calibrated", "--trials=39"]
+_EVERY = ["--methods=map,mcb,calibrated", "--trials=39"]
 _FREE = "--set=recruitment.sum_to_zero=false"
 FREE = {
     "scamp": ["scamp_sedar68", "--set=recruitment.deviations=[1980, 2017]"],
